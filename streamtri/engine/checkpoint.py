@@ -1,0 +1,123 @@
+"""Saved progress of a long count.
+
+A checkpoint is one file in the scratch folder, named after the graph's path and the method: a line of
+JSON, the raw arrays, and a hash of both. It is replaced atomically and removed when the count ends.
+"""
+
+import json
+import os
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import mmh3
+import numpy as np
+
+from streamtri.engine.scratch import require_disk
+from streamtri.errors import StreamtriError
+from streamtri.store.atomic import replacing
+from streamtri.store.column import GATHER_BYTES, Column
+from streamtri.version import VERSION
+
+State = Sequence[np.ndarray | Column]
+_MOST_OVERHEAD = 0.05
+_DIGEST_BYTES = 16
+
+
+def _parts(state: State) -> Iterator[tuple[np.ndarray | Column, int, int]]:
+    for array in state:
+        step = GATHER_BYTES // array.dtype.itemsize
+        for start in range(0, len(array), step):
+            yield array, start, min(start + step, len(array))
+
+
+class Checkpoint:
+    """The checkpoint of a job that keeps none."""
+
+    def due(self) -> bool:
+        return False
+
+    def save(self, cursor: Any, state: State) -> None:
+        """Record a JSON value that says how far the job is, and the arrays that go with it."""
+
+    def restore(self, state: State) -> Any:
+        """Fill the arrays and return the cursor, or return None where there is nothing to resume."""
+        return None
+
+
+class FileCheckpoint(Checkpoint):
+    def __init__(self, folder: Path, graph_name: str, method: str, job: dict[str, Any], seconds: float) -> None:
+        """`job` holds all that must be equal for a later run to continue this one."""
+        self._family = f"streamtri-{mmh3.hash128(os.fsencode(f'{os.getuid()} {graph_name}')) >> 64:016x}"
+        self._path = folder / f"{self._family}-{method}.checkpoint"
+        self._job = {"release": VERSION, "method": method, **job}
+        self._seconds = seconds
+        self._next = time.monotonic() + seconds
+        self._resuming = self._owned = False
+
+    def resume(self) -> bool:
+        """Arrange for `restore` to load the checkpoint. False if there is none; an error if it is another job's."""
+        others = sorted(self._path.parent.glob(f"{self._family}-*.checkpoint"))
+        if not others:
+            return False
+        path = self._path if self._path in others else others[0]
+        try:
+            with path.open("rb") as file:
+                saved = dict(json.loads(file.readline(1 << 24))["job"])
+        except (ValueError, KeyError, TypeError):
+            raise _refusal(path, "is damaged") from None
+        for key, value in self._job.items():
+            if saved.get(key) != value:
+                cause = "another graph" if key == "graph" else f"other parameters ({key} {saved.get(key)}, not {value})"
+                raise _refusal(path, f"belongs to {cause}")
+        self._resuming = self._owned = True
+        return True
+
+    def due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    def save(self, cursor: Any, state: State) -> None:
+        began = time.monotonic()
+        size = sum(len(array) * array.dtype.itemsize for array in state)
+        require_disk(self._path.parent, size, "a checkpoint", ", or choose another folder with --scratch")
+        line = json.dumps({"job": self._job, "cursor": cursor}).encode() + b"\n"
+        hasher = mmh3.mmh3_x64_128(line)
+        with replacing(self._path) as partial, partial.open("wb") as file:
+            file.write(line)
+            for array, start, stop in _parts(state):
+                part = array.read(start, stop) if isinstance(array, Column) else array[start:stop]
+                hasher.update(part.data)
+                file.write(part.data)
+            file.write(hasher.digest())
+        self._owned = True
+        now = time.monotonic()
+        self._next = now + (max(self._seconds, (now - began) / _MOST_OVERHEAD) if self._seconds else 0)
+
+    def restore(self, state: State) -> Any:
+        if not self._resuming:
+            return None
+        self._resuming = False
+        with self._path.open("rb") as file:
+            line = file.readline()
+            hasher = mmh3.mmh3_x64_128(line)
+            for array, start, stop in _parts(state):
+                part = np.zeros(stop - start, array.dtype)
+                file.readinto(part.data)
+                hasher.update(part.data)
+                if isinstance(array, Column):
+                    array.write(start, part)
+                else:
+                    array[start:stop] = part
+            if file.read(_DIGEST_BYTES + 1) != hasher.digest():
+                raise _refusal(self._path, "is damaged")
+        return json.loads(line)["cursor"]
+
+    def finish(self) -> None:
+        """Remove the checkpoint, unless it is still another run's."""
+        if self._owned:
+            self._path.unlink(missing_ok=True)
+
+
+def _refusal(path: Path, cause: str) -> StreamtriError:
+    return StreamtriError(f"the checkpoint {path} {cause}; run without --resume to start again")

@@ -1,0 +1,75 @@
+"""A job's scratch folder, and checks on free disk space."""
+
+import contextlib
+import itertools
+import os
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamtri.errors import BudgetError, StreamtriError
+from streamtri.store.atomic import PathLike, temporary
+from streamtri.store.column import Column, File
+from streamtri.store.lists import ListsWriter
+from streamtri.store.texts import TextColumn
+from streamtri.units import format_size
+
+
+def default_scratch() -> Path:
+    """TMPDIR if set; else /var/tmp, because /tmp is often held in memory."""
+    if "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK):
+        return Path("/var/tmp")
+    return Path(tempfile.gettempdir())
+
+
+def require_disk(folder: Path, needed: int, purpose: str, fix: str = "") -> None:
+    free = shutil.disk_usage(folder).free
+    if needed > free:
+        raise BudgetError(
+            f"{purpose} needs {format_size(needed)} of disk space in {folder}, which has "
+            f"{format_size(free)}; free some{fix}"
+        )
+
+
+class Scratch:
+    """Files that last as long as their columns. The folder of a killed job is removed by the next."""
+
+    def __init__(self, parent: PathLike | None, cleanup: contextlib.ExitStack) -> None:
+        self.parent = default_scratch() if parent is None else Path(parent).absolute()
+        if not self.parent.is_dir() or not os.access(self.parent, os.W_OK):
+            raise StreamtriError(f"{self.parent} is not a writable folder; choose another with --scratch")
+        self.folder = cleanup.enter_context(temporary(self.parent, ".streamtri-scratch-", folder=True))
+        self._numbers = itertools.count()
+        self._live: weakref.WeakSet[File] = weakref.WeakSet()
+        self._peak = 0
+
+    def require(self, needed: int, purpose: str) -> None:
+        require_disk(self.parent, needed, purpose, ", or choose another folder with --scratch")
+
+    def path(self, suffix: str = "") -> Path:
+        return self.folder / f"{next(self._numbers)}{suffix}"
+
+    def column(self, dtype: DTypeLike, length: int = 0) -> Column:
+        """A column of zeros, deleted when it is dropped."""
+        self.peak_bytes()
+        path = self.path()
+        file = File(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
+        weakref.finalize(file, path.unlink, missing_ok=True)
+        os.ftruncate(file.fd, length * np.dtype(dtype).itemsize)
+        self._live.add(file)
+        return Column(file, dtype, length)
+
+    def lists(self, nodes: int) -> ListsWriter:
+        return ListsWriter(self.column(np.int64), self.column(np.uint32), nodes)
+
+    def texts(self) -> TextColumn:
+        return TextColumn(self.column(np.int64, 1), self.column(np.uint8))
+
+    def peak_bytes(self) -> int:
+        """The most that the columns have held at any call of this method or of `column`."""
+        self._peak = max(self._peak, sum(os.fstat(file.fd).st_size for file in self._live))
+        return self._peak

@@ -1,0 +1,51 @@
+"""Cutting the nodes into ranges whose lists are small enough to map."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from streamtri.engine.budget import LIMITS
+from streamtri.store.lists import Lists
+
+Span = tuple[int, int]
+
+
+class Share(NamedTuple):
+    """One of `parts` pieces of a job. The pieces' results add up to the whole."""
+
+    number: int = 0
+    parts: int = 1
+
+    def of(self, total: int) -> range:
+        """This piece of 0..total."""
+        return range(total * self.number // self.parts, total * (self.number + 1) // self.parts)
+
+
+def cut(
+    lists: Sequence[Lists], start: int, stop: int, size: int = 0, *, entry_bytes: int = 4, node_bytes: int = 0
+) -> Iterator[Span]:
+    """Ranges that cover start..stop, each of at most `size` bytes (a window's by default) or one node."""
+    size = size or LIMITS.window_bytes
+    per_node = 8 * len(lists) + node_bytes
+
+    def bytes_before(node: int) -> int:
+        return per_node * node + entry_bytes * sum(each.offsets.peek(node) for each in lists)
+
+    while start < stop:
+        ends = range(start + 1, min(stop, start + size // per_node) + 1)
+        count = max(1, bisect_right(ends, bytes_before(start) + size, key=bytes_before))
+        yield start, start + count
+        start += count
+
+
+def steps(total: int, item_bytes: int) -> list[Span]:
+    """Ranges that cover 0..total, each a window's worth of items."""
+    step = max(1, LIMITS.window_bytes // item_bytes)
+    return [(start, min(start + step, total)) for start in range(0, total, step)]
+
+
+def oversize_bytes(lists: Sequence[Lists], threads: int, entry_bytes: int = 4) -> int:
+    """What windows may take beyond their usual size, because a list is never split."""
+    longest = sum(each.longest for each in lists)
+    entries = min(threads * longest, sum(len(each.targets) for each in lists))
+    return entries * entry_bytes if longest * entry_bytes > LIMITS.window_bytes else 0

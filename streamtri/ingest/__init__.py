@@ -1,0 +1,1 @@
+"""Readers and generators of edge batches, and the external sort that makes a store of them."""

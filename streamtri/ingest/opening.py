@@ -1,0 +1,26 @@
+"""A GRAPH argument as a store: opened if it is one, else imported to scratch space."""
+
+from typing import Any
+
+from streamtri.engine.run import Run
+from streamtri.errors import UsageError
+from streamtri.store.graph import Graph, store_of
+from streamtri.store.reader import Store, is_hdf5
+
+
+def is_store(graph: Any) -> bool:
+    return isinstance(graph, Graph) or is_hdf5(graph)
+
+
+def open_source(run: Run, graph: Any, reading: dict[str, Any]) -> Store:
+    if is_store(graph):
+        if reading:
+            flag = next(iter(reading)).replace("_", "-")
+            raise UsageError(f"--{flag} says how to read a source, but this graph is already a store")
+        return store_of(graph)
+    from streamtri.ingest.build import Destination
+    from streamtri.ingest.importing import import_source
+
+    path = run.scratch.path(".h5")
+    import_source(run, graph, Destination(path, durable=False), **reading)
+    return Store(path)

@@ -1,0 +1,92 @@
+"""Numbering nodes so that hubs come first.
+
+Nodes are ordered by degree class, two to each doubling, and by id within a class. Classes keep every
+`up` list under about sqrt(3m) entries, as a full sort would, but keep much more of the locality that
+a crawl's own order has. Degrees are taken before repeats are dropped, which saves a sort.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from streamtri.engine.memory import zeros
+from streamtri.engine.run import Run
+from streamtri.engine.windows import steps
+from streamtri.ingest.sorter import sorter_bytes
+from streamtri.jit.compiler import U32, OutI64, OutU32, helper, kernel
+from streamtri.jit.machine import leading_zeros, prefetch
+from streamtri.store.column import Column
+
+ABSENT = 0xFFFFFFFF
+_CLASSES = 66
+
+
+def count_endpoints(run: Run, pairs: Column, codes: int) -> tuple[np.ndarray, int]:
+    """Each code's weight for `assign_ranks`, and the number of loops."""
+    spare = run.budget.require(4 * codes + sorter_bytes(run.threads), f"a graph of {codes:,} nodes")
+    spans = [(2 * start, 2 * stop) for start, stop in steps(len(pairs) // 2, 8)]
+    copies = [zeros(codes, np.uint32) for _ in range(min(run.threads, 4, 1 + spare // (4 * codes + 1)))]
+
+    def count(index: int) -> int:
+        return _count(pairs.map(*spans[index]), copies[index % len(copies)])
+
+    # No more tasks are under way than there are copies, so no two share one.
+    loops = sum(run.track(run.map(count, range(len(spans)), len(copies)), len(spans), "counting degrees"))
+    for copy in copies[1:]:
+        _add_weights(copies[0], copy)
+    return copies[0], loops
+
+
+def assign_ranks(weights: np.ndarray) -> int:
+    """Turn weights into ranks, in place, and return the number of nodes.
+
+    A weight is 2 x degree + 1, or 0 for a code that is no node; that code's rank is ABSENT.
+    """
+    sizes = np.zeros(_CLASSES, np.int64)
+    _class_sizes(weights, sizes)
+    nodes = int(sizes[1:].sum())
+    _assign(weights, np.cumsum(sizes[::-1])[::-1] - sizes)
+    return nodes
+
+
+@helper
+def _degree_class(weight: Any) -> Any:
+    if weight < 4:
+        return np.int64(weight + 1) >> 1
+    top = 63 - leading_zeros(weight)
+    return 2 * top + ((np.int64(weight) >> (top - 1)) & 1)
+
+
+@kernel
+def _count(pairs: U32, weights: OutU32) -> int:
+    loops, last = 0, len(pairs) - 1
+    for i in range(0, last, 2):
+        prefetch(weights, pairs[np.uint64(min(i + 48, last))])
+        prefetch(weights, pairs[np.uint64(min(i + 49, last))])
+        a, b = pairs[np.uint64(i)], pairs[np.uint64(i + 1)]
+        step = 2 * (a != b)
+        loops += a == b
+        weights[a] = min(np.int64(weights[a]) + step, 0xFFFFFFFF) | 1
+        weights[b] = min(np.int64(weights[b]) + step, 0xFFFFFFFF) | 1
+    return loops
+
+
+@kernel
+def _add_weights(weights: OutU32, more: U32) -> None:
+    for i in range(len(weights)):
+        a, b = np.int64(weights[i]), np.int64(more[i])
+        weights[i] = min(a + b - (a & b & 1), 0xFFFFFFFF)
+
+
+@kernel
+def _class_sizes(weights: U32, sizes: OutI64) -> None:
+    for i in range(len(weights)):
+        sizes[_degree_class(weights[i])] += 1
+
+
+@kernel
+def _assign(weights: OutU32, next_rank: OutI64) -> None:
+    for i in range(len(weights)):
+        group = _degree_class(weights[i])
+        weights[i] = next_rank[group] if group else ABSENT
+        next_rank[group] += 1

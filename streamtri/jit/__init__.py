@@ -1,0 +1,1 @@
+"""Compile policy, and the only compiled helpers that several files may share."""

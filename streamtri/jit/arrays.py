@@ -1,0 +1,66 @@
+"""Small array helpers for kernels."""
+
+from typing import Any
+
+import numpy as np
+
+from streamtri.jit.compiler import U8, U32, OutI64, helper
+from streamtri.jit.lanes import LANES
+from streamtri.jit.machine import at, atomic_add
+
+
+@helper
+def pack(high: Any, low: Any) -> Any:
+    """Two 32-bit numbers as one key that sorts by `high`, then `low`."""
+    return (np.uint64(high) << np.uint64(32)) | np.uint64(low)
+
+
+@helper
+def unpack(key: Any) -> tuple[Any, Any]:
+    return np.int64(key >> np.uint64(32)), np.int64(key & np.uint64(0xFFFFFFFF))
+
+
+@helper
+def lower_bound(ascending: Any, start: Any, stop: Any, value: Any) -> Any:
+    """The first index in start..stop whose element is not below value."""
+    base, length = np.int64(start), np.int64(stop - start)
+    while length > 1:
+        half = length >> 1
+        base += half if ascending[np.uint64(base + half - 1)] < value else 0
+        length -= half
+    return base + 1 if length == 1 and ascending[np.uint64(base)] < value else base
+
+
+@helper
+def copy_range(source: Any, start: Any, target: Any, to: Any, count: Any) -> None:
+    for i in range(count):
+        target[np.uint64(to + i)] = source[np.uint64(start + i)]
+
+
+@helper
+def compare_bytes(a: U8, a_start: Any, a_stop: Any, b: U8, b_start: Any, b_stop: Any) -> Any:
+    """Negative, zero or positive: by length first, then by content."""
+    length = a_stop - a_start
+    if length != b_stop - b_start:
+        return length - (b_stop - b_start)
+    for i in range(length):
+        difference = at(a, a_start + i) - at(b, b_start + i)
+        if difference:
+            return difference
+    return 0
+
+
+@helper
+def merge_step(a: U32, i: Any, a_count: Any, b: U32, j: Any, b_count: Any) -> tuple[Any, Any]:
+    """Move on in two ascending lists after comparing a block of each: past the one that ends lower."""
+    a_last, b_last = at(a, i + a_count - 1), at(b, j + b_count - 1)
+    return i + LANES * np.int64(a_last <= b_last), j + LANES * np.int64(b_last <= a_last)
+
+
+@helper
+def tally(own: OutI64, shared: OutI64, node: Any, amount: Any) -> None:
+    """Add to a node's counter; see `engine.tally`."""
+    if node < len(own):
+        own[np.uint64(node)] += amount
+    elif amount:
+        atomic_add(shared, node, amount)

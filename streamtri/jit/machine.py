@@ -1,0 +1,98 @@
+"""Single instructions that numba does not expose: unchecked loads, prefetches, atomics, bit counts.
+
+With NUMBA_BOUNDSCHECK=1 the accesses here are checked like any other.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic as _intrinsic
+
+intrinsic: Any = _intrinsic
+_CONFIG: Any = numba.config
+INT32, INT64 = ir.IntType(32), ir.IntType(64)
+
+
+def element_pointer(context: Any, builder: Any, signature: Any, args: Any, span: Any = 1) -> Any:
+    """The address of args[0][args[1]], where `span` elements are about to be touched."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    index = context.cast(builder, args[1], signature.args[1], types.int64)
+    if _CONFIG.BOUNDSCHECK and span is not None:
+        end = builder.add(index, INT64(span) if isinstance(span, int) else span)
+        outside = builder.or_(
+            builder.icmp_signed("<", index, INT64(0)), builder.icmp_signed(">", end, array.nitems)
+        )
+        with builder.if_then(outside, likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
+    return builder.gep(array.data, [index])
+
+
+def call_llvm(builder: Any, name: str, returns: Any, *args: Any) -> Any:
+    """Call an LLVM intrinsic by name."""
+    function_type = ir.FunctionType(returns, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
+
+
+@intrinsic
+def at(typing: Any, array: Any, index: Any) -> Any:
+    """array[index] as int64, without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load(element_pointer(context, builder, signature, args))
+        return context.cast(builder, value, array.dtype, types.int64)
+
+    return types.int64(array, index), emit
+
+
+@intrinsic
+def word_at(typing: Any, data: Any, index: Any) -> Any:
+    """The eight bytes from data[index] on, as a little-endian uint64."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = element_pointer(context, builder, signature, args, 8)
+        return builder.load(builder.bitcast(pointer, INT64.as_pointer()), align=1)
+
+    return types.uint64(data, index), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start loading array[index] into the cache. Any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = element_pointer(context, builder, signature, args, None)
+        pointer = builder.bitcast(pointer, cgutils.voidptr_t)
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, INT32(0), INT32(3), INT32(1))
+
+    return types.void(array, index), emit
+
+
+@intrinsic
+def atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+    """array[index] += amount, safe between threads."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value = context.cast(builder, args[2], amount, array.dtype)
+        builder.atomic_rmw("add", element_pointer(context, builder, signature, args), value, "monotonic")
+
+    return types.void(array, index, amount), emit
+
+
+def _on_word(name: str, returns: Any, *extra: Any) -> Any:
+    def operation(typing: Any, word: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return call_llvm(builder, f"llvm.{name}.i64", INT64, args[0], *extra)
+
+        return returns(types.uint64), emit
+
+    return intrinsic(operation)
+
+
+count_ones = _on_word("ctpop", types.int64)
+trailing_zeros = _on_word("cttz", types.int64, cgutils.false_bit)
+leading_zeros = _on_word("ctlz", types.int64, cgutils.false_bit)
+swap_bytes = _on_word("bswap", types.uint64)
+reverse_bits = _on_word("bitreverse", types.uint64)

@@ -1,0 +1,1 @@
+"""The HDF5 store: write, open, map and verify."""

@@ -1,0 +1,50 @@
+"""The public handle on a store."""
+
+from pathlib import Path
+from typing import Self
+
+from streamtri.errors import UsageError
+from streamtri.store.atomic import PathLike
+from streamtri.store.reader import Store
+
+
+class Graph:
+    """A graph on disk, from `streamtri.open` or `streamtri.import_graph`.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+    nodes, edges, wedges : int
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        store = Store(path)
+        self._store: Store | None = store
+        self.path = Path(store.file.path)
+        self.nodes, self.edges, self.wedges = store.nodes, store.edges, store.header.wedges
+
+    def close(self) -> None:
+        """Let go of the file. Results already computed stay usable."""
+        self._store = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<streamtri.Graph {self.path}: {self.nodes:,} nodes, {self.edges:,} edges>"
+
+
+def open_graph(path: PathLike) -> Graph:
+    """Open a store, reading only its header. Data is checked as it is used."""
+    return Graph(path)
+
+
+def store_of(graph: Graph | PathLike) -> Store:
+    if not isinstance(graph, Graph):
+        return Store(graph)
+    if graph._store is None:
+        raise UsageError(f"{graph.path} was closed; open it again")
+    return graph._store

@@ -1,0 +1,121 @@
+"""Adjacency lists in two columns: offsets and targets."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtri.jit.arrays import pack, unpack
+from streamtri.jit.compiler import I64, U32, U64, OutI64, OutU32, OutU64, kernel
+from streamtri.store.column import Column
+
+_OFFSETS_PER_WRITE = 1 << 17
+
+
+class Window(NamedTuple):
+    """The lists of some consecutive nodes. Node first + i has targets[offsets[i] - offsets[0]:...]."""
+
+    first: int
+    offsets: np.ndarray
+    targets: np.ndarray
+
+    @property
+    def entries(self) -> tuple[int, int]:
+        """Where the targets lie in their column."""
+        return int(self.offsets[0]), int(self.offsets[-1])
+
+    def sources(self) -> np.ndarray:
+        """The node that each target belongs to."""
+        nodes = np.arange(self.first, self.first + len(self.offsets) - 1, dtype=np.uint32)
+        return np.repeat(nodes, np.diff(self.offsets))
+
+
+@dataclass
+class Lists:
+    offsets: Column
+    targets: Column
+    longest: int  # no list is longer
+
+    @property
+    def nodes(self) -> int:
+        return len(self.offsets) - 1
+
+    def bounds(self, start: int, stop: int) -> np.ndarray:
+        """The offsets of nodes start..stop, checked so that kernels may index with them."""
+        offsets = self.offsets.map(start, stop + 1)
+        if not _steps_within(offsets, self.longest, len(self.targets)):
+            raise self.offsets.file.damaged("its offsets are out of order")
+        return offsets
+
+    def window(self, start: int, stop: int, *, sparse: bool = False) -> Window:
+        offsets = self.bounds(start, stop)
+        return Window(start, offsets, self.targets.map(int(offsets[0]), int(offsets[-1]), sparse=sparse))
+
+    def owner(self, entry: int) -> int:
+        """The node whose list holds an entry."""
+        return bisect_right(range(self.nodes), entry, key=self.offsets.peek) - 1
+
+
+class ListsWriter:
+    """Turns ascending (source, target) keys, in any number of parts, into lists."""
+
+    def __init__(self, offsets: Column, targets: Column, nodes: int) -> None:
+        self._offsets, self._targets, self._nodes = offsets, targets, nodes
+        self._next_node = self._entries = self._last_offset = self._longest = 0
+
+    def add(self, keys: np.ndarray) -> None:
+        if len(keys):
+            self._write_offsets(keys, int(keys[-1] >> np.uint64(32)) + 1)
+            self._targets.write(self._entries, keys.astype(np.uint32))
+            self._entries += len(keys)
+
+    def _write_offsets(self, keys: np.ndarray, stop: int) -> None:
+        done = 0
+        while self._next_node < stop:
+            offsets = np.empty(min(stop - self._next_node, _OFFSETS_PER_WRITE), np.int64)
+            done = _list_starts(keys, done, self._next_node, self._entries, offsets)
+            self._longest = max(self._longest, int(np.diff(offsets, prepend=self._last_offset).max()))
+            self._offsets.write(self._next_node, offsets)
+            self._next_node += len(offsets)
+            self._last_offset = int(offsets[-1])
+
+    def finish(self) -> Lists:
+        self._write_offsets(np.empty(0, np.uint64), self._nodes + 1)
+        self._offsets.length, self._targets.length = self._nodes + 1, self._entries
+        return Lists(self._offsets, self._targets, self._longest)
+
+
+@kernel
+def _steps_within(offsets: I64, longest: int, entries: int) -> bool:
+    widest = highest = np.uint64(0)
+    for i in range(len(offsets) - 1):
+        widest = max(widest, np.uint64(offsets[i + 1]) - np.uint64(offsets[i]))
+        highest = max(highest, np.uint64(offsets[i]))
+    highest = max(highest, np.uint64(offsets[-1]))
+    return bool(widest <= np.uint64(longest) and highest <= np.uint64(entries))
+
+
+@kernel
+def _list_starts(keys: U64, done: int, first: int, base: int, offsets: OutI64) -> int:
+    """Fill in where the lists of nodes from `first` on start, and return the keys passed."""
+    for i in range(len(offsets)):
+        while done < len(keys) and unpack(keys[np.uint64(done)])[0] < first + i:
+            done += 1
+        offsets[i] = base + done
+    return done
+
+
+@kernel
+def reversed_keys(first: int, offsets: I64, targets: U32, keys: OutU64) -> None:
+    """The (target, source) key of every entry of a window."""
+    for i in range(len(offsets) - 1):
+        for entry in range(offsets[i] - offsets[0], offsets[i + 1] - offsets[0]):
+            keys[np.uint64(entry)] = pack(targets[np.uint64(entry)], first + i)
+
+
+@kernel
+def list_lengths(up: I64, down: I64, degrees: OutU32) -> None:
+    """Degrees from the offsets of both directions."""
+    for i in range(len(degrees)):
+        degrees[i] = up[i + 1] - up[i] + down[i + 1] - down[i]

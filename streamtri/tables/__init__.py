@@ -1,0 +1,1 @@
+"""Result tables as CSV, TSV, Parquet and HDF5, in blocks."""
