@@ -1,1 +1,1 @@
-"""Budget, windows, threads or cluster, progress and checkpoints. Knows nothing of triangles."""
+"""Budget, windows, threads, progress and checkpoints. Knows nothing of triangles."""

@@ -42,12 +42,14 @@ class Checkpoint:
         """Record a JSON value that says how far the job is, and the arrays that go with it."""
 
     def restore(self, state: State) -> Any:
-        """Fill the arrays and return the cursor, or return None where there is nothing to resume."""
+        """Fill the arrays and return the cursor, or None if there is nothing to resume."""
         return None
 
 
 class FileCheckpoint(Checkpoint):
-    def __init__(self, folder: Path, graph_name: str, method: str, job: dict[str, Any], seconds: float) -> None:
+    def __init__(
+        self, folder: Path, graph_name: str, method: str, job: dict[str, Any], seconds: float
+    ) -> None:
         """`job` holds all that must be equal for a later run to continue this one."""
         self._family = f"streamtri-{mmh3.hash128(os.fsencode(f'{os.getuid()} {graph_name}')) >> 64:016x}"
         self._path = folder / f"{self._family}-{method}.checkpoint"
@@ -69,7 +71,11 @@ class FileCheckpoint(Checkpoint):
             raise _refusal(path, "is damaged") from None
         for key, value in self._job.items():
             if saved.get(key) != value:
-                cause = "another graph" if key == "graph" else f"other parameters ({key} {saved.get(key)}, not {value})"
+                cause = (
+                    "another graph"
+                    if key == "graph"
+                    else f"other parameters ({key} {saved.get(key)}, not {value})"
+                )
                 raise _refusal(path, f"belongs to {cause}")
         self._resuming = self._owned = True
         return True

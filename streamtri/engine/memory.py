@@ -56,7 +56,9 @@ def available_bytes() -> int:
     return max(0, min(room))
 
 
-def container_limits(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> list[int]:
+def container_limits(
+    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> list[int]:
     """The memory limits of this process's control group and those above it, version 1 or 2."""
     limits = []
     for line in membership.read_text().splitlines() if membership.exists() else []:

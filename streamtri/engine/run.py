@@ -60,7 +60,6 @@ class Run:
         self.threads = self.budget.threads
         self.scans = 0
         self.checkpoint = Checkpoint()
-        self.cluster: Any = None  # an engine.cluster.Cluster, where the job has one
         self._scratch_parent = scratch
         self._scratch: Scratch | None = None
         self._shows_progress = not quiet and sys.stderr.isatty()

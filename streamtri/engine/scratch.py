@@ -44,8 +44,6 @@ class Scratch:
             raise StreamtriError(f"{self.parent} is not a writable folder; choose another with --scratch")
         self.folder = cleanup.enter_context(temporary(self.parent, ".streamtri-scratch-", folder=True))
         self._numbers = itertools.count()
-        self._live: weakref.WeakSet[File] = weakref.WeakSet()
-        self._peak = 0
 
     def require(self, needed: int, purpose: str) -> None:
         require_disk(self.parent, needed, purpose, ", or choose another folder with --scratch")
@@ -55,12 +53,10 @@ class Scratch:
 
     def column(self, dtype: DTypeLike, length: int = 0) -> Column:
         """A column of zeros, deleted when it is dropped."""
-        self.peak_bytes()
         path = self.path()
         file = File(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
         weakref.finalize(file, path.unlink, missing_ok=True)
         os.ftruncate(file.fd, length * np.dtype(dtype).itemsize)
-        self._live.add(file)
         return Column(file, dtype, length)
 
     def lists(self, nodes: int) -> ListsWriter:
@@ -68,8 +64,3 @@ class Scratch:
 
     def texts(self) -> TextColumn:
         return TextColumn(self.column(np.int64, 1), self.column(np.uint8))
-
-    def peak_bytes(self) -> int:
-        """The most that the columns have held at any call of this method or of `column`."""
-        self._peak = max(self._peak, sum(os.fstat(file.fd).st_size for file in self._live))
-        return self._peak

@@ -2,23 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from streamtri.engine.budget import LIMITS
 from streamtri.store.lists import Lists
 
 Span = tuple[int, int]
-
-
-class Share(NamedTuple):
-    """One of `parts` pieces of a job. The pieces' results add up to the whole."""
-
-    number: int = 0
-    parts: int = 1
-
-    def of(self, total: int) -> range:
-        """This piece of 0..total."""
-        return range(total * self.number // self.parts, total * (self.number + 1) // self.parts)
 
 
 def cut(

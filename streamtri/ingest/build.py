@@ -20,7 +20,7 @@ from streamtri.jit.compiler import U32, OutU32, OutU64, kernel
 from streamtri.jit.machine import prefetch
 from streamtri.store.column import Column
 from streamtri.store.format import Header
-from streamtri.store.lists import Lists, ListsWriter, list_lengths, reversed_keys
+from streamtri.store.lists import Lists, ListsWriter, count_wedges, list_lengths, reversed_keys
 from streamtri.store.writer import store_bytes, write_store
 
 Columns = dict[str, Column]
@@ -145,22 +145,6 @@ def _describe_nodes(run: Run, columns: Columns, header: Header) -> None:
     run.each(lambda span: columns["nodes/degree"].write(span[0], table[ranks.map(*span)]), spans, "degrees")
     run.each(lambda span: _invert(ranks.map(*span), span[0], table), spans, "ranks")
     run.each(lambda span: columns["nodes/by_rank"].write(span[0], table[span[0] : span[1]]), spans, "ranks")
-
-
-def count_wedges(degrees: np.ndarray) -> int:
-    high, low = _wedge_halves(degrees)
-    return (high << 32) + low
-
-
-@kernel
-def _wedge_halves(degrees: U32) -> tuple[int, int]:
-    high = low = 0
-    for i in range(len(degrees)):
-        degree = np.uint64(degrees[i])
-        wedges = np.int64((degree * (degree - np.uint64(1))) >> np.uint64(1))
-        high += wedges >> 32
-        low += wedges & 0xFFFFFFFF
-    return high, low
 
 
 @kernel

@@ -54,7 +54,9 @@ def import_graph(
     return Graph(output)
 
 
-def import_source(run: Run, source: Any, destination: Destination, vertices: Any = None, **options: Any) -> None:
+def import_source(
+    run: Run, source: Any, destination: Destination, vertices: Any = None, **options: Any
+) -> None:
     reading = start_reading(run, **options)
     run.budget.require(sorter_bytes(run.threads), "import")
     files: list[str] = []
@@ -67,7 +69,9 @@ def import_source(run: Run, source: Any, destination: Destination, vertices: Any
             raise InputError(f"{paths[0]} holds no edge files")
         edges = read_files(files, reading)
         # Edges seldom take less room in scratch than in their files; later stages check exact figures.
-        run.scratch.require(sum(os.path.getsize(path) for path in files if os.path.isfile(path)) // 2, "import")
+        run.scratch.require(
+            sum(os.path.getsize(path) for path in files if os.path.isfile(path)) // 2, "import"
+        )
     if vertices is not None:
         listed, found = list_files(as_paths(vertices) or [], reading)
         vertex_files = listed + found

@@ -54,7 +54,9 @@ class Sorter:
         """All distinct keys, ascending, in parts. The sorter is empty afterwards."""
         keys, runs = self._keys, self._runs
         del self._keys
-        memory = 2 * LIMITS.window_bytes + self._run.budget.require(sorter_bytes(self._run.threads), label) // 2
+        memory = (
+            2 * LIMITS.window_bytes + self._run.budget.require(sorter_bytes(self._run.threads), label) // 2
+        )
         fan_in = min(_MOST_RUNS, max(4, memory // (LIMITS.window_bytes // 32)))
         while len(runs) > fan_in:
             self._run.scratch.require(8 * len(keys), label)

@@ -34,7 +34,11 @@ def start_reading(run: Run, columns: str | Sequence[str | int] | None = None, **
 def as_paths(source: Any) -> list[str] | None:
     """The paths that a source is made of, or None where it is a Python object."""
     parts = source if isinstance(source, list | tuple) and source else [source]
-    return [os.fspath(part) for part in parts] if all(isinstance(part, str | os.PathLike) for part in parts) else None
+    return (
+        [os.fspath(part) for part in parts]
+        if all(isinstance(part, str | os.PathLike) for part in parts)
+        else None
+    )
 
 
 def list_files(paths: Sequence[str], reading: Reading) -> tuple[list[str], list[str]]:

@@ -55,7 +55,9 @@ class Vertices:
         column = self._edges.run.scratch.texts()
         for ids, texts in self._sorter.merged():
             if len(twice := np.flatnonzero(ids[1:] == ids[:-1])):
-                raise InputError(f"--vertices gives id {ids[twice[0]]} two different names; give the files of one release")
+                raise InputError(
+                    f"--vertices gives id {ids[twice[0]]} two different names; give the files of one release"
+                )
             column.append(texts)
         self._edges.note("nodes are named by the vertex files")
         return column

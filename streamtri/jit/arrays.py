@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.jit.compiler import U8, U32, OutI64, helper
+from streamtri.jit.compiler import I64, U8, U32, OutI64, helper
 from streamtri.jit.lanes import LANES
-from streamtri.jit.machine import at, atomic_add
+from streamtri.jit.machine import at, atomic_add, prefetch
 
 
 @helper
@@ -55,6 +55,17 @@ def merge_step(a: U32, i: Any, a_count: Any, b: U32, j: Any, b_count: Any) -> tu
     """Move on in two ascending lists after comparing a block of each: past the one that ends lower."""
     a_last, b_last = at(a, i + a_count - 1), at(b, j + b_count - 1)
     return i + LANES * np.int64(a_last <= b_last), j + LANES * np.int64(b_last <= a_last)
+
+
+@helper
+def prefetch_lists(first: Any, offsets: I64, lists: U32, wanted: U32, index: Any) -> None:
+    """Start loading the held lists of the nodes a little further on in `wanted`."""
+    last = len(wanted) - 1
+    prefetch(offsets, at(wanted, min(index + 16, last)) - first)
+    soon = min(np.uint64(at(wanted, min(index + 8, last)) - first), np.uint64(len(offsets) - 1))
+    start = offsets[soon] - at(offsets, 0)
+    prefetch(lists, start)
+    prefetch(lists, start + LANES - 1)
 
 
 @helper

@@ -1,7 +1,6 @@
 """MurmurHash3, bit for bit as in mmh3, and random numbers addressed by position.
 
-A random number is a hash of (seed, counter), so it does not depend on which thread, window or
-machine asks for it.
+A random number is a hash of (seed, counter), so it does not depend on which thread or window asks for it.
 """
 
 from typing import Any
@@ -97,12 +96,6 @@ def random_bits(seed: Any, counter: Any) -> Any:
 def random_unit(seed: Any, counter: Any) -> float:
     """Uniform in the open interval (0, 1)."""
     return (np.int64(random_bits(seed, counter) >> u64(12)) + 0.5) * 2.0**-52
-
-
-@helper
-def random_below(seed: Any, counter: Any, bound: Any) -> Any:
-    """Uniform in 0..bound - 1."""
-    return min(np.int64(random_unit(seed, counter) * bound), np.int64(bound) - 1)
 
 
 @helper

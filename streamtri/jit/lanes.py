@@ -50,7 +50,9 @@ def _to_bits(builder: Any, mask: Any) -> Any:
 
 def _masked_access(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
     """Address and lane mask for (array, index, count), where count is 0 to LANES."""
-    pointer = builder.bitcast(element_pointer(context, builder, signature, args, args[2]), _VECTOR.as_pointer())
+    pointer = builder.bitcast(
+        element_pointer(context, builder, signature, args, args[2]), _VECTOR.as_pointer()
+    )
     return pointer, _to_mask(builder, builder.sub(builder.shl(INT64(1), args[2]), INT64(1)))
 
 

@@ -32,7 +32,11 @@ def check_distinct(output: PathLike | None, *inputs: object) -> None:
     if output is None or not os.path.exists(output):
         return
     for source in inputs:
-        if isinstance(source, str | os.PathLike) and os.path.exists(source) and os.path.samefile(source, output):
+        if (
+            isinstance(source, str | os.PathLike)
+            and os.path.exists(source)
+            and os.path.samefile(source, output)
+        ):
             raise StreamtriError(f"{output} is an input of this job; write to another file")
 
 

@@ -8,7 +8,6 @@ import os
 import threading
 import weakref
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -26,11 +25,7 @@ class File:
     def __init__(self, path: str | os.PathLike[str], flags: int = os.O_RDONLY) -> None:
         self.path = os.path.abspath(path)
         self.fd = os.open(path, flags, 0o666)
-        self.bytes_read = 0
         weakref.finalize(self, os.close, self.fd)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return File, (self.path,)
 
     def write(self, position: int, data: memoryview) -> None:
         """A plain write, because a mapped one kills the process when the disk is full."""
@@ -42,7 +37,6 @@ class File:
             raise OSError(error.errno, error.strerror, self.path) from None
 
     def read_into(self, position: int, buffer: memoryview) -> None:
-        self.bytes_read += len(buffer)
         while buffer:
             got = os.preadv(self.fd, [buffer], position)
             if not got:
@@ -60,17 +54,14 @@ class Column:
         self.file, self.dtype, self.length, self.offset = file, np.dtype(dtype), length, offset
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Column, (self.file, self.dtype, self.length, self.offset)
-
     def __len__(self) -> int:
         return self.length
 
     def _position(self, index: int) -> int:
         return self.offset + int(index) * self.dtype.itemsize
 
-    def map(self, start: int, stop: int, *, sparse: bool = False) -> np.ndarray:
-        """A read-only view of start..stop. With `sparse`, pages load only as they are touched."""
+    def map(self, start: int, stop: int) -> np.ndarray:
+        """A read-only view of start..stop."""
         if not 0 <= start <= stop <= self.length:
             raise self.file.damaged("an offset points outside its dataset")
         if start == stop:
@@ -79,9 +70,8 @@ class Column:
         if os.fstat(self.file.fd).st_size < end:
             raise self.file.damaged("it is cut short")
         aligned = begin - begin % mmap.ALLOCATIONGRANULARITY
-        flags = mmap.MAP_SHARED | (0 if sparse else _POPULATE)
+        flags = mmap.MAP_SHARED | _POPULATE
         pages = mmap.mmap(self.file.fd, end - aligned, flags, mmap.PROT_READ, offset=aligned)
-        self.file.bytes_read += end - begin
         return np.frombuffer(pages, self.dtype, stop - start, begin - aligned)
 
     def read(self, start: int, stop: int, out: np.ndarray | None = None) -> np.ndarray:
@@ -100,15 +90,6 @@ class Column:
         step = GATHER_BYTES // self.dtype.itemsize
         for start in range(0, self.length, step):
             yield start, self.map(start, min(start + step, self.length))
-
-    def take(self, indices: np.ndarray) -> np.ndarray:
-        """self[indices], with one small window mapped at a time."""
-        out = np.empty(len(indices), self.dtype)
-        for chosen in group_by_window(indices, GATHER_BYTES // self.dtype.itemsize):
-            wanted = indices[chosen]
-            low = int(wanted.min())
-            out[chosen] = self.map(low, int(wanted.max()) + 1, sparse=True)[wanted - low]
-        return out
 
     def write(self, start: int, values: np.ndarray) -> None:
         values = np.ascontiguousarray(values, self.dtype)
@@ -132,10 +113,7 @@ class CheckedColumn(Column):
         self._checked = np.zeros(len(checksums), bool)
         self._modified = 0
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        raise TypeError("a store travels by its path, not by its columns")
-
-    def map(self, start: int, stop: int, *, sparse: bool = False) -> np.ndarray:
+    def map(self, start: int, stop: int) -> np.ndarray:
         modified = os.fstat(self.file.fd).st_mtime_ns
         if modified != self._modified:
             self._checked[:] = False
@@ -143,7 +121,7 @@ class CheckedColumn(Column):
         per_block = BLOCK_BYTES // self.dtype.itemsize
         first, last = start // per_block, -(-stop // per_block)
         if not 0 <= start < stop <= self.length or self._checked[first:last].all():
-            return super().map(start, stop, sparse=sparse)
+            return super().map(start, stop)
         base = first * per_block
         values = super().map(base, min(last * per_block, self.length))
         sums = np.zeros(last - first, np.uint64)
@@ -154,13 +132,3 @@ class CheckedColumn(Column):
             raise self.file.damaged(f"{self._name} names a node that does not exist")
         self._checked[first:last] = True
         return values[start - base : stop - base]
-
-
-def group_by_window(indices: np.ndarray, width: int) -> list[np.ndarray]:
-    """Positions in `indices`, grouped by the window of `width` elements that each falls in."""
-    if not len(indices):
-        return []
-    windows = indices // width
-    windows = windows.astype(np.min_scalar_type(windows.max()))  # narrow keys get a radix sort
-    order = np.argsort(windows, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(windows[order])) + 1)

@@ -1,6 +1,5 @@
 """Adjacency lists in two columns: offsets and targets."""
 
-from bisect import bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +24,12 @@ class Window(NamedTuple):
         """Where the targets lie in their column."""
         return int(self.offsets[0]), int(self.offsets[-1])
 
+    def part(self, start: int, stop: int) -> "Window":
+        offsets = self.offsets[start - self.first : stop - self.first + 1]
+        return Window(
+            start, offsets, self.targets[offsets[0] - self.offsets[0] : offsets[-1] - self.offsets[0]]
+        )
+
     def sources(self) -> np.ndarray:
         """The node that each target belongs to."""
         nodes = np.arange(self.first, self.first + len(self.offsets) - 1, dtype=np.uint32)
@@ -48,13 +53,9 @@ class Lists:
             raise self.offsets.file.damaged("its offsets are out of order")
         return offsets
 
-    def window(self, start: int, stop: int, *, sparse: bool = False) -> Window:
+    def window(self, start: int, stop: int) -> Window:
         offsets = self.bounds(start, stop)
-        return Window(start, offsets, self.targets.map(int(offsets[0]), int(offsets[-1]), sparse=sparse))
-
-    def owner(self, entry: int) -> int:
-        """The node whose list holds an entry."""
-        return bisect_right(range(self.nodes), entry, key=self.offsets.peek) - 1
+        return Window(start, offsets, self.targets.map(int(offsets[0]), int(offsets[-1])))
 
 
 class ListsWriter:
@@ -119,3 +120,19 @@ def list_lengths(up: I64, down: I64, degrees: OutU32) -> None:
     """Degrees from the offsets of both directions."""
     for i in range(len(degrees)):
         degrees[i] = up[i + 1] - up[i] + down[i + 1] - down[i]
+
+
+def count_wedges(degrees: np.ndarray) -> int:
+    high, low = _wedge_halves(degrees)
+    return (high << 32) + low
+
+
+@kernel
+def _wedge_halves(degrees: U32) -> tuple[int, int]:
+    high = low = 0
+    for i in range(len(degrees)):
+        degree = np.uint64(degrees[i])
+        wedges = np.int64((degree * (degree - np.uint64(1))) >> np.uint64(1))
+        high += wedges >> 32
+        low += wedges & 0xFFFFFFFF
+    return high, low

@@ -12,7 +12,7 @@ from streamtri.store.atomic import PathLike
 from streamtri.store.column import CheckedColumn, Column, File
 from streamtri.store.format import FORMAT, FORMAT_VERSION, MAX_NODES, SIGNATURE, Header, block_count, seal
 from streamtri.store.lists import Lists, list_lengths
-from streamtri.store.texts import TextColumn, Texts
+from streamtri.store.texts import TextColumn
 
 _NODE_NUMBERS = ("up/targets", "down/targets", "nodes/rank", "nodes/by_rank")
 
@@ -56,7 +56,9 @@ class Store:
     def _read_layout(self, layout: h5py.File) -> None:
         path = self.file.path
         if _text(layout.attrs.get("format")) != FORMAT:
-            raise StoreError(f"{path} is an HDF5 file but not a streamtri store; make one with 'streamtri import'")
+            raise StoreError(
+                f"{path} is an HDF5 file but not a streamtri store; make one with 'streamtri import'"
+            )
         self.version = int(layout.attrs["format_version"])
         if self.version > FORMAT_VERSION:
             raise StoreError(
@@ -75,7 +77,9 @@ class Store:
         for name, (dtype, length) in header.datasets().items():
             sums, checksums = np.split(checksums, [block_count(dtype, length)])
             column = Column(self.file, dtype, length, self._locate(layout[name], dtype, length))
-            self.columns[name] = CheckedColumn(column, name, sums, header.nodes if name in _NODE_NUMBERS else None)
+            self.columns[name] = CheckedColumn(
+                column, name, sums, header.nodes if name in _NODE_NUMBERS else None
+            )
 
     def _locate(self, dataset: h5py.Dataset, dtype: np.dtype, length: int) -> int:
         if dataset.shape != (length,) or dataset.dtype != dtype:
@@ -97,11 +101,6 @@ class Store:
         degrees = np.empty(stop - start, np.uint32)
         list_lengths(self.up.bounds(start, stop), self.down.bounds(start, stop), degrees)
         return degrees
-
-    def labels(self, positions: np.ndarray) -> np.ndarray | Texts:
-        """What the user calls the nodes at these positions."""
-        column = self.names if self.names is not None else self.columns["nodes/id"]
-        return column.take(positions.astype(np.int64))
 
 
 def _text(attribute: Any) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 from streamtri.errors import InputError
 from streamtri.jit.arrays import copy_range
 from streamtri.jit.compiler import I64, U8, OutU8, kernel
-from streamtri.store.column import GATHER_BYTES, Column, group_by_window
+from streamtri.store.column import GATHER_BYTES, Column
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Texts:
     def of_spans(cls, source: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> "Texts":
         offsets = offsets_of(stops - starts + 1)
         data = np.zeros(offsets[-1], np.uint8)
-        _copy_strings(source, np.ascontiguousarray(starts), offsets, np.arange(len(starts)), data)
+        _copy_strings(source, np.ascontiguousarray(starts), offsets, data)
         return cls(offsets, data)
 
     def __len__(self) -> int:
@@ -63,7 +63,8 @@ class TextColumn:
 
     def map(self, start: int, stop: int) -> Texts:
         offsets = self.offsets.map(start, stop + 1)
-        self._check(offsets[:-1], offsets[1:])
+        if offsets[0] < 0 or np.any(offsets[1:] <= offsets[:-1]):
+            raise self.offsets.file.damaged("the offsets of its names are out of order")
         return Texts(offsets - offsets[0], self.data.map(int(offsets[0]), int(offsets[-1])))
 
     def spans(self, rows: int) -> Iterator[tuple[int, int]]:
@@ -75,21 +76,6 @@ class TextColumn:
             yield start, start + count
             start += count
 
-    def take(self, indices: np.ndarray) -> Texts:
-        starts, stops = self.offsets.take(indices), self.offsets.take(indices + 1)
-        self._check(starts, stops)
-        offsets = offsets_of(stops - starts)
-        data = np.zeros(offsets[-1], np.uint8)
-        for chosen in group_by_window(starts, GATHER_BYTES):
-            low = int(starts[chosen].min())
-            window = self.data.map(low, int(stops[chosen].max()), sparse=True)
-            _copy_strings(window, starts[chosen] - low, offsets, chosen, data)
-        return Texts(offsets, data)
-
-    def _check(self, starts: np.ndarray, stops: np.ndarray) -> None:
-        if np.any((starts < 0) | (stops <= starts) | (stops > len(self.data))):
-            raise self.offsets.file.damaged("the offsets of its names are out of order")
-
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:
     offsets = np.zeros(len(lengths) + 1, np.int64)
@@ -98,6 +84,6 @@ def offsets_of(lengths: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _copy_strings(source: U8, starts: I64, offsets: I64, rows: I64, target: OutU8) -> None:
-    for i in range(len(rows)):
-        copy_range(source, starts[i], target, offsets[rows[i]], offsets[rows[i] + 1] - offsets[rows[i]] - 1)
+def _copy_strings(source: U8, starts: I64, offsets: I64, target: OutU8) -> None:
+    for i in range(len(starts)):
+        copy_range(source, starts[i], target, offsets[i], offsets[i + 1] - offsets[i] - 1)

@@ -16,7 +16,15 @@ import numpy as np
 
 from streamtri.store.atomic import PathLike, replacing
 from streamtri.store.column import Column, File
-from streamtri.store.format import BLOCK_BYTES, FORMAT, FORMAT_VERSION, Header, add_checksums, block_count, seal
+from streamtri.store.format import (
+    BLOCK_BYTES,
+    FORMAT,
+    FORMAT_VERSION,
+    Header,
+    add_checksums,
+    block_count,
+    seal,
+)
 
 
 class _Layout(io.RawIOBase):
@@ -59,7 +67,9 @@ class _SummingColumn(Column):
         super().write(start, values)
         first_byte = start * self.dtype.itemsize
         with self._summing:
-            add_checksums(values.view(np.uint32), first_byte // 4, self.checksums[first_byte // BLOCK_BYTES :])
+            add_checksums(
+                values.view(np.uint32), first_byte // 4, self.checksums[first_byte // BLOCK_BYTES :]
+            )
 
 
 def store_bytes(header: Header) -> int:

@@ -20,7 +20,9 @@ def sample_rows(stream: TextStream, reading: Reading) -> list[list[str]]:
 def read_adjacency(stream: TextStream, reading: Reading) -> Iterator[Batch]:
     rows = sample_rows(stream, reading)
     if rows and not reading.ids:
-        reading.ids = "integers" if 2 * sum(all(map(is_number, row)) for row in rows) >= len(rows) else "names"
+        reading.ids = (
+            "integers" if 2 * sum(all(map(is_number, row)) for row in rows) >= len(rows) else "names"
+        )
     names = reading.ids == "names"
     reading.note(f"ids are {'names' if names else 'integers'}")
     separators = (reading.delimiter or " \t").replace("\\t", "\t").encode() + (b"" if names else b" \t,:")
@@ -32,7 +34,9 @@ def read_adjacency(stream: TextStream, reading: Reading) -> Iterator[Batch]:
         if words.index[0]:
             _prepend(words, owner)
         firsts = np.flatnonzero(words.index == 0)
-        words.stop[firsts] -= (words.data[words.stop[firsts] - 1] == ord(":")) & (words.stop - words.start > 1)[firsts]
+        words.stop[firsts] -= (words.data[words.stop[firsts] - 1] == ord(":")) & (
+            words.stop - words.start > 1
+        )[firsts]
         owner = words.data[words.start[firsts[-1]] : words.stop[firsts[-1]]].copy()
         owners = firsts[np.cumsum(words.index == 0) - 1]
         if names:
@@ -45,7 +49,9 @@ def read_adjacency(stream: TextStream, reading: Reading) -> Iterator[Batch]:
         for declares in (True, False):
             chosen = np.flatnonzero(good & ((words.index == 0) == declares))
             if names:
-                yield NamedPairs(words.data, np.hstack([values[owners[chosen]], values[chosen]]).ravel(), declares)
+                yield NamedPairs(
+                    words.data, np.hstack([values[owners[chosen]], values[chosen]]).ravel(), declares
+                )
             else:
                 yield Pairs(interleave(values[owners[chosen]], values[chosen]), declares)
 

@@ -31,20 +31,32 @@ def _integers(values: np.ndarray, where: str, first_row: int) -> np.ndarray | No
         kinds = set(map(type, values))
         if all(issubclass(kind, numbers.Integral) for kind in kinds):
             low, high = int(values.min()), int(values.max())
-            fits = -(2**63) <= low and (high < 2**63 or (low >= 0 and high < 2**64))
+            fits = low >= -(2**63) and (high < 2**63 or (low >= 0 and high < 2**64))
             return values.astype(np.int64 if high < 2**63 else np.uint64) if fits else None
         if all(issubclass(kind, numbers.Real) for kind in kinds):
             values = values.astype(np.float64)
-        elif kinds != {str} and any(missing := [each is None or str(each) in ("nan", "<NA>") and type(each) is not str for each in values]):
-            raise InputError(f"{where}, row {first_row + missing.index(True) + 1}: an id is missing; drop that row")
+        elif kinds != {str} and any(
+            missing := [
+                each is None or (str(each) in ("nan", "<NA>") and type(each) is not str) for each in values
+            ]
+        ):
+            raise InputError(
+                f"{where}, row {first_row + missing.index(True) + 1}: an id is missing; drop that row"
+            )
     if values.dtype.kind == "f":
         exact = (values == np.floor(values)) & (np.abs(values) <= 2.0 ** (np.finfo(values.dtype).nmant + 1))
         if not exact.all():
             row = int(np.argmin(exact))
-            raise InputError(f"{where}, row {first_row + row + 1}: {values[row]} is not a whole, exact id; save ids as integers")
+            raise InputError(
+                f"{where}, row {first_row + row + 1}: {values[row]} is not a whole, exact id; save ids as integers"
+            )
         return values.astype(np.int64)
     if values.dtype.kind in "iu":
-        return values if values.dtype == np.uint64 and values.max() >= 2**63 else values.astype(np.int64, copy=False)
+        return (
+            values
+            if values.dtype == np.uint64 and values.max() >= 2**63
+            else values.astype(np.int64, copy=False)
+        )
     if values.dtype.kind not in "OUST":
         raise InputError(f"{where} holds {values.dtype} values; ids must be integers or text")
     return None
@@ -70,7 +82,9 @@ def _choose(headings: Sequence[str], width: int, reading: Reading, where: str) -
     columns = given or endpoint_columns(headings) or (0, 1)
     if max(columns) >= width:
         raise InputError(f"{where} has {width} columns; an edge needs column {max(columns) + 1}")
-    reading.note(f"ids are in columns {' and '.join(headings[i] if headings else str(i + 1) for i in columns)}")
+    reading.note(
+        f"ids are in columns {' and '.join(headings[i] if headings else str(i + 1) for i in columns)}"
+    )
     if width > 2:
         reading.note("other columns, such as weights, were ignored")
     return columns
@@ -117,7 +131,9 @@ def read_npy(path: str, reading: Reading) -> Iterator[Batch]:
         yield _batch(a, b, reading, path, row)
 
 
-def _arrow_batches(batches: Iterable[Any], columns: Sequence[int | str], reading: Reading, where: str) -> Iterator[Batch]:
+def _arrow_batches(
+    batches: Iterable[Any], columns: Sequence[int | str], reading: Reading, where: str
+) -> Iterator[Batch]:
     row = 0
     for whole in batches:
         for start in range(0, len(whole), _ROWS):
@@ -155,8 +171,12 @@ def read_frame(frame: Any, reading: Reading) -> Iterator[Batch]:
             a, b = (frame.iloc[row : row + _ROWS, column].to_numpy() for column in columns)
             yield _batch(a, b, reading, where, row)
     else:
-        stream = import_extra("pyarrow", "parquet", "reading an Arrow table").RecordBatchReader.from_stream(frame)
-        yield from _arrow_batches(stream, _choose(stream.schema.names, len(stream.schema), reading, where), reading, where)
+        stream = import_extra("pyarrow", "parquet", "reading an Arrow table").RecordBatchReader.from_stream(
+            frame
+        )
+        yield from _arrow_batches(
+            stream, _choose(stream.schema.names, len(stream.schema), reading, where), reading, where
+        )
 
 
 def read_sparse(matrix: Any, reading: Reading) -> Iterator[Batch]:
@@ -182,7 +202,9 @@ def read_networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
     nodes = np.fromiter(graph, object, len(graph))
     if not len(nodes):
         return
-    whole = all(issubclass(kind, numbers.Integral) for kind in set(map(type, nodes))) and reading.ids != "names"
+    whole = (
+        all(issubclass(kind, numbers.Integral) for kind in set(map(type, nodes))) and reading.ids != "names"
+    )
     ids = _integers(nodes, "the graph", 0) if whole else None
     if ids is None and len(set(map(str, nodes))) < len(nodes):
         raise InputError("two nodes of the graph, such as 1 and '1', have the same text; relabel one")

@@ -32,7 +32,9 @@ def _peek(data: U8, bit: Any, little: Any) -> Any:
 @helper
 def _bits(data: U8, bit: Any, count: Any, little: Any) -> Any:
     word = _peek(data, bit, little)
-    return np.int64(word & ((u64(1) << u64(count)) - u64(1)) if little else (word >> u64(1)) >> u64(63 - count))
+    return np.int64(
+        word & ((u64(1) << u64(count)) - u64(1)) if little else (word >> u64(1)) >> u64(63 - count)
+    )
 
 
 @helper

@@ -102,7 +102,9 @@ def _refuse_other_files(name: str, head: bytes) -> None:
 def refuse_non_text(stream: TextStream) -> None:
     _refuse_other_files(stream.name, stream.head)
     if stream.head.startswith(tuple(_MAGIC)):
-        raise InputError(f"{stream.name} is Parquet or .npy, which must be an uncompressed file; save it as one")
+        raise InputError(
+            f"{stream.name} is Parquet or .npy, which must be an uncompressed file; save it as one"
+        )
     if len(re.findall(rb"[\0-\x08\x0e-\x19\x1c-\x1e]", stream.head[:4096])) > len(stream.head[:4096]) // 50:
         hint = "; a BV graph needs its .properties file beside it" if stream.name.endswith(".graph") else ""
         raise InputError(f"{stream.name} is binary data in no known format{hint}")
@@ -118,7 +120,11 @@ def _text_format(stream: TextStream, reading: Reading) -> str:
     suffixes = os.path.basename(stream.name).lower().split(".")[1:]
     if {"adj", "adjlist"} & set(suffixes):
         return "adjacency"
-    lines = [line.text for line in head_lines(stream, 2000) if line.text.strip() and not is_comment(line.text, None)]
+    lines = [
+        line.text
+        for line in head_lines(stream, 2000)
+        if line.text.strip() and not is_comment(line.text, None)
+    ]
     if not lines or not re.fullmatch(r"[-\d\s]+|\S+:(\s.*)?|\d+:[\d\s,]*", lines[0]):
         return "edgelist"
     rows = [line.split() for line in lines]
@@ -131,7 +137,9 @@ def _text_format(stream: TextStream, reading: Reading) -> str:
     if may_be_metis and _load("metis.looks_like_metis")(stream, by_name):
         if by_name or set(widths) != {2}:
             return "metis"
-        raise InputError(f"{stream.name} is valid both as METIS and as an edge list; pass --format metis or --format edgelist")
+        raise InputError(
+            f"{stream.name} is valid both as METIS and as an edge list; pass --format metis or --format edgelist"
+        )
     if "mtx" in suffixes and len(rows[0]) == 3 and rows[0][0] == rows[0][1]:
         return "mtx"
     integers = all(re.fullmatch(r"-?\d+", word) for row in rows for word in row)

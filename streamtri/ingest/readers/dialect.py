@@ -23,7 +23,9 @@ _MOST_TITLE_LINES = 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NOUN = r"(node|vertex|user|page|host|url|domain|name|id|nid)*"
 _SOURCE = re.compile(rf"{_NOUN}(source|src|from|start|origin|head|follower|sender|citing){_NOUN}")
-_TARGET = re.compile(rf"{_NOUN}(target|dst|dest|destination|tgt|trg|to|end|tail|followee|receiver|recipient|cited){_NOUN}")
+_TARGET = re.compile(
+    rf"{_NOUN}(target|dst|dest|destination|tgt|trg|to|end|tail|followee|receiver|recipient|cited){_NOUN}"
+)
 _GENERIC = re.compile(r"(node|vertex|user|page|host|url|domain|name|id|numeric|label|class|column|col)+")
 _PAIRED = re.compile(r"(node|vertex|user|page|host|url|domain|name|id|numeric|column|col)+[12ab](id)?")
 
@@ -59,7 +61,9 @@ def head_lines(stream: TextStream, most: int | None = None) -> list[Line]:
 
 
 def is_comment(text: str, marks: str | None) -> bool:
-    starts = tuple(mark * 2 if mark == "/" else mark for mark in (DEFAULT_COMMENTS if marks is None else marks))
+    starts = tuple(
+        mark * 2 if mark == "/" else mark for mark in (DEFAULT_COMMENTS if marks is None else marks)
+    )
     return text.lstrip().startswith(starts)
 
 
@@ -75,7 +79,9 @@ def split(text: str, separators: str) -> list[str]:
         text = text.replace("\t", " ").strip()
     for other in separators[1:]:
         text = text.replace(other, separators[0])
-    fields = [each.strip() for each in next(csv.reader([text], delimiter=separators[0], skipinitialspace=True))]
+    fields = [
+        each.strip() for each in next(csv.reader([text], delimiter=separators[0], skipinitialspace=True))
+    ]
     notes = [i for i, each in enumerate(fields) if i > 1 and is_comment(each, None)]
     del fields[notes[0] if notes else len(fields) :]
     while fields and not fields[-1]:
@@ -107,7 +113,11 @@ def resolve_columns(wanted: Sequence[str | int], headings: Sequence[str], source
     for column in wanted:
         if isinstance(column, str) and not column.isdecimal():
             if column.casefold() not in folded:
-                has = f"its columns are {', '.join(headings)}" if headings else "it has no header, so give positions"
+                has = (
+                    f"its columns are {', '.join(headings)}"
+                    if headings
+                    else "it has no header, so give positions"
+                )
                 raise InputError(f"{source} has no column {column!r}; {has}")
             found.append(headings.index(column) if column in headings else folded.index(column.casefold()))
         elif not 1 <= int(column) < 2**31:
@@ -129,11 +139,17 @@ class _Detector:
         self.separators = _given_separators(reading.delimiter)
         if lines and (hint := re.fullmatch(r'"?sep=([^"])"?', lines[0].text)):
             self.skip, self.separators = lines.pop(0), self.separators or hint[1]
-        data = (line for line in lines if line.text.strip(' \t,;|"') and not is_comment(line.text, reading.comments))
+        data = (
+            line
+            for line in lines
+            if line.text.strip(' \t,;|"') and not is_comment(line.text, reading.comments)
+        )
         self.lines = [line for line, _ in zip(data, range(_SAMPLE_LINES), strict=False)]
         first = self.lines[0].number if self.lines else 0
         self.remarks = [line for line in lines[:first] if line.number < first and line.text.strip(' \t,;|"')]
-        self.by_name = [each for each in reading.columns or () if isinstance(each, str) and not each.isdecimal()]
+        self.by_name = [
+            each for each in reading.columns or () if isinstance(each, str) and not each.isdecimal()
+        ]
 
     def detect(self) -> Dialect:
         if not self.lines:  # Any line that merely looks like a comment is then an error, not an empty graph.
@@ -172,11 +188,17 @@ class _Detector:
 
         # The first line counts too, where it is an edge like the rest.
         first = self.lines[0].text
-        best = max(_CANDIDATES, key=lambda each: (share(splits[each], True), share([split(first, each)], True)))
-        if share(splits[best], True) >= 0.5 and not (self.single and best == WHITESPACE and share(splits["\t"], False) > 0.9):
+        best = max(
+            _CANDIDATES, key=lambda each: (share(splits[each], True), share([split(first, each)], True))
+        )
+        if share(splits[best], True) >= 0.5 and not (
+            self.single and best == WHITESPACE and share(splits["\t"], False) > 0.9
+        ):
             return best
         usable = [each for each in _CANDIDATES if share(splits[each], False) >= 0.5]
-        if self.single:  # A name may hold any of these, so only a tab or a header shows that there are columns.
+        if (
+            self.single
+        ):  # A name may hold any of these, so only a tab or a header shows that there are columns.
             return next((each for each in usable if each == "\t" or _is_heading(split(first, each))), "")
         if not usable:
             return max(_CANDIDATES, key=lambda each: len(split(first, each)))
@@ -188,9 +210,15 @@ class _Detector:
         def merit(each: str) -> tuple[bool, bool, int]:
             rows = splits[each]
             whole = [row for row in rows if len(row) > 1]
-            torn = each == WHITESPACE and all(row[0][-1] in ",;|" or row[1][0] in ",;|" for row in whole if all(row[:2]))
+            torn = each == WHITESPACE and all(
+                row[0][-1] in ",;|" or row[1][0] in ",;|" for row in whole if all(row[:2])
+            )
             recurring = len({row[0] for row in whole} & {row[1] for row in whole})
-            return not torn and _is_heading(split(first, each)), not torn and len(set(map(len, rows))) == 1, recurring
+            return (
+                not torn and _is_heading(split(first, each)),
+                not torn and len(set(map(len, rows))) == 1,
+                recurring,
+            )
 
         return max(usable, key=merit)
 
@@ -246,7 +274,10 @@ class _Detector:
         if self.reading.ids:
             return self.reading.ids == "names"
         keys = [[row[i] for i in columns[: self.keys]] for row in body if len(row) > max(columns)]
-        numeric = sum(all(is_number(key) and not (key.isdecimal() and int(key[:30]) >= 2**64) for key in row) for row in keys)
+        numeric = sum(
+            all(is_number(key) and not (key.isdecimal() and int(key[:30]) >= 2**64) for key in row)
+            for row in keys
+        )
         return 2 * numeric < len(keys)
 
     def _title_lines(self, rows: list[list[str]], columns: tuple[int, int], width: int, names: bool) -> int:
@@ -257,7 +288,9 @@ class _Detector:
             if names:
                 extras = [i for i in range(width) if i not in columns]
                 over_numbers = len(row) == width and any(
-                    row[i] and not is_number(row[i]) and all(is_number(other[i]) for other in rows[index + 1 :] if other[i:])
+                    row[i]
+                    and not is_number(row[i])
+                    and all(is_number(other[i]) for other in rows[index + 1 :] if other[i:])
                     for i in extras
                 )
                 is_title = (len(row) != width or over_numbers) and not _recurs(row, rows[index + 1 :])
@@ -302,14 +335,22 @@ class _Detector:
             note("leading zeros in ids were dropped; pass --ids names to keep them")
         firsts = [row[0] for row in dialect.rows]
         counted = [[str(i + base) for i in range(len(firsts))] for base in (0, 1)]
-        if width > 2 and columns[0] == 0 and not self.reading.columns and len(firsts) > 9 and firsts in counted:
+        if (
+            width > 2
+            and columns[0] == 0
+            and not self.reading.columns
+            and len(firsts) > 9
+            and firsts in counted
+        ):
             self.reading.warn("column 1 looks like row numbers; if it is, pass --columns 2,3")
 
 
 def _is_heading(row: list[str]) -> bool:
     plain = [_plain(each) for each in row]
-    return bool(endpoint_columns(row)) or plain[:2] in (["u", "v"], ["i", "j"]) or (
-        bool(plain) and all(_GENERIC.fullmatch(each) for each in plain[:2])
+    return (
+        bool(endpoint_columns(row))
+        or plain[:2] in (["u", "v"], ["i", "j"])
+        or (bool(plain) and all(_GENERIC.fullmatch(each) for each in plain[:2]))
     )
 
 

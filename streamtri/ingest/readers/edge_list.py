@@ -65,7 +65,11 @@ def parse_columns(stream: TextStream, reading: Reading, dialect: Dialect) -> Ite
         out = out[: per_row * report[fields.ROWS]]
         if report[fields.UNSIGNED] and report[fields.NEGATIVE]:
             raise InputError(f"{stream.name} has both negative ids and ids of 2^63 or more; pass --ids names")
-        batch = NamedPairs(data, out) if dialect.names else Pairs(out.view(np.uint64) if report[fields.UNSIGNED] else out)
+        batch = (
+            NamedPairs(data, out)
+            if dialect.names
+            else Pairs(out.view(np.uint64) if report[fields.UNSIGNED] else out)
+        )
         return batch, report, data[report[fields.BAD_START] :][: PADDING * 4].tobytes()
 
     line = dialect.skip.number + 1
@@ -73,7 +77,9 @@ def parse_columns(stream: TextStream, reading: Reading, dialect: Dialect) -> Ite
     try:
         for batch, report, bad in reading.run.map(parse, chunks):
             if report[fields.BAD]:
-                problem = PROBLEMS[report[fields.BAD_CAUSE]].format(low=dialect.bounds[0], high=dialect.bounds[1])
+                problem = PROBLEMS[report[fields.BAD_CAUSE]].format(
+                    low=dialect.bounds[0], high=dialect.bounds[1]
+                )
                 message = bad_line(stream, line + report[fields.BAD_LINE], bad.splitlines()[0], problem)
                 reading.reject(int(report[fields.BAD]), message)
             if report[fields.WITH_EXTRA]:

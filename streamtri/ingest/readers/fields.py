@@ -16,7 +16,9 @@ from streamtri.jit.machine import at, trailing_zeros, word_at
 # What a byte is to the parser. COMMENT applies at the start of a line, QUOTE at the start of a field.
 SEPARATOR, BLANK, END, QUOTE, COMMENT = 1, 2, 4, 8, 16
 # Why a line is bad.
-FINE, SHORT, NOT_INTEGER, TOO_LARGE, ROUNDED, OUT_OF_RANGE, OPEN_QUOTE, EXTRA, COMMENT_OR_NAME, NOT_TEXT = range(10)
+FINE, SHORT, NOT_INTEGER, TOO_LARGE, ROUNDED, OUT_OF_RANGE, OPEN_QUOTE, EXTRA, COMMENT_OR_NAME, NOT_TEXT = (
+    range(10)
+)
 # The places in a kernel's `settings`.
 FIRST, SECOND, AS_NAMES, COLLAPSE, MOST_FIELDS, STRICT_COMMENTS, LOW, HIGH, HEADER_SPLIT, SETTINGS = range(10)
 # The places in its `report`.
@@ -175,7 +177,9 @@ def _trim_name(data: OutU8, kinds: U8, start: Any, stop: Any, quoted: Any) -> tu
         stop = kept
     while start < stop and (data[start] == 32 or (data[start] == 0xC2 and data[start + 1] == 0xA0)):
         start += 1 if data[start] == 32 else 2
-    while start < stop and (data[stop - 1] == 32 or (stop - start > 1 and data[stop - 2] == 0xC2 and data[stop - 1] == 0xA0)):
+    while start < stop and (
+        data[stop - 1] == 32 or (stop - start > 1 and data[stop - 2] == 0xC2 and data[stop - 1] == 0xA0)
+    ):
         stop -= 1 if data[stop - 1] == 32 else 2
     return start, max(start, stop)
 
@@ -185,7 +189,9 @@ def is_text(data: U8, start: Any, stop: Any) -> bool:
     """Whether the bytes are UTF-8 with no NUL or line end."""
     i = start
     while i < stop:
-        if i + 8 <= stop and not ((word_at(data, i) - _ONES * u64(32)) | word_at(data, i)) & (_ONES * u64(0x80)):
+        if i + 8 <= stop and not ((word_at(data, i) - _ONES * u64(32)) | word_at(data, i)) & (
+            _ONES * u64(0x80)
+        ):
             i += 8
             continue
         lead = at(data, i)
@@ -203,19 +209,29 @@ def is_text(data: U8, start: Any, stop: Any) -> bool:
 
 
 @kernel
-def _any_line(data: OutU8, kinds: U8, settings: I64, header: U8, position: int, out: OutI64, report: OutI64) -> int:
+def _any_line(
+    data: OutU8, kinds: U8, settings: I64, header: U8, position: int, out: OutI64, report: OutI64
+) -> int:
     """Parse the line at `position` into `out` and `report`, and return where the next starts."""
     limit, line_start, line = len(data) - PADDING, position, report[LINES]
     report[LINES] += 1
     position = _line_start(data, kinds, position)
     mark = _comment_mark(data, kinds, position)
-    if mark and (not settings[STRICT_COMMENTS] or data[position + mark] <= 32 or data[position + mark] == data[position]):
+    if mark and (
+        not settings[STRICT_COMMENTS]
+        or data[position + mark] <= 32
+        or data[position + mark] == data[position]
+    ):
         return _next_line(data, position)
     a_start = a_stop = b_start = b_stop = index = filled = 0
     cause = FINE
     while True:
         start, stop, position, quoted = _field(data, kinds, position, limit, settings[COLLAPSE])
-        if index > max(settings[FIRST], settings[SECOND]) and not quoted and _comment_mark(data, kinds, start):
+        if (
+            index > max(settings[FIRST], settings[SECOND])
+            and not quoted
+            and _comment_mark(data, kinds, start)
+        ):
             break
         if quoted < 0:
             cause = OPEN_QUOTE

@@ -32,7 +32,9 @@ def read_matrix_market(stream: TextStream, reading: Reading) -> Iterator[Batch]:
         yield batch
     found += reading.bad_lines - skipped_before
     if found != stated:
-        message = f"{stream.name}, line {size.number}: the header states {stated:,} entries but {found:,} follow"
+        message = (
+            f"{stream.name}, line {size.number}: the header states {stated:,} entries but {found:,} follow"
+        )
         if not reading.skip_bad_lines:
             raise InputError(f"{message}; the file may be cut short. Download it again")
         reading.warn(message)

@@ -24,13 +24,19 @@ class _Header(NamedTuple):
 def _header(lines: list[Line]) -> _Header | None:
     line = next((each for each in lines if each.text.strip() and not is_comment(each.text, "%#")), None)
     words = line.text.split() if line else []
-    if line is None or not 2 <= len(words) <= 4 or not all(word.isdecimal() and len(word) < 40 for word in words):
+    if (
+        line is None
+        or not 2 <= len(words) <= 4
+        or not all(word.isdecimal() and len(word) < 40 for word in words)
+    ):
         return None
     flags = (words[2] if len(words) > 2 else "").zfill(3)
     weights = int(words[3]) if len(words) > 3 else 1
     if len(flags) != 3 or set(flags) - {"0", "1"} or weights > 2**20:
         return None
-    return _Header(line, int(words[0]), int(words[1]), int(flags[0]) + int(flags[1]) * weights, 1 + int(flags[2]))
+    return _Header(
+        line, int(words[0]), int(words[1]), int(flags[0]) + int(flags[1]) * weights, 1 + int(flags[2])
+    )
 
 
 def looks_like_metis(stream: TextStream, by_name: bool) -> bool:
@@ -70,7 +76,9 @@ def read_metis(stream: TextStream, reading: Reading) -> Iterator[Batch]:
         causes[~wanted] = 0
         if len(words.row) and words.row[-1] >= header.nodes:
             line = words.line[np.searchsorted(words.row, header.nodes)]
-            raise InputError(f"{stream.name}, line {line}: the header states only {header.nodes:,} nodes; check --format")
+            raise InputError(
+                f"{stream.name}, line {line}: the header states only {header.nodes:,} nodes; check --format"
+            )
         words.reject(stream, reading, causes, header.nodes)
         arcs, rows = arcs + int(wanted.sum()), words.rows_ended
         wanted &= causes == 0

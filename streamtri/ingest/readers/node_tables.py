@@ -37,7 +37,9 @@ def read_rows(path: str, reading: Reading, *, single: bool = False) -> Iterator[
             spans = batch.spans.reshape(-1, 4)
             if len(spans):
                 values = None if key == value else Texts.of_spans(batch.data, spans[:, 2], spans[:, 3])
-                yield Rows(Texts.of_spans(batch.data, spans[:, 0], spans[:, 1]), values, numeric_keys, numeric_values)
+                yield Rows(
+                    Texts.of_spans(batch.data, spans[:, 0], spans[:, 1]), values, numeric_keys, numeric_values
+                )
     reading.bad_lines += own.bad_lines
 
 
@@ -62,5 +64,7 @@ def read_vertices(paths: list[str], reading: Reading) -> Iterator[tuple[np.ndarr
                 continue
             ids, valid = as_integers(rows.keys)
             if not valid.all():
-                raise InputError(f"{path}: {rows.keys.take(np.flatnonzero(~valid)).tolist()[0]!r} is not an integer id; mend it")
+                raise InputError(
+                    f"{path}: {rows.keys.take(np.flatnonzero(~valid)).tolist()[0]!r} is not an integer id; mend it"
+                )
             yield ids, None if rows.numeric_values else rows.values

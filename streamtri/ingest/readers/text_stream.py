@@ -21,7 +21,12 @@ HEAD_BYTES = 1 << 16
 MAX_LINE_BYTES = MIB
 PADDING = 32  # line feeds after a chunk, so that kernels may read whole words
 
-_COMPRESSIONS = {rb"\x1f\x8b": "gz", rb"BZh[1-9](1AY|\x17rE)": "bz2", rb"\xfd7zXZ": "xz", rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18": "zst"}
+_COMPRESSIONS = {
+    rb"\x1f\x8b": "gz",
+    rb"BZh[1-9](1AY|\x17rE)": "bz2",
+    rb"\xfd7zXZ": "xz",
+    rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18": "zst",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -79,7 +84,9 @@ class TextStream:
             try:
                 b"\0\0\0\0".decode(self._reading.encoding, "ignore")
             except LookupError:
-                raise UsageError(f"--encoding {self._reading.encoding} is not a known text encoding") from None
+                raise UsageError(
+                    f"--encoding {self._reading.encoding} is not a known text encoding"
+                ) from None
             return codecs.lookup(self._reading.encoding).name
         even, odd = head[0::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 64:
@@ -92,14 +99,18 @@ class TextStream:
         try:
             return self._decoder.decode(data, final).encode()
         except UnicodeError:
-            raise InputError(f"{self.name} is not {self.encoding} text; name its encoding with --encoding") from None
+            raise InputError(
+                f"{self.name} is not {self.encoding} text; name its encoding with --encoding"
+            ) from None
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except EOFError:
-            raise InputError(f"{self.name} is cut short: its compressed data ends early. Download it again") from None
+            raise InputError(
+                f"{self.name} is cut short: its compressed data ends early. Download it again"
+            ) from None
         except MemoryError:
             raise
         except Exception as error:  # Each decompressor has an error class of its own.
@@ -111,7 +122,9 @@ class TextStream:
         with self._explained():
             return self._source.read(size)
 
-    def chunks(self, boundary: Callable[[bytearray, int], int], skip: int = 0, size: int = 0) -> Iterator[np.ndarray]:
+    def chunks(
+        self, boundary: Callable[[bytearray, int], int], skip: int = 0, size: int = 0
+    ) -> Iterator[np.ndarray]:
         """The text after its first `skip` bytes, in writable parts that each end with PADDING line feeds.
 
         `boundary(buffer, length)` says where a part may end, or 0 for nowhere yet. A stretch of

@@ -22,12 +22,16 @@ _MOST_WINDOW = 1 << 16
 def _settings(path: Path) -> tuple[np.ndarray, int]:
     """The decoder's settings and the stated number of arcs."""
     with path.open(encoding="latin-1") as file:
-        found = dict(re.findall(r"^[ \t]*(\w+)[ \t]*[=:][ \t]*(.*?)[ \t]*$", file.read(1 << 20), re.MULTILINE))
+        found = dict(
+            re.findall(r"^[ \t]*(\w+)[ \t]*[=:][ \t]*(.*?)[ \t]*$", file.read(1 << 20), re.MULTILINE)
+        )
 
     def number(key: str, low: int, high: int, default: str = "") -> int:
         text = found.get(key, default)
         if not re.fullmatch(r"[0-9]{1,30}", text) or not low <= int(text) <= high:
-            raise InputError(f"{path}: '{key}' must be a number from {low} to {high:,}, not {text!r}. Download it again")
+            raise InputError(
+                f"{path}: '{key}' must be a number from {low} to {high:,}, not {text!r}. Download it again"
+            )
         return int(text)
 
     kind = found.get("graphclass", "BVGraph")
@@ -48,7 +52,9 @@ def _settings(path: Path) -> tuple[np.ndarray, int]:
         if field in _CODED_FIELDS and code in _CODES:
             settings[_CODED_FIELDS[field]] = _CODES[code]
         elif field != "OFFSETS" and not (field in _GAMMA_FIELDS and code == "GAMMA"):
-            raise InputError(f"{path}: the compression flag {flag} is not supported; recompress with default codes")
+            raise InputError(
+                f"{path}: the compression flag {flag} is not supported; recompress with default codes"
+            )
     return settings, number("arcs", 0, 2**62)
 
 
@@ -56,11 +62,15 @@ def read_webgraph(basename: str, reading: Reading) -> Iterator[Batch]:
     path, run = f"{basename}.graph", reading.run
     for needed in (path, f"{basename}.properties"):
         if not os.path.isfile(needed):
-            raise InputError(f"{needed} is missing; a BV graph is a .graph and a .properties file, side by side")
+            raise InputError(
+                f"{needed} is missing; a BV graph is a .graph and a .properties file, side by side"
+            )
     settings, stated = _settings(Path(f"{basename}.properties"))
     nodes, window, size = int(settings[bv.NODES]), int(settings[bv.WINDOW]), os.path.getsize(path)
     if nodes > 8 * size:
-        raise InputError(f"{path} is cut short: {size:,} bytes cannot hold {nodes:,} nodes. Download it again")
+        raise InputError(
+            f"{path} is cut short: {size:,} bytes cannot hold {nodes:,} nodes. Download it again"
+        )
     check_node_count(run, nodes, path)
     state, starts = np.zeros(bv.STATE, np.int64), np.zeros(window + 2 + LIMITS.window_bytes // 32, np.int64)
     lists, text, arcs, status = zeros(LIMITS.window_bytes // 4, np.uint32), b"", 0, bv.NEEDS_INPUT
@@ -72,7 +82,9 @@ def read_webgraph(basename: str, reading: Reading) -> Iterator[Batch]:
                     run.budget.require(4 * len(text), f"a long list in {path}")
                 more = file.read(max(LIMITS.text_bytes, len(text)))
                 if not more and nodes:
-                    raise InputError(f"{path} is cut short at node {state[bv.NODE]:,} of {nodes:,}. Download it again")
+                    raise InputError(
+                        f"{path} is cut short at node {state[bv.NODE]:,} of {nodes:,}. Download it again"
+                    )
                 text += more
                 data = np.frombuffer(text + bytes(8), np.uint8)
                 state[bv.BIT] &= 7
@@ -82,7 +94,9 @@ def read_webgraph(basename: str, reading: Reading) -> Iterator[Batch]:
             held = int(state[bv.HELD])
             arcs += int(starts[held] - starts[kept])
             if status == bv.CORRUPT or arcs + (state[bv.WANTED] if status == bv.NEEDS_ROOM else 0) > stated:
-                raise InputError(f"{path} is damaged at node {state[bv.NODE]:,}, or is not a BV graph. Download it again")
+                raise InputError(
+                    f"{path} is damaged at node {state[bv.NODE]:,}, or is not a BV graph. Download it again"
+                )
             yield from _arcs(starts[kept : held + 1], lists, int(state[bv.NODE]) - held + kept)
             # Keep the lists that later ones may copy from, and make room for the next.
             state[bv.HELD] = kept = min(held, window)
@@ -93,7 +107,9 @@ def read_webgraph(basename: str, reading: Reading) -> Iterator[Batch]:
                 lists = zeros(wanted * 3 // 2, np.uint32)
             lists[: len(recent)] = recent
     if arcs != stated:
-        raise InputError(f"{path} holds {arcs:,} arcs but its properties state {stated:,}. Download both again")
+        raise InputError(
+            f"{path} holds {arcs:,} arcs but its properties state {stated:,}. Download both again"
+        )
     yield from declare_range(0, nodes)
 
 

@@ -42,7 +42,9 @@ class Words:
             reading.reject(len(np.unique(self.line[bad])), bad_line(stream, self.line[bad[0]], word, problem))
 
 
-def read_words(stream: TextStream, separators: bytes, comments: bytes, skip: int = 0, line: int = 1) -> Iterator[Words]:
+def read_words(
+    stream: TextStream, separators: bytes, comments: bytes, skip: int = 0, line: int = 1
+) -> Iterator[Words]:
     kinds = np.zeros(256, np.uint8)
     kinds[list(comments)] = fields.COMMENT
     kinds[list(separators + b"\x1a")] = fields.SEPARATOR

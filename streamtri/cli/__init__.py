@@ -1,0 +1,36 @@
+"""The command line: options in, text out."""
+
+import errno
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from streamtri.cli.commands import commands
+from streamtri.errors import StreamtriError, UsageError
+from streamtri.jit import notice
+
+
+def _fail(message: object, status: int = 1) -> NoReturn:
+    click.echo(f"streamtri: {message}", err=True)
+    sys.exit(status)
+
+
+def main() -> None:
+    notice.wanted = not {"--quiet", "-q"} & set(sys.argv)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
+    try:
+        commands(prog_name="streamtri")
+    except StreamtriError as error:
+        _fail(error, 2 if isinstance(error, UsageError) else 1)
+    except MemoryError:
+        _fail("the system refused more memory; lower --memory")
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = (
+            "; free some disk space, or choose another folder"
+            if full
+            else "; lower --memory" * (error.errno == errno.ENOMEM)
+        )
+        _fail(f"{error.filename}: {error.strerror}{fix}" if error.filename else f"{error}{fix}")

@@ -1,0 +1,90 @@
+"""Exact triangles per node, out of core (after Hu, Tao and Chung, "Massive Graph Triangulation").
+
+Needs `up` lists in ascending order. A triangle w < v < u is found once: at v's place in u's list, as a
+w that is both earlier in that list and in v's. Each round holds the lists of a range of v and scans all
+later u against them.
+
+Why it is fast: hubs come first, so no `up` list is long; lists are compared sixteen entries against
+sixteen in registers, with no marker array; and hits are counted by place in u's list, so that a node's
+counter is touched once for each edge, not for each triangle.
+
+Memory: 8 bytes a node, 1 more for each thread, and whatever is left for the held lists.
+"""
+
+import numpy as np
+
+from streamtri.engine.rounds import Rounds, held_spans, least_held_bytes
+from streamtri.engine.run import Run
+from streamtri.engine.tally import Tally, tally_bytes
+from streamtri.jit.arrays import lower_bound, merge_step, prefetch_lists, tally
+from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
+from streamtri.jit.lanes import LANES, load, members, ones_at, splat, store
+from streamtri.jit.machine import at, count_ones
+from streamtri.methods.estimate import Estimate, Plan
+from streamtri.store.lists import Window
+from streamtri.store.reader import Store
+
+
+def _least_bytes(graph: Store, threads: int) -> int:
+    return tally_bytes(graph.nodes, threads) + least_held_bytes(graph.up)
+
+
+def plan(graph: Store, threads: int, free: int) -> Plan:
+    least = _least_bytes(graph, threads)
+    return Plan(least, len(held_spans(graph.up, max(0, free - least))))
+
+
+def count(run: Run, graph: Store) -> Estimate:
+    spare = run.budget.require(_least_bytes(graph, run.threads), f"exact counts of {graph.nodes:,} nodes")
+    counters = Tally(graph.nodes)
+
+    def visit(held: Window, window: Window) -> None:
+        hits = np.zeros((2, graph.up.longest + LANES), np.uint32)
+        _count(*held, *window, hits[0], hits[1], *counters.arrays())
+
+    Rounds(run, graph.up, graph.up, spare).scan(visit, lambda: [counters.total()], "counting")
+    by_rank = counters.total()
+    return Estimate(int(by_rank.sum(dtype=np.uint64)) // 3, by_rank, exact=True)
+
+
+@kernel
+def _count(
+    held_first: int,
+    held_offsets: I64,
+    held: U32,
+    first: int,
+    offsets: I64,
+    targets: U32,
+    as_w: OutU32,
+    as_v: OutU32,
+    own: OutI64,
+    shared: OutI64,
+) -> None:
+    base, held_base, held_nodes = offsets[0], held_offsets[0], len(held_offsets) - 1
+    for index in range(len(offsets) - 1):
+        start, stop = at(offsets, index) - base, at(offsets, index + 1) - base
+        k = lower_bound(targets, start + 1, stop, held_first) if held_first else start + 1
+        total = 0
+        while k < stop:
+            v = at(targets, k) - held_first
+            if np.uint64(v) >= np.uint64(held_nodes):
+                break
+            prefetch_lists(held_first, held_offsets, held, targets, k)
+            i, j, j_stop = start, at(held_offsets, v) - held_base, at(held_offsets, v + 1) - held_base
+            found = 0
+            while i < k and j < j_stop:
+                mine, theirs = min(LANES, k - i), min(LANES, j_stop - j)
+                bits = members(load(targets, i, mine), load(held, j, theirs)) & ((1 << mine) - 1)
+                store(as_w, i - start, LANES, load(as_w, i - start, LANES) + ones_at(bits))
+                found += count_ones(bits)
+                i, j = merge_step(targets, i, mine, held, j, theirs)
+            as_v[np.uint64(k - start)] = found
+            total += found
+            k += 1
+        if total:
+            tally(own, shared, first + index, total)
+            for i in range(k - start):
+                tally(own, shared, at(targets, start + i), at(as_w, i) + at(as_v, i))
+            for i in range(0, k - start, LANES):
+                store(as_w, i, LANES, splat(0))
+                store(as_v, i, LANES, splat(0))

@@ -1,0 +1,96 @@
+"""Writers that take a table block by block. The format follows the file's suffix."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from streamtri.errors import UsageError, import_extra
+from streamtri.store.atomic import PathLike, replacing
+from streamtri.store.texts import Texts
+from streamtri.tables.text import format_rows
+
+Block = dict[str, np.ndarray | Texts]
+Writer = Callable[[Path, Iterable[Block]], None]
+
+
+def _delimited(separator: str) -> Writer:
+    def write(path: Path, blocks: Iterable[Block]) -> None:
+        with path.open("wb") as file:
+            for block in blocks:
+                if not file.tell():
+                    file.write(f"{separator.join(block)}\n".encode())
+                file.write(format_rows(list(block.values()), separator).data)
+
+    return write
+
+
+def _parquet(path: Path, blocks: Iterable[Block]) -> None:
+    import pyarrow as arrow
+    import pyarrow.parquet as parquet
+
+    writer, pool = None, arrow.system_memory_pool()
+    with contextlib.ExitStack() as stack:
+        for block in blocks:
+            table = arrow.table({name: _to_arrow(values) for name, values in block.items()})
+            writer = writer or stack.enter_context(
+                parquet.ParquetWriter(path, table.schema, memory_pool=pool)
+            )
+            writer.write_table(table)
+
+
+def _to_arrow(values: np.ndarray | Texts) -> object:
+    """Through buffers, because pyarrow.array imports pandas, which no budget has allowed for."""
+    import pyarrow as arrow
+
+    if isinstance(values, Texts):
+        kind, parts = (
+            arrow.large_string(),
+            [values.offsets - np.arange(len(values) + 1), values.data[values.data != 0]],
+        )
+    else:
+        kind, parts = arrow.from_numpy_dtype(values.dtype), [values]
+    return arrow.Array.from_buffers(kind, len(values), [None, *map(arrow.py_buffer, parts)])
+
+
+def _hdf5(path: Path, blocks: Iterable[Block]) -> None:
+    with path.open("r+b") as raw, h5py.File(raw, "w", track_order=True, rdcc_nbytes=0) as file:
+        for block in blocks:
+            for name, values in block.items():
+                array = (
+                    np.array(values.tolist(), h5py.string_dtype()) if isinstance(values, Texts) else values
+                )
+                if name not in file:
+                    file.create_dataset(name, (0,), array.dtype, maxshape=(None,), chunks=(1 << 13,))
+                if len(array):
+                    file[name].resize((len(file[name]) + len(array),))
+                    file[name][-len(array) :] = array
+
+
+_WRITERS = {
+    ".csv": _delimited(","),
+    ".tsv": _delimited("\t"),
+    ".parquet": _parquet,
+    ".h5": _hdf5,
+    ".hdf5": _hdf5,
+}
+
+
+def find_writer(path: PathLike) -> Writer:
+    """Also loads what the format needs, so that a job can do so before it measures its budget."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _WRITERS:
+        raise UsageError(
+            f"cannot tell what to write to {path}; end its name with .csv, .tsv, .parquet or .h5"
+        )
+    if suffix == ".parquet":
+        import_extra("pyarrow.parquet", "parquet", "writing Parquet")
+    return _WRITERS[suffix]
+
+
+def write_table(path: PathLike, blocks: Iterable[Block]) -> None:
+    """Write at least one block, which may be empty. The file appears only when it is whole."""
+    with replacing(path) as partial:
+        find_writer(path)(partial, blocks)
