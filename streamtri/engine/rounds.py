@@ -34,7 +34,6 @@ class Rounds:
     def __init__(self, run: Run, held: Lists, scanned: Lists, spare: int) -> None:
         self._run, self._held, self._scanned = run, held, scanned
         self._spare = spare
-        # The windows depend on the graph alone, so that a count can resume under another budget.
         size = min(
             4 * len(scanned.targets) // _WINDOWS_WANTED, 4 * _MOST_STEPS_PER_WINDOW // (scanned.longest + 1)
         )
@@ -53,7 +52,7 @@ class Rounds:
         unfinished = held_spans(self._held, self._spare, start, stop)
         fresh = held_spans(self._held, self._spare, stop)
         plan = [(span, max(resume, span[0])) for span in unfinished] + [(span, span[0]) for span in fresh]
-        work = [[window for window in windows if window[1] > first] for _, first in plan]
+        work = [[(max(low, first), high) for low, high in windows if high > first] for _, first in plan]
         with run.progress(sum(map(len, work)), label) as advance:
             for number, ((span, _), todo) in enumerate(zip(plan, work, strict=True)):
                 # A cursor cannot describe an interrupted round that now takes several; it is saved after them.

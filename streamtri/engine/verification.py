@@ -1,5 +1,7 @@
 """`verify`: every checksum, and the structure that checksums cannot vouch for, in constant memory."""
 
+from typing import Any
+
 import numpy as np
 
 from streamtri.engine.run import Run
@@ -7,6 +9,7 @@ from streamtri.engine.windows import Span, oversize_bytes, steps
 from streamtri.jit.arrays import pack
 from streamtri.jit.compiler import I64, U32, kernel
 from streamtri.jit.hashing import mix64
+from streamtri.jit.machine import at
 from streamtri.store.atomic import PathLike
 from streamtri.store.graph import Graph, store_of
 from streamtri.store.lists import count_wedges
@@ -69,19 +72,19 @@ def _check_nodes(run: Run, store: Store) -> None:
 
 
 @kernel
-def _list_sum(first: int, offsets: I64, targets: U32, up: bool) -> tuple[bool, int]:
+def _list_sum(first: int, offsets: I64, targets: U32, up: bool) -> tuple[bool, Any]:
     """Whether the lists ascend on the proper side of their nodes, and a hash of their set of edges."""
     total = np.uint64(0)
     for index in range(len(offsets) - 1):
         node = first + index
         previous = -1 if up else node
         for entry in range(offsets[index] - offsets[0], offsets[index + 1] - offsets[0]):
-            target = np.int64(targets[entry])
+            target = at(targets, entry)
             if target <= previous or (up and target >= node):
-                return False, 0
+                return False, np.uint64(0)
             total += mix64(pack(max(node, target), min(node, target)))
             previous = target
-    return True, int(total)
+    return True, total
 
 
 @kernel

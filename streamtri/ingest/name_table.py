@@ -9,7 +9,7 @@ from streamtri.engine.memory import zeros
 from streamtri.ingest.batches import NamedPairs
 from streamtri.jit.arrays import compare_bytes, copy_range
 from streamtri.jit.compiler import I64, U8, U64, OutI64, OutU8, OutU32, OutU64, kernel
-from streamtri.jit.machine import prefetch
+from streamtri.jit.machine import at, prefetch
 from streamtri.store.format import MAX_NODES
 from streamtri.store.texts import Texts
 
@@ -89,7 +89,7 @@ def _intern(
         start, stop = spans[2 * i], spans[2 * i + 1]
         slot = np.int64(keys[i]) & mask
         while True:
-            number = np.int64(slots[slot]) - 1
+            number = at(slots, slot) - 1
             if number < 0:
                 number = count
                 count += 1

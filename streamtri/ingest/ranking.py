@@ -14,7 +14,7 @@ from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.ingest.sorter import sorter_bytes
 from streamtri.jit.compiler import U32, OutI64, OutU32, helper, kernel
-from streamtri.jit.machine import leading_zeros, prefetch
+from streamtri.jit.machine import at, leading_zeros, prefetch
 from streamtri.store.column import Column
 
 ABSENT = 0xFFFFFFFF
@@ -66,15 +66,15 @@ def _count(pairs: U32, weights: OutU32) -> int:
         a, b = pairs[np.uint64(i)], pairs[np.uint64(i + 1)]
         step = 2 * (a != b)
         loops += a == b
-        weights[a] = min(np.int64(weights[a]) + step, 0xFFFFFFFF) | 1
-        weights[b] = min(np.int64(weights[b]) + step, 0xFFFFFFFF) | 1
+        weights[a] = min(at(weights, a) + step, 0xFFFFFFFF) | 1
+        weights[b] = min(at(weights, b) + step, 0xFFFFFFFF) | 1
     return loops
 
 
 @kernel
 def _add_weights(weights: OutU32, more: U32) -> None:
     for i in range(len(weights)):
-        a, b = np.int64(weights[i]), np.int64(more[i])
+        a, b = at(weights, i), at(more, i)
         weights[i] = min(a + b - (a & b & 1), 0xFFFFFFFF)
 
 

@@ -22,8 +22,8 @@ _MOST_RUNS = 512
 
 
 def sorter_bytes(threads: int) -> int:
-    """The least memory that sorting needs."""
-    return (8 + 4 * threads) * MIB
+    """The least memory that sorting needs. The merge's slices come out of the budget's reserve."""
+    return (2 + 4 * threads) * MIB
 
 
 class Sorter:

@@ -1,7 +1,7 @@
 """Adjacency lists in two columns: offsets and targets."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -132,7 +132,7 @@ def _wedge_halves(degrees: U32) -> tuple[int, int]:
     high = low = 0
     for i in range(len(degrees)):
         degree = np.uint64(degrees[i])
-        wedges = np.int64((degree * (degree - np.uint64(1))) >> np.uint64(1))
+        wedges: Any = np.int64((degree * (degree - np.uint64(1))) >> np.uint64(1))
         high += wedges >> 32
         low += wedges & 0xFFFFFFFF
     return high, low

@@ -36,12 +36,15 @@ class Line(NamedTuple):
     text: str
 
 
+_NO_LINE = Line(0, 0, "")
+
+
 @dataclass
 class Dialect:
     separators: str = WHITESPACE
     columns: tuple[int, int] = (0, 1)
     names: bool = False
-    skip: Line = Line(0, 0, "")  # the last line before the data
+    skip: Line = _NO_LINE  # the last line before the data
     header: tuple[str, str] | None = None  # of the chosen columns
     most_fields: int = 0  # more is an error; 0 for no limit
     bounds: tuple[int, int] = (-(2**63), 2**63 - 1)
@@ -135,7 +138,7 @@ class _Detector:
     def __init__(self, stream: TextStream, reading: Reading, keys: int, single: bool) -> None:
         self.name, self.reading, self.keys, self.single = stream.name, reading, keys, single
         lines = head_lines(stream)
-        self.skip = Line(0, 0, "")
+        self.skip = _NO_LINE
         self.separators = _given_separators(reading.delimiter)
         if lines and (hint := re.fullmatch(r'"?sep=([^"])"?', lines[0].text)):
             self.skip, self.separators = lines.pop(0), self.separators or hint[1]

@@ -70,7 +70,7 @@ def parse_integer(data: U8, start: Any, stop: Any) -> tuple[Any, Any, Any]:
             while digit and zeros:
                 zeros -= 1
                 last = u64(0 if zeros else digit)
-                overflow |= value > (u64(0xFFFFFFFFFFFFFFFF) - last) // u64(10)
+                overflow |= bool(value > (u64(0xFFFFFFFFFFFFFFFF) - last) // u64(10))
                 value = value * u64(10) + last
         i += 1
     exponent, scientific = 0, i + 1 < stop and data[i] | 32 == 101
@@ -86,7 +86,7 @@ def parse_integer(data: U8, start: Any, stop: Any) -> tuple[Any, Any, Any]:
         return NOT_INTEGER, 0, False
     round_number = value < u64(100)
     for _ in range(power if value else 0):
-        overflow |= value > u64(0xFFFFFFFFFFFFFFFF) // u64(10)
+        overflow |= bool(value > u64(0xFFFFFFFFFFFFFFFF) // u64(10))
         value *= u64(10)
     if overflow or (negative and value > u64(1 << 63)):
         return TOO_LARGE, 0, False

@@ -69,7 +69,7 @@ class TextStream:
             if re.match(magic, self._counted.start):
                 from xopen import xopen
 
-                self._source = xopen(self._source, "rb", threads=0, format=compression)  # type: ignore[call-overload]
+                self._source = xopen(self._source, "rb", threads=0, format=compression)
         self.raw_head = self._read_raw(HEAD_BYTES)
         self.complete = len(self.raw_head) < HEAD_BYTES
         self.encoding = self._detect_encoding()

@@ -1,0 +1,48 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from streamtri.engine.budget import LIMITS
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def graphs():
+    folder = Path(__file__).parents[2] / "shared" / "graphs"
+    if not folder.is_dir():
+        pytest.skip("the real graphs are not beside the project")
+    return folder
+
+
+@pytest.fixture(params=["roomy", "cramped"])
+def any_limits(request, monkeypatch):
+    """Runs a test twice, the second time with tiny windows, chunks and runs, and many rounds."""
+    if request.param == "cramped":
+        monkeypatch.setattr(LIMITS, "window_bytes", 256)
+        monkeypatch.setattr(LIMITS, "text_bytes", 64)
+        monkeypatch.setattr(LIMITS, "spare_bytes", 160)
+
+
+@pytest.fixture
+def cli():
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-m", "streamtri", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done.stderr if status else json.loads(done.stdout) if "--json" in arguments else done.stdout
+
+    return run
