@@ -74,10 +74,14 @@ def compare(name: str, edges: np.ndarray, folder: Path, runs: int) -> None:
         print(f"| {name} | {job} | {theirs:.2f} | {ours:.2f} | {theirs / ours:.1f}x |", flush=True)
 
     def clustering(source: Path, **options: Any) -> tuple[float, np.ndarray]:
-        return best_time(lambda: streamtri.count(source, quiet=True, scratch=folder, **options).clustering, runs)
+        return best_time(
+            lambda: streamtri.count(source, quiet=True, scratch=folder, **options).clustering, runs
+        )
 
     read, peer = best_time(lambda: networkit.graphio.EdgeListReader("\t", 0).read(str(text)), runs)
-    counted, scores = best_time(lambda: networkit.centrality.LocalClusteringCoefficient(peer, turbo=True).run(), runs)
+    counted, scores = best_time(
+        lambda: networkit.centrality.LocalClusteringCoefficient(peer, turbo=True).run(), runs
+    )
     for job, source, theirs in (("exact", store, counted), ("text to result", text, read + counted)):
         ours, values = clustering(source)
         np.testing.assert_allclose(values, scores.scores(), rtol=1e-9)

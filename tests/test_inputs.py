@@ -135,6 +135,8 @@ def test_graphs_without_triangles(count, tmp_path, text, nodes, method):
         ("0 1\n1 2\n7\n0 2\n", "edges, line 3"),
         ("0 1\n1 2\n2 x\n0 2\n", "edges, line 3"),
         ("0 x\n1 2\n2 3\n0 2\n", "edges, line 1"),
+        ("0,1\n#N/A,2\n0,2\n", "line 2.*lacks an id"),
+        ("#DIV/0!,2\n0,1\n0,2\n", "line 1.*lacks an id"),
         ("a b\nb c\nc\na c\n", "edges, line 3"),
         ("a,b\nb,c\n#tag,c\n", "line 3.*--comments"),
         ("1 2\n" * 1_000_000 + "a b\n", "line 1000001.*--ids names"),
@@ -158,6 +160,12 @@ def test_bad_input_is_named_and_leaves_no_store(tmp_path, content, message):
     with pytest.raises(streamtri.InputError, match=message):
         streamtri.import_graph(tmp_path / "edges", tmp_path / "g.h5")
     assert os.listdir(tmp_path) == ["edges"]
+
+
+def test_names_that_look_alike_are_reported(count):
+    result = count("Zo\u00eb,b\nZoe\u0308,b\n")
+    assert result.nodes == 3
+    assert "Unicode form" in result.warnings[0]
 
 
 def test_bad_lines_can_be_skipped(count, tmp_path):

@@ -55,7 +55,7 @@ def test_accuracy_at_64_passes(graphs, tmp_path, name, external, memory):
     truth = streamtri.count(graph).node_triangles
     for method, expected in (("minwise-external", external), ("minwise-memory", memory)):
         runs = []
-        for seed in range(5):
+        for seed in range(20):
             found = streamtri.count(graph, method, passes=64, seed=seed).node_triangles
             error = np.mean(np.abs(found - truth)[truth > 0] / truth[truth > 0])
             runs.append(
@@ -66,7 +66,7 @@ def test_accuracy_at_64_passes(graphs, tmp_path, name, external, memory):
                     found.sum() / truth.sum(),
                 ]
             )
-        median = np.median(runs, axis=0)
-        print(name, method, median.round(3))
-        assert median[:2] == pytest.approx(expected[:2], abs=0.015)
-        assert median[2:] == pytest.approx(expected[2:], abs=0.05)
+        mean = np.mean(runs, axis=0)
+        print(name, method, mean.round(3))
+        assert mean[:2] == pytest.approx(expected[:2], abs=0.015)
+        assert mean[2:] == pytest.approx(expected[2:], abs=0.05)

@@ -56,7 +56,8 @@ class Scratch:
         path = self.path()
         file = File(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
         weakref.finalize(file, path.unlink, missing_ok=True)
-        os.ftruncate(file.fd, length * np.dtype(dtype).itemsize)
+        if length:  # ext4 flushes a file to disk on close once it has been truncated to nothing
+            os.ftruncate(file.fd, length * np.dtype(dtype).itemsize)
         return Column(file, dtype, length)
 
     def lists(self, nodes: int) -> ListsWriter:

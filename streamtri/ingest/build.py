@@ -29,10 +29,11 @@ Columns = dict[str, Column]
 class Destination(NamedTuple):
     path: Path
     durable: bool = True  # False for a store in scratch space, which need not survive a power cut
+    down_lists: bool = True  # False where its only reader needs just their lengths; reading them then fails
 
 
 @contextlib.contextmanager
-def new_store(run: Run, destination: Destination, header: Header) -> Iterator[Columns]:
+def _new_store(run: Run, destination: Destination, header: Header) -> Iterator[Columns]:
     """Yield a store's columns. The caller fills the lists, ranks, ids and names; the rest follows from them."""
     require_disk(destination.path.parent, store_bytes(header), "the store")
     with write_store(destination.path, header, durable=destination.durable) as columns:
@@ -57,10 +58,10 @@ def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[s
     }
     name_bytes = None if spill.names is None else len(spill.names.data)
     header = Header(nodes, edges, spill.id_type, name_bytes, origin=origin)
-    with new_store(run, destination, header) as columns:
+    with _new_store(run, destination, header) as columns:
         _write_nodes(spill, ranks, columns)
         del ranks
-        write_lists(run, up, columns)
+        (_write_lists if destination.down_lists else _write_up_lists)(run, up, columns)
         del up
 
 
@@ -83,7 +84,27 @@ def _sort_up(run: Run, spill: Spill, ranks: np.ndarray, nodes: int) -> Lists:
     return writer.finish()
 
 
-def write_lists(run: Run, up: Lists, columns: Columns) -> None:
+def _write_up_lists(run: Run, up: Lists, columns: Columns) -> None:
+    """Copy the `up` lists to a store, with the offsets but not the targets of its `down` lists."""
+
+    def measure() -> None:
+        lengths, total = zeros(up.nodes, np.uint32), 0
+        for _, targets in up.targets.blocks():
+            _count_targets(targets, lengths)
+        columns["down/offsets"].write(0, np.zeros(1, np.int64))
+        for start, stop in steps(up.nodes, 16):
+            offsets = total + np.cumsum(lengths[start:stop], dtype=np.int64)
+            columns["down/offsets"].write(start + 1, offsets)
+            total = int(offsets[-1])
+
+    def copy() -> None:
+        _copy_column(up.offsets, columns["up/offsets"])
+        _copy_column(up.targets, columns["up/targets"])
+
+    run.each(lambda step: step(), [measure, copy], "writing the store")
+
+
+def _write_lists(run: Run, up: Lists, columns: Columns) -> None:
     """Copy the `up` lists to a store, and make its `down` lists by sorting them the other way round."""
     sorter = Sorter(run, len(up.targets))
     sorter.run_keys = max(sorter.run_keys, up.longest)
@@ -117,11 +138,11 @@ def _write_nodes(spill: Spill, ranks: np.ndarray, columns: Columns) -> None:
             columns["nodes/id"].write(position, ids)
         position += len(present)
     if spill.names is not None:
-        copy_column(spill.names.offsets, columns["names/offsets"])
-        copy_column(spill.names.data, columns["names/bytes"])
+        _copy_column(spill.names.offsets, columns["names/offsets"])
+        _copy_column(spill.names.data, columns["names/bytes"])
 
 
-def copy_column(source: Column, target: Column) -> None:
+def _copy_column(source: Column, target: Column) -> None:
     for start, values in source.blocks():
         padding = -values.nbytes % 4  # checksums are over whole words
         target.write(start, np.pad(values, (0, padding)) if padding else values)
@@ -163,3 +184,9 @@ def _up_keys(pairs: U32, ranks: U32, keys: OutU64) -> int:
 def _invert(ranks: U32, first: int, positions: OutU32) -> None:
     for i in range(len(ranks)):
         positions[ranks[i]] = first + i
+
+
+@kernel
+def _count_targets(targets: U32, counts: OutU32) -> None:
+    for target in targets:
+        counts[target] += 1

@@ -12,7 +12,7 @@ def is_store(graph: Any) -> bool:
     return isinstance(graph, Graph) or is_hdf5(graph)
 
 
-def open_source(run: Run, graph: Any, reading: dict[str, Any]) -> Store:
+def open_source(run: Run, graph: Any, reading: dict[str, Any], down_lists: bool) -> Store:
     if is_store(graph):
         if reading:
             flag = next(iter(reading)).replace("_", "-")
@@ -22,5 +22,5 @@ def open_source(run: Run, graph: Any, reading: dict[str, Any]) -> Store:
     from streamtri.ingest.importing import import_source
 
     path = run.scratch.path(".h5")
-    import_source(run, graph, Destination(path, durable=False), **reading)
+    import_source(run, graph, Destination(path, durable=False, down_lists=down_lists), **reading)
     return Store(path)

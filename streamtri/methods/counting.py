@@ -68,7 +68,7 @@ def count(
         if not is_store(graph):
             import streamtri.ingest.importing  # noqa: F401
         with Run(memory, threads, scratch, quiet) as run:
-            store = open_source(run, graph, reading)
+            store = open_source(run, graph, reading, chosen.reads_down_lists)
             if output is not None:
                 require_disk(Path(output).absolute().parent, 10 * store.nodes, "the per-node file")
             arguments = ({"seed": int(seed)} if chosen.seeded else {}) | options

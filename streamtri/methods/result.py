@@ -9,6 +9,7 @@ import numpy as np
 
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
+from streamtri.jit.compiler import U32, OutF64, kernel
 from streamtri.methods.estimate import Estimate
 from streamtri.store.atomic import PathLike, check_destination, check_distinct
 from streamtri.store.reader import Store
@@ -21,10 +22,18 @@ _KEYS = (
 )  # fmt: skip
 
 
-def _clustering(triangles: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    wedges = degrees * (degrees - 1.0)
-    shares = np.divide(2.0 * triangles, wedges, out=np.zeros(len(wedges)), where=wedges > 0)
-    return np.minimum(shares, 1.0, out=shares)
+def _clustering(triangles: np.ndarray, degrees: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    out = np.empty(len(degrees)) if out is None else out
+    out[:] = triangles
+    _divide_by_wedges(out, degrees)
+    return out
+
+
+@kernel
+def _divide_by_wedges(values: OutF64, degrees: U32) -> None:
+    for i in range(len(values)):
+        degree = float(degrees[i])
+        values[i] = min(1.0, 2 * values[i] / (degree * (degree - 1))) if degree > 1 else 0.0
 
 
 class Result:
@@ -80,7 +89,10 @@ class Result:
 
     @cached_property
     def clustering(self) -> np.ndarray:
-        return _clustering(self.node_triangles, self.degrees)
+        shares, ranks, degrees = np.empty(self.nodes), self._graph.rank, self._graph.degree
+        for span in steps(self.nodes, 16):
+            _clustering(self._by_rank.take(ranks.map(*span)), degrees.map(*span), shares[span[0] : span[1]])
+        return shares
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write node, degree, triangles and clustering to a .csv, .tsv, .parquet or .h5 file."""
@@ -93,12 +105,12 @@ class Result:
         spans = steps(self.nodes, _ROW_BYTES) or [(0, 0)]
         for span in spans if names is None or not self.nodes else names.spans(spans[0][1]):
             degrees, triangles = (
-                graph.degree.map(*span).astype(np.int64),
+                graph.degree.map(*span),
                 self._by_rank[graph.rank.map(*span)],
             )
             yield {
                 "node": graph.columns["nodes/id"].map(*span) if names is None else names.map(*span),
-                "degree": degrees,
+                "degree": degrees.astype(np.int64),
                 "triangles": triangles,
                 "clustering": _clustering(triangles, degrees),
             }

@@ -11,13 +11,14 @@ class Method(NamedTuple):
     suffix: str = ""  # of its `count` and `plan` functions, where a module has several
     options: tuple[str, ...] = ()
     seeded: bool = True
+    reads_down_lists: bool = True
 
     def load(self, function: str) -> Any:
         return getattr(importlib.import_module(f"{__package__}.{self.module}"), function + self.suffix)
 
 
 METHODS = {
-    "exact": Method("exact", seeded=False),
+    "exact": Method("exact", seeded=False, reads_down_lists=False),
     "minwise-external": Method("minwise", "_external", ("passes",)),
     "minwise-memory": Method("minwise", "_memory", ("passes",)),
 }

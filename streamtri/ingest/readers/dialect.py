@@ -5,6 +5,7 @@ The rule throughout: a wrong guess must end in an error that names a line, never
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -333,7 +334,9 @@ class _Detector:
         unsure = self.reading.header is None and dialect.names and not skipped and not dialect.header
         if unsure and len(dialect.rows) > 2 and not _recurs(dialect.rows[0], dialect.rows[1:]):
             note(f"{self.lines[0].text.strip()[:80]!r} was read as an edge; pass --header if it is a header")
-        keys = (row[i] for row in dialect.rows for i in columns if i < len(row))
+        keys = {row[i] for row in dialect.rows for i in columns if i < len(row)}
+        if dialect.names and len({unicodedata.normalize("NFKC", key) for key in keys}) < len(keys):
+            self.reading.warn("some names look alike but differ in Unicode form, so they are different nodes")
         if not dialect.names and any(re.fullmatch(r"0\d+", key) for key in keys):
             note("leading zeros in ids were dropped; pass --ids names to keep them")
         firsts = [row[0] for row in dialect.rows]

@@ -12,7 +12,7 @@ from streamtri.ingest.readers.text_stream import PADDING, LineTooLong, TextStrea
 
 _NAMES_CHUNK = 1 << 18  # spans and hashes can be twelve times the size of their text
 PROBLEMS = {
-    fields.SHORT: "has too few fields; mend it",
+    fields.SHORT: "lacks an id; mend it",
     fields.NOT_INTEGER: "has an id that is not an integer; pass --ids names if ids are names, --header if it is a header",
     fields.TOO_LARGE: "has an id that does not fit in 64 bits; pass --ids names",
     fields.ROUNDED: "has an id that was rounded when it was saved as a float; save the ids as integers",

@@ -26,6 +26,7 @@ ROWS, LINES, BAD, BAD_LINE, BAD_START, BAD_CAUSE, WITH_EXTRA, NEGATIVE, UNSIGNED
 
 u64 = np.uint64
 _LF, _CR, _QUOTE, _ZERO = 10, 13, 34, 48
+_NOT_AVAILABLE = u64(int.from_bytes(b"#N/A", "little"))
 _ONES = u64(0x0101010101010101)
 
 
@@ -164,6 +165,17 @@ def _comment_mark(data: U8, kinds: U8, position: Any) -> Any:
 
 
 @helper
+def _is_error_cell(data: U8, kinds: U8, position: Any) -> Any:
+    """Whether a line starts with a spreadsheet's #N/A, #REF! or #NAME?, which is a lost id, not a comment."""
+    end = position + 1
+    while 65 <= data[end] <= 90 or data[end] in (47, _ZERO):
+        end += 1
+    if end - position > 3 and data[end] in (33, 63):
+        return kinds[data[end + 1]] & SEPARATOR != 0
+    return word_at(data, position) & u64(0xFFFFFFFF) == _NOT_AVAILABLE and kinds[data[end]] & SEPARATOR != 0
+
+
+@helper
 def _trim_name(data: OutU8, kinds: U8, start: Any, stop: Any, quoted: Any) -> tuple[Any, Any]:
     """Undo a quoted field's doubled quotes, in place, and drop blanks and no-break spaces around a field."""
     if quoted:
@@ -217,10 +229,15 @@ def _any_line(
     report[LINES] += 1
     position = _line_start(data, kinds, position)
     mark = _comment_mark(data, kinds, position)
-    if mark and (
-        not settings[STRICT_COMMENTS]
-        or data[position + mark] <= 32
-        or data[position + mark] == data[position]
+    lost_id = mark and _is_error_cell(data, kinds, position)
+    if (
+        mark
+        and not lost_id
+        and (
+            not settings[STRICT_COMMENTS]
+            or data[position + mark] <= 32
+            or data[position + mark] == data[position]
+        )
     ):
         return _next_line(data, position)
     a_start = a_stop = b_start = b_stop = index = filled = 0
@@ -262,7 +279,7 @@ def _any_line(
         return position  # the header again, where files were joined
     row = report[ROWS]
     if cause or mark or short:
-        cause = cause or (COMMENT_OR_NAME if mark else SHORT)
+        cause = cause or (COMMENT_OR_NAME if mark and not lost_id else SHORT)
     elif settings[AS_NAMES]:
         if filled > settings[MOST_FIELDS] > 0:
             cause = EXTRA
