@@ -180,6 +180,25 @@ def test_cut_webgraph(graphs, count, tmp_path):
         count((graphs / "webgraph/cnr-2000.graph").read_bytes()[:500_000], "g.graph")
 
 
+def test_big_webgraph_class_by_basename(tmp_path):
+    # Outdegree (gamma), no reference (unary), no intervals (gamma), then gaps in zeta 3: 0 -> 1, 2; 1 -> 2.
+    bits = "011 1 1 1011 100  010 1 1 1011  1".replace(" ", "").ljust(24, "0")
+    (tmp_path / "g.graph").write_bytes(int(bits, 2).to_bytes(3))
+    properties = "graphclass=it.unimi.dsi.big.webgraph.BVGraph\nnodes=3\narcs=3\n"
+    (tmp_path / "g.properties").write_text(properties)
+    assert streamtri.count(tmp_path / "g").node_triangles.tolist() == [1, 1, 1]
+    (tmp_path / "g.properties").write_text(properties + "compressionflags=RESIDUALS_NIBBLE")
+    with pytest.raises(streamtri.InputError, match="RESIDUALS_NIBBLE"):
+        streamtri.count(tmp_path / "g.properties")
+
+
+def test_line_order_does_not_change_the_store(any_limits, tmp_path):
+    edges = np.random.default_rng(1).integers(0, 60, (900, 2))
+    first = streamtri.import_graph(edges, tmp_path / "a.h5", threads=1)
+    second = streamtri.import_graph(edges[::-1, ::-1], tmp_path / "b.h5", threads=3)
+    assert first.path.read_bytes() == second.path.read_bytes()
+
+
 def test_common_crawl_layout(tmp_path):
     shards = {"edges/0": "0\t1\n", "edges/1": "1\t2\n", "edges/2": "2\t0\n"}
     shards |= {"vertices/0": "2\tcom.c\t1\n3\tcom.d\t4\n", "vertices/1": "0\tcom.a\t1\n1\tcom.b\t9\n"}

@@ -96,10 +96,10 @@ class Run:
         """Run tasks whose results are small, with a progress bar."""
         return list(self.track(self.map(task, items, 8 * self.threads), len(items), label))
 
-    def spans(self, *lists: Lists, entry_bytes: int = 4, node_bytes: int = 0) -> list[Span]:
+    def spans(self, *lists: Lists, entry_bytes: int = 4) -> list[Span]:
         """The node ranges of one scan, which is counted."""
         self.scans += 1
-        return list(cut(lists, 0, lists[0].nodes, entry_bytes=entry_bytes, node_bytes=node_bytes))
+        return list(cut(lists, 0, lists[0].nodes, entry_bytes=entry_bytes))
 
     def track(self, items: Iterable[T], total: int, label: str) -> Iterator[T]:
         with self.progress(total, label) as advance:

@@ -10,11 +10,11 @@ Span = tuple[int, int]
 
 
 def cut(
-    lists: Sequence[Lists], start: int, stop: int, size: int = 0, *, entry_bytes: int = 4, node_bytes: int = 0
+    lists: Sequence[Lists], start: int, stop: int, size: int = 0, *, entry_bytes: int = 4
 ) -> Iterator[Span]:
     """Ranges that cover start..stop, each of at most `size` bytes (a window's by default) or one node."""
     size = size or LIMITS.window_bytes
-    per_node = 8 * len(lists) + node_bytes
+    per_node = 8 * len(lists)
 
     def bytes_before(node: int) -> int:
         return per_node * node + entry_bytes * sum(each.offsets.peek(node) for each in lists)

@@ -30,11 +30,6 @@ class Window(NamedTuple):
             start, offsets, self.targets[offsets[0] - self.offsets[0] : offsets[-1] - self.offsets[0]]
         )
 
-    def sources(self) -> np.ndarray:
-        """The node that each target belongs to."""
-        nodes = np.arange(self.first, self.first + len(self.offsets) - 1, dtype=np.uint32)
-        return np.repeat(nodes, np.diff(self.offsets))
-
 
 @dataclass
 class Lists:
