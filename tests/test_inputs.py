@@ -135,6 +135,7 @@ def test_graphs_without_triangles(count, tmp_path, text, nodes, method):
         ("0 1\n1 2\n7\n0 2\n", "edges, line 3"),
         ("0 1\n1 2\n2 x\n0 2\n", "edges, line 3"),
         ("0 x\n1 2\n2 3\n0 2\n", "edges, line 1"),
+        ('a,b\nb,c\n"\x1c\n' + "c,d\n" * 20, "line 3.*quote"),
         ("0,1\n#N/A,2\n0,2\n", "line 2.*lacks an id"),
         ("#DIV/0!,2\n0,1\n0,2\n", "line 1.*lacks an id"),
         ("a b\nb c\nc\na c\n", "edges, line 3"),

@@ -90,7 +90,7 @@ def split(text: str, separators: str) -> list[str]:
     del fields[notes[0] if notes else len(fields) :]
     while fields and not fields[-1]:
         fields.pop()
-    return fields
+    return fields or [""]
 
 
 def _plain(heading: str) -> str:
