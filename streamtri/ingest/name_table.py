@@ -86,6 +86,7 @@ def _intern(
         soon = np.int64(slots[np.int64(keys[min(i + 8, last)]) & mask]) - 1
         prefetch(hashes, soon)
         prefetch(offsets, soon)
+        prefetch(data, offsets[max(0, at(slots, np.int64(keys[min(i + 4, last)]) & mask) - 1)])
         start, stop = spans[2 * i], spans[2 * i + 1]
         slot = np.int64(keys[i]) & mask
         while True:

@@ -27,33 +27,38 @@ class TextSorter:
         start, order = len(self._keys), np.argsort(keys)
         average = 1 + int(texts.offsets[-1]) // max(1, len(keys))
         step = max(1, LIMITS.window_bytes // (average + _RECORD_BYTES))
-        for first in range(0, len(order), step):
-            rows = order[first : first + step]
-            self._keys.append(keys[rows])
+        blocks = (order[first : first + step] for first in range(0, len(order), step))
+        for rows, some_keys, some_texts in self._run.map(
+            lambda rows: (rows, keys[rows], texts.take(rows)), blocks
+        ):
+            self._keys.append(some_keys)
             self._rows.append(rows)
-            self._texts.append(texts.take(rows))
+            self._texts.append(some_texts)
         self._runs.append((start, len(self._keys)))
 
     def merged(self) -> Iterator[tuple[np.ndarray, Texts]]:
         """The distinct records in order of key, in parts."""
         distinct = 0
         with self._run.progress(len(self._keys), "merging names") as advance:
-            for spans in self._slices():
-                keys = np.concatenate([self._keys.read(*span) for span in spans])
-                bounds = [self._texts.offsets.read(start, stop + 1) for start, stop in spans]
-                texts = Texts(
-                    offsets_of(np.concatenate([np.diff(each) for each in bounds])),
-                    np.concatenate([self._texts.data.read(each[0], each[-1]) for each in bounds]),
-                )
-                order, places = np.argsort(keys), np.empty(len(keys), np.int64)
-                firsts = order[: _number_distinct(keys, texts.offsets, texts.data, order, places)]
-                places += distinct
+            for spans, places, keys, texts in self._run.map(self._merge_slice, self._slices()):
+                advance(len(places))
                 for start, stop in spans:
-                    self._places.write(start, places[: stop - start])
+                    self._places.write(start, places[: stop - start] + distinct)
                     places = places[stop - start :]
-                distinct += len(firsts)
-                advance(len(keys))
-                yield keys[firsts], texts.take(firsts)
+                distinct += len(keys)
+                yield keys, texts
+
+    def _merge_slice(self, spans: list[Span]) -> tuple[list[Span], np.ndarray, np.ndarray, Texts]:
+        """The spans, each record's place among the slice's distinct ones, and those records."""
+        keys = np.concatenate([self._keys.read(*span) for span in spans])
+        bounds = [self._texts.offsets.read(start, stop + 1) for start, stop in spans]
+        texts = Texts(
+            offsets_of(np.concatenate([np.diff(each) for each in bounds])),
+            np.concatenate([self._texts.data.read(each[0], each[-1]) for each in bounds]),
+        )
+        order, places = np.argsort(keys), np.empty(len(keys), np.int64)
+        firsts = order[: _number_distinct(keys, texts.offsets, texts.data, order, places)]
+        return spans, places, keys[firsts], texts.take(firsts)
 
     def _slices(self) -> Iterator[list[Span]]:
         """A range of each run, such that together they hold all records up to some key."""
@@ -63,7 +68,7 @@ class TextSorter:
 
         runs, key_of = self._runs, self._keys.peek
         while runs := [run for run in runs if run[0] < run[1]]:
-            quota = max(LIMITS.window_bytes // 64, 2 * LIMITS.window_bytes // len(runs))
+            quota = max(LIMITS.window_bytes // 64, LIMITS.window_bytes // len(runs))
             bound = 2**64 - 1
             for start, stop in runs:
                 if key_of(start) < bound:
