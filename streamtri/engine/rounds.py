@@ -1,4 +1,4 @@
-"""Scanning lists against other lists, of which as many as fit are held in memory at a time."""
+"""Scanning lists against themselves, where as many as fit are held in memory at a time."""
 
 from collections.abc import Callable, Iterator
 
@@ -29,15 +29,14 @@ def held_spans(lists: Lists, spare: int, start: int = 0, stop: int | None = None
 
 
 class Rounds:
-    """Shows `visit` every pair of a held range and a window of `scanned` that does not end before it."""
+    """Shows `visit` every pair of a held range and a window that does not end before it."""
 
-    def __init__(self, run: Run, held: Lists, scanned: Lists, spare: int) -> None:
-        self._run, self._held, self._scanned = run, held, scanned
-        self._spare = spare
+    def __init__(self, run: Run, lists: Lists, spare: int) -> None:
+        self._run, self._lists, self._spare = run, lists, spare
         size = min(
-            4 * len(scanned.targets) // _WINDOWS_WANTED, 4 * _MOST_STEPS_PER_WINDOW // (scanned.longest + 1)
+            4 * len(lists.targets) // _WINDOWS_WANTED, 4 * _MOST_STEPS_PER_WINDOW // (lists.longest + 1)
         )
-        self._windows = list(cut([scanned], 0, scanned.nodes, min(LIMITS.window_bytes, max(1 << 16, size))))
+        self._windows = list(cut([lists], 0, lists.nodes, min(LIMITS.window_bytes, max(1 << 16, size))))
 
     def scan(
         self,
@@ -49,12 +48,13 @@ class Rounds:
         run, windows = self._run, self._windows
         # A cursor says: ranks below `start` are done, and start..stop are done up to the node `resume`.
         start, stop, resume = run.checkpoint.restore(state()) or (0, 0, 0)
-        unfinished = held_spans(self._held, self._spare, start, stop)
-        fresh = held_spans(self._held, self._spare, stop)
+        unfinished = held_spans(self._lists, self._spare, start, stop)
+        fresh = held_spans(self._lists, self._spare, stop)
         plan = [(span, max(resume, span[0])) for span in unfinished] + [(span, span[0]) for span in fresh]
-        work = [[(max(low, first), high) for low, high in windows if high > first] for _, first in plan]
-        with run.progress(sum(map(len, work)), label) as advance:
-            for number, ((span, _), todo) in enumerate(zip(plan, work, strict=True)):
+        total = sum(high > first for _, first in plan for _, high in windows)
+        with run.progress(total, label) as advance:
+            for number, (span, first) in enumerate(plan):
+                todo = [(max(low, first), high) for low, high in windows if high > first]
                 # A cursor cannot describe an interrupted round that now takes several; it is saved after them.
                 may_save = number >= len(unfinished) - 1
                 self._round(span, todo[::-1], visit, state, may_save, advance)
@@ -72,8 +72,8 @@ class Rounds:
         run.scans += 1
 
         def task(window: Span) -> None:
-            inside = self._held is self._scanned and span[0] <= window[0] and window[1] <= span[1]
-            visit(held, held.part(*window) if inside else self._scanned.window(*window))
+            inside = span[0] <= window[0] and window[1] <= span[1]
+            visit(held, held.part(*window) if inside else self._lists.window(*window))
 
         def until_checkpoint() -> Iterator[Span]:
             while todo:
@@ -85,11 +85,11 @@ class Rounds:
             for _ in run.map(task, until_checkpoint(), 16 * run.threads):
                 advance(1)
             if may_save and run.checkpoint.due():
-                run.checkpoint.save([*span, todo[-1][0] if todo else self._scanned.nodes], state())
+                run.checkpoint.save([*span, todo[-1][0] if todo else self._lists.nodes], state())
 
     def _hold(self, span: Span) -> Window:
         """Copy a range of lists to huge pages, where random reads are cheapest and nothing evicts them."""
-        lists = self._held
+        lists = self._lists
         first, last = (int(lists.bounds(node, node)[0]) for node in span)
         held = Window(span[0], zeros(span[1] - span[0] + 1, np.int64), zeros(max(0, last - first), np.uint32))
 

@@ -42,7 +42,7 @@ def count(run: Run, graph: Store) -> Estimate:
         hits = np.zeros((2, graph.up.longest + LANES), np.uint32)
         _count(*held, *window, hits[0], hits[1], *counters.arrays())
 
-    Rounds(run, graph.up, graph.up, spare).scan(visit, lambda: [counters.total()], "counting")
+    Rounds(run, graph.up, spare).scan(visit, lambda: [counters.total()], "counting")
     by_rank = counters.total()
     return Estimate(int(by_rank.sum(dtype=np.uint64)) // 3, by_rank, exact=True)
 
