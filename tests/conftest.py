@@ -1,4 +1,5 @@
 import json
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -46,3 +47,17 @@ def cli():
         return done.stderr if status else json.loads(done.stdout) if "--json" in arguments else done.stdout
 
     return run
+
+
+@pytest.fixture
+def check_unbiased():
+    """The mean of 100 results is within three standard errors of the truth, and 90 intervals cover it."""
+
+    def check(results, truth):
+        values = [result.triangles for result in results]
+        assert abs(statistics.mean(values) - truth) <= 3 * statistics.stdev(values) / 10
+        assert sum(result.interval[0] <= truth <= result.interval[1] for result in results) >= 90
+        widths = [result.interval[1] - result.interval[0] for result in results]
+        assert statistics.median(widths) < 2.5 * 3.92 * statistics.stdev(values)
+
+    return check

@@ -29,11 +29,21 @@ def interrupted(tmp_path, monkeypatch):
     return start
 
 
-@pytest.mark.parametrize("method", ["exact", "minwise-external", "minwise-memory"])
-def test_resume_under_another_budget(any_limits, interrupted, tmp_path, method):
-    graph = interrupted(method)
-    resumed = streamtri.count(graph, method, scratch=tmp_path, resume=True)
-    whole = streamtri.count(graph, method)
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        *((method, {}) for method in ("exact", "minwise-external", "minwise-memory", "sample", "sketch")),
+        ("sparsify", {"keep": 0.7}),
+        ("sparsify", {"error": 0.3}),
+    ],
+)
+def test_resume_under_another_budget(any_limits, interrupted, tmp_path, monkeypatch, method, options):
+    graph = interrupted(method, **options)
+    if method == "sparsify":  # Its coins follow the windows, whose size only tests can change.
+        monkeypatch.setattr(LIMITS, "window_bytes", 256)
+    resumed = streamtri.count(graph, method, scratch=tmp_path, resume=True, **options)
+    whole = streamtri.count(graph, method, **options or resumed.parameters)
+    assert resumed.interval == pytest.approx(whole.interval)
     assert resumed.node_triangles.tolist() == whole.node_triangles.tolist()
     assert resumed.warnings == whole.warnings
     assert [path.name for path in tmp_path.iterdir()] == ["g.h5"]

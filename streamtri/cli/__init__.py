@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import click
 
+from streamtri.cli.analyses import analyses
 from streamtri.cli.commands import commands
 from streamtri.errors import StreamtriError, UsageError
 from streamtri.jit import notice
@@ -20,6 +21,7 @@ def _fail(message: object, status: int = 1) -> NoReturn:
 def main() -> None:
     notice.wanted = not {"--quiet", "-q"} & set(sys.argv)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
+    commands.commands.update(analyses.commands)
     try:
         commands(prog_name="streamtri")
     except StreamtriError as error:

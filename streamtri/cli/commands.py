@@ -1,66 +1,31 @@
-"""The commands and their options. Each passes its options on, by name, to the function behind it."""
+"""The commands that make stores and count."""
 
-import json
-from collections.abc import Callable
 from typing import Any
 
 import click
 
 import streamtri
 from streamtri.cli import summaries
-from streamtri.ingest.options import FORMATS, ID_KINDS
-from streamtri.methods.table import METHODS
-
-Decorator = Callable[[Any], Any]
-
-
-def _all_of(*options: Decorator) -> Decorator:
-    def apply(command: Any) -> Any:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return apply
-
-
-_common = _all_of(
-    click.option(
-        "--memory",
-        metavar="SIZE",
-        help="Bound on the whole process, like 512M or 4G. [default: half of what is available]",
-    ),
-    click.option("--threads", type=int, help="[default: all cores]"),
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
-    click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
+from streamtri.cli.options import (
+    all_of,
+    common,
+    method,
+    own_options,
+    reading,
+    scheduler,
+    seed,
+    show,
+    store,
+    table,
+    writing,
 )
-_writing = _all_of(
-    click.option("--scratch", metavar="DIR", help="Folder for temporary files."),
-    click.option("--force", is_flag=True, help="Replace the output if it exists."),
-    _common,
-)
-_reading = _all_of(
-    click.option("--format", type=click.Choice(FORMATS), help="[default: detected]"),
-    click.option("--columns", metavar="A,B", help="The two ends of an edge, by name or position from 1."),
-    click.option("--delimiter", metavar="CHARS", help="Each character separates fields; \\t is a tab."),
-    click.option("--header/--no-header", default=None, help="Whether the first line is a header."),
-    click.option("--vertices", metavar="FILE", help="Nodes, with or without names."),
-    click.option("--ids", type=click.Choice(ID_KINDS), help="[default: detected]"),
-    click.option("--encoding", metavar="NAME", help="For text that is not Unicode, like cp1252."),
-    click.option("--comments", metavar="CHARS", help="Characters that start a comment line."),
-    click.option("--skip-bad-lines", is_flag=True, help="Skip and count bad lines."),
-)
-_seed = click.option("--seed", default=0, show_default=True)
-_store = click.option("-o", "--output", required=True, metavar="GRAPH.h5", help="The store to write.")
-
-
-def _show(facts: dict[str, Any], as_json: bool, summary: Callable[[dict[str, Any]], str]) -> None:
-    click.echo(json.dumps(facts) if as_json else summary(facts))
+from streamtri.methods.table import STREAM_METHODS
 
 
 def _show_store(graph: "streamtri.Graph", as_json: bool) -> None:
     from streamtri.methods.planning import describe
 
-    _show(describe(graph), as_json, summaries.store)
+    show(describe(graph), as_json, summaries.store)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -71,7 +36,7 @@ def commands() -> None:
 
 @commands.command("import")
 @click.argument("source", nargs=-1, required=True)
-@_all_of(_store, _reading, _writing)
+@all_of(store, reading, writing)
 def import_(source: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Sort files, folders or standard input (-) into a store."""
     _show_store(streamtri.import_graph(source, **options), as_json)
@@ -79,37 +44,84 @@ def import_(source: tuple[str, ...], as_json: bool, **options: Any) -> None:
 
 @commands.command()
 @click.argument("graph")
-@_common
+@common
 def info(graph: str, as_json: bool, quiet: bool, **options: Any) -> None:
     """Show a store's size, and what each method would need."""
-    _show(streamtri.info(graph, **options), as_json, summaries.store)
+    show(streamtri.info(graph, **options), as_json, summaries.store)
 
 
 @commands.command()
 @click.argument("graph")
-@_common
+@common
 def verify(graph: str, as_json: bool, **options: Any) -> None:
     """Check a store's checksums and structure."""
     streamtri.verify(graph, **options)
-    _show({"path": graph, "ok": True}, as_json, lambda _: f"{graph}: ok")
+    show({"path": graph, "ok": True}, as_json, lambda _: f"{graph}: ok")
 
 
 @commands.command()
 @click.argument("graph")
-@click.option("--method", type=click.Choice(list(METHODS)), default="exact", show_default=True)
-@click.option("-o", "--output", metavar="NODES", help="Per-node values, as .csv, .tsv, .parquet or .h5.")
-@click.option("--passes", type=int, help="For the min-wise methods. [default: about 3 log2(nodes)]")
+@all_of(table("NODES"), method(), scheduler)
 @click.option("--resume", is_flag=True, help="Continue from the checkpoint of a killed count.")
 @click.option("--checkpoint-seconds", default=60.0, show_default=True, help="Least time between checkpoints.")
-@_all_of(_seed, _reading, _writing)
+@all_of(reading, writing)
 def count(as_json: bool, **options: Any) -> None:
-    """Count the triangles of a store, or of any source that import reads."""
-    _show(streamtri.count(**options).to_dict(), as_json, summaries.count)
+    """Count the triangles of a store, or of any source."""
+    show(streamtri.count(**options).to_dict(), as_json, summaries.count)
+
+
+@commands.command()
+@click.argument("source", nargs=-1, required=True)
+@click.option("--method", type=click.Choice(STREAM_METHODS), default="reservoir", show_default=True)
+@click.option(
+    "--sample-edges", type=int, help="The reservoir. [default: 1,000,000, or what the budget holds]"
+)
+@click.option("--samples", type=int, help="For Buriol's estimators. [default: 1,000,000]")
+@click.option("--filter-size", metavar="SIZE", help="Memory that recognises repeated edges. [default: 64M]")
+@all_of(table("NODES"), seed, reading, writing)
+def stream(as_json: bool, **options: Any) -> None:
+    """Estimate in one pass over files or standard input (-)."""
+    show(streamtri.stream(**options).to_dict(), as_json, summaries.count)
+
+
+@commands.command()
+@click.argument("graph")
+@click.option("--methods", metavar="M,M", help="[default: all]")
+@click.option("--runs", default=1, show_default=True, help="Seeds to average over.")
+@click.option("--plot", metavar="FILE", help="Error against passes and time, as .png, .svg or .pdf.")
+@all_of(own_options(), seed, reading, writing)
+def compare(as_json: bool, **options: Any) -> None:
+    """Measure the cost and the error of methods."""
+    show(streamtri.compare(**options), as_json, summaries.comparison)
+
+
+@commands.command()
+@click.argument("graph")
+@click.option("--keep", type=float, required=True, help="The probability that an edge stays.")
+@all_of(store, seed, reading, writing)
+def sparsify(as_json: bool, **options: Any) -> None:
+    """Write a store with a random share of the edges."""
+    _show_store(streamtri.sparsify(**options), as_json)
 
 
 @commands.group()
 def generate() -> None:
-    """Write a random graph to a store."""
+    """Write a model's graph to a store."""
+
+
+@generate.command()
+@click.argument("factors", metavar="[FACTOR]...", nargs=-1)
+@click.option(
+    "--power", default=1, show_default=True, help="How many times the factors or the initiator are taken."
+)
+@click.option(
+    "--initiator", metavar="MATRIX", help='For the stochastic model: like "0.9 0.5; 0.5 0.1", or a file.'
+)
+@click.option("--per-node", metavar="NODES", help="Also write each node's closed-form count.")
+@all_of(store, seed, writing)
+def kronecker(as_json: bool, **options: Any) -> None:
+    """A product of graphs, whose triangles are known."""
+    _show_store(streamtri.generate("kronecker", **options), as_json)
 
 
 @generate.command()
@@ -118,7 +130,7 @@ def generate() -> None:
 @click.option("--a", default=0.57, show_default=True)
 @click.option("--b", default=0.19, show_default=True)
 @click.option("--c", default=0.19, show_default=True)
-@_all_of(_store, _seed, _writing)
+@all_of(store, seed, writing)
 def rmat(as_json: bool, **options: Any) -> None:
     """An R-MAT graph, with skewed degrees."""
     _show_store(streamtri.generate("rmat", **options), as_json)
@@ -127,7 +139,7 @@ def rmat(as_json: bool, **options: Any) -> None:
 @generate.command()
 @click.option("--nodes", type=int, required=True)
 @click.option("--p", type=float, required=True, help="The probability of each edge.")
-@_all_of(_store, _seed, _writing)
+@all_of(store, seed, writing)
 def gnp(as_json: bool, **options: Any) -> None:
     """A graph in which each pair is an edge with the same probability."""
     _show_store(streamtri.generate("gnp", **options), as_json)

@@ -5,6 +5,7 @@ JSON, the raw arrays, and a hash of both. It is replaced atomically and removed 
 """
 
 import json
+import math
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -25,18 +26,32 @@ _MOST_OVERHEAD = 0.05
 _DIGEST_BYTES = 16
 
 
-def _parts(state: State) -> Iterator[tuple[np.ndarray | Column, int, int]]:
+def state_parts(state: State) -> Iterator[tuple[np.ndarray | Column, int, int]]:
     for array in state:
         step = GATHER_BYTES // array.dtype.itemsize
         for start in range(0, len(array), step):
             yield array, start, min(start + step, len(array))
 
 
+def state_bytes(state: State) -> Iterator[memoryview]:
+    for array, start, stop in state_parts(state):
+        yield (array.read(start, stop) if isinstance(array, Column) else array[start:stop]).data
+
+
 class Checkpoint:
     """The checkpoint of a job that keeps none."""
 
+    def __init__(self) -> None:
+        # What a job has decided so far, as JSON values. They are saved with it, and there when it resumes.
+        self.notes: dict[str, Any] = {}
+        self._next = math.inf
+
     def due(self) -> bool:
-        return False
+        return time.monotonic() >= self._next
+
+    def suspend(self) -> None:
+        """Save no more."""
+        self._next = math.inf
 
     def save(self, cursor: Any, state: State) -> None:
         """Record a JSON value that says how far the job is, and the arrays that go with it."""
@@ -51,6 +66,7 @@ class FileCheckpoint(Checkpoint):
         self, folder: Path, graph_name: str, method: str, job: dict[str, Any], seconds: float
     ) -> None:
         """`job` holds all that must be equal for a later run to continue this one."""
+        super().__init__()
         self._family = f"streamtri-{mmh3.hash128(os.fsencode(f'{os.getuid()} {graph_name}')) >> 64:016x}"
         self._path = folder / f"{self._family}-{method}.checkpoint"
         self._job = {"release": VERSION, "method": method, **job}
@@ -66,7 +82,8 @@ class FileCheckpoint(Checkpoint):
         path = self._path if self._path in others else others[0]
         try:
             with path.open("rb") as file:
-                saved = dict(json.loads(file.readline(1 << 24))["job"])
+                head = json.loads(file.readline(1 << 24))
+            saved, self.notes = dict(head["job"]), dict(head.get("notes", {}))
         except (ValueError, KeyError, TypeError):
             raise _refusal(path, "is damaged") from None
         for key, value in self._job.items():
@@ -80,21 +97,17 @@ class FileCheckpoint(Checkpoint):
         self._resuming = self._owned = True
         return True
 
-    def due(self) -> bool:
-        return time.monotonic() >= self._next
-
     def save(self, cursor: Any, state: State) -> None:
         began = time.monotonic()
         size = sum(len(array) * array.dtype.itemsize for array in state)
         require_disk(self._path.parent, size, "a checkpoint", ", or choose another folder with --scratch")
-        line = json.dumps({"job": self._job, "cursor": cursor}).encode() + b"\n"
+        line = json.dumps({"job": self._job, "cursor": cursor, "notes": self.notes}).encode() + b"\n"
         hasher = mmh3.mmh3_x64_128(line)
         with replacing(self._path) as partial, partial.open("wb") as file:
             file.write(line)
-            for array, start, stop in _parts(state):
-                part = array.read(start, stop) if isinstance(array, Column) else array[start:stop]
-                hasher.update(part.data)
-                file.write(part.data)
+            for part in state_bytes(state):
+                hasher.update(part)
+                file.write(part)
             file.write(hasher.digest())
         self._owned = True
         now = time.monotonic()
@@ -107,7 +120,7 @@ class FileCheckpoint(Checkpoint):
         with self._path.open("rb") as file:
             line = file.readline()
             hasher = mmh3.mmh3_x64_128(line)
-            for array, start, stop in _parts(state):
+            for array, start, stop in state_parts(state):
                 part = np.zeros(stop - start, array.dtype)
                 file.readinto(part.data)
                 hasher.update(part.data)

@@ -1,5 +1,6 @@
 """Scanning lists against themselves, where as many as fit are held in memory at a time."""
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.checkpoint import State
 from streamtri.engine.memory import zeros
-from streamtri.engine.run import Run
+from streamtri.engine.run import Run, T
+from streamtri.engine.tally import EntryTally
 from streamtri.engine.windows import Span, cut
 from streamtri.store.lists import Lists, Window
 from streamtri.units import MIB
@@ -16,27 +18,73 @@ _MOST_STEPS_PER_WINDOW = 1 << 31  # bounds a task's time, and so the wait after 
 _WINDOWS_WANTED = 64
 
 
-def least_held_bytes(lists: Lists) -> int:
+def least_held_bytes(lists: Lists, entry_bytes: int = 4) -> int:
     """Less than this would take so many rounds that refusing is kinder."""
-    whole = 8 * lists.nodes + 4 * len(lists.targets)
-    return min(whole, max(4 * MIB, whole // 256, 8 + 4 * lists.longest))
+    whole = 8 * lists.nodes + entry_bytes * len(lists.targets)
+    return min(whole, max(4 * MIB, whole // 256, 8 + entry_bytes * lists.longest))
 
 
-def held_spans(lists: Lists, spare: int, start: int = 0, stop: int | None = None) -> list[Span]:
+def held_spans(
+    lists: Lists, spare: int, entry_bytes: int = 4, start: int = 0, stop: int | None = None
+) -> list[Span]:
     """The rounds, given the bytes to spare beyond `least_held_bytes`."""
-    size = min(least_held_bytes(lists) + spare, LIMITS.spare_bytes)
-    return list(cut([lists], start, lists.nodes if stop is None else stop, size))
+    size = min(least_held_bytes(lists, entry_bytes) + spare, LIMITS.spare_bytes)
+    return list(cut([lists], start, lists.nodes if stop is None else stop, size, entry_bytes=entry_bytes))
+
+
+def counted_entry_bytes(threads: int) -> int:
+    """What a held entry takes in rounds that have an `EntryTally`."""
+    return 4 + EntryTally.entry_bytes(threads)
 
 
 class Rounds:
-    """Shows `visit` every pair of a held range and a window that does not end before it."""
+    """Pairs each held range with every window of the run's share that does not end before it.
 
-    def __init__(self, run: Run, lists: Lists, spare: int) -> None:
-        self._run, self._lists, self._spare = run, lists, spare
+    The held lists are the scanned ones unless others are given. `counters` are those of their entries.
+    A visitor that also reads `down` lists names them: windows then allow for those, and none is left out.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        lists: Lists,
+        spare: int,
+        held: Lists | None = None,
+        counters: EntryTally | None = None,
+        down: Lists | None = None,
+    ) -> None:
+        self._run, self._lists, self._held, self._counters = run, lists, held or lists, counters
+        entry_bytes = counted_entry_bytes(run.threads) if counters else 4
+        self._spans = functools.partial(held_spans, self._held, spare, entry_bytes)
         size = min(
-            4 * len(lists.targets) // _WINDOWS_WANTED, 4 * _MOST_STEPS_PER_WINDOW // (lists.longest + 1)
+            4 * len(lists.targets) // (_WINDOWS_WANTED * run.share.of),
+            4 * _MOST_STEPS_PER_WINDOW // (lists.longest + 1),
         )
-        self._windows = list(cut([lists], 0, lists.nodes, min(LIMITS.window_bytes, max(1 << 16, size))))
+        self._looks_back = down is not None
+        windows = cut(
+            [lists, down] if down else [lists], 0, lists.nodes, min(LIMITS.window_bytes, max(1 << 16, size))
+        )
+        self._windows = run.share.take(list(windows))
+
+    def _windows_from(self, first: int) -> list[Span]:
+        return [(max(low, first), high) for low, high in self._windows if high > first]
+
+    def _window(self, held: Window, span: Span) -> Window:
+        inside = (
+            self._held is self._lists and held.first <= span[0] and span[1] < held.first + len(held.offsets)
+        )
+        return held.part(*span) if inside else self._lists.window(*span)
+
+    def in_order(self, visit: Callable[[Window, Window], Iterator[T]], label: str) -> Iterator[T]:
+        """What `visit` yields for each pair, on the calling thread."""
+        spans = self._spans()
+        with self._run.progress(sum(len(self._windows_from(first)) for first, _ in spans), label) as advance:
+            for span in spans:
+                held = self._hold(span)
+                for window in self._windows_from(span[0]):
+                    yield from visit(held, self._window(held, window))
+                    advance(1)
+                del held
 
     def scan(
         self,
@@ -44,20 +92,22 @@ class Rounds:
         state: Callable[[], State],
         label: str,
     ) -> None:
-        """`state()` brings the job's arrays up to date and returns them; no visit runs meanwhile."""
-        run, windows = self._run, self._windows
+        """Visit the pairs on all threads. `state()` brings the job's arrays up to date and returns them; no visit runs meanwhile."""
+        run = self._run
         # A cursor says: ranks below `start` are done, and start..stop are done up to the node `resume`.
         start, stop, resume = run.checkpoint.restore(state()) or (0, 0, 0)
-        unfinished = held_spans(self._lists, self._spare, start, stop)
-        fresh = held_spans(self._lists, self._spare, stop)
-        plan = [(span, max(resume, span[0])) for span in unfinished] + [(span, span[0]) for span in fresh]
-        total = sum(high > first for _, first in plan for _, high in windows)
+        unfinished = self._spans(start, stop)
+        fresh = self._spans(stop)
+        plan = [(span, resume) for span in unfinished] + [(span, 0) for span in fresh]
+        plan = [(span, first if self._looks_back else max(first, span[0])) for span, first in plan]
+        total = sum(len(self._windows_from(first)) for _, first in plan)
         with run.progress(total, label) as advance:
             for number, (span, first) in enumerate(plan):
-                todo = [(max(low, first), high) for low, high in windows if high > first]
                 # A cursor cannot describe an interrupted round that now takes several; it is saved after them.
                 may_save = number >= len(unfinished) - 1
-                self._round(span, todo[::-1], visit, state, may_save, advance)
+                self._round(span, self._windows_from(first)[::-1], visit, state, may_save, advance)
+                if self._counters:
+                    self._counters.total()
 
     def _round(
         self,
@@ -69,11 +119,11 @@ class Rounds:
         advance: Callable[[int], None],
     ) -> None:
         run, held = self._run, self._hold(span)
-        run.scans += 1
+        if self._counters:
+            self._counters.hold(held)
 
         def task(window: Span) -> None:
-            inside = span[0] <= window[0] and window[1] <= span[1]
-            visit(held, held.part(*window) if inside else self._lists.window(*window))
+            visit(held, self._window(held, window))
 
         def until_checkpoint() -> Iterator[Span]:
             while todo:
@@ -89,7 +139,8 @@ class Rounds:
 
     def _hold(self, span: Span) -> Window:
         """Copy a range of lists to huge pages, where random reads are cheapest and nothing evicts them."""
-        lists = self._lists
+        lists = self._held
+        self._run.scans += 1
         first, last = (int(lists.bounds(node, node)[0]) for node in span)
         held = Window(span[0], zeros(span[1] - span[0] + 1, np.int64), zeros(max(0, last - first), np.uint32))
 

@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import Checkpoint
@@ -43,6 +43,16 @@ class PerThread(Generic[T]):
         return list(made.values())
 
 
+class Share(NamedTuple):
+    """Which of `of` equal parts of a job a run does."""
+
+    number: int = 0
+    of: int = 1
+
+    def take(self, items: Any) -> Any:
+        return items[self.number :: self.of]
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -60,6 +70,8 @@ class Run:
         self.threads = self.budget.threads
         self.scans = 0
         self.checkpoint = Checkpoint()
+        self.share = Share()
+        self.cluster: Any = None  # an `engine.cluster.Cluster`
         self._scratch_parent = scratch
         self._scratch: Scratch | None = None
         self._shows_progress = not quiet and sys.stderr.isatty()
@@ -95,6 +107,13 @@ class Run:
     def each(self, task: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
         """Run tasks whose results are small, with a progress bar."""
         return list(self.track(self.map(task, items, 8 * self.threads), len(items), label))
+
+    def add_up(self, task: Callable[..., R], *arguments: Any) -> R:
+        """The arrays and columns of integers that `task(run, *arguments)` returns, summed over all shares.
+
+        On one machine there is one share. The task is a module's function, so that workers can import it.
+        """
+        return self.cluster.add_up(self, task, arguments) if self.cluster else task(self, *arguments)
 
     def spans(self, *lists: Lists, entry_bytes: int = 4) -> list[Span]:
         """The node ranges of one scan, which is counted."""

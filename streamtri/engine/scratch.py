@@ -35,6 +35,20 @@ def require_disk(folder: Path, needed: int, purpose: str, fix: str = "") -> None
         )
 
 
+def _folder_bytes(folder: Path) -> int:
+    total = 0
+    for path in folder.glob("*"):
+        with contextlib.suppress(FileNotFoundError):
+            total += path.stat().st_size
+    return total
+
+
+def _delete(path: Path, peak: list[int]) -> None:
+    """Files only grow, so the folder is at its largest just before one goes."""
+    peak[0] = max(peak[0], _folder_bytes(path.parent))
+    path.unlink(missing_ok=True)
+
+
 class Scratch:
     """Files that last as long as their columns. The folder of a killed job is removed by the next."""
 
@@ -44,6 +58,12 @@ class Scratch:
             raise StreamtriError(f"{self.parent} is not a writable folder; choose another with --scratch")
         self.folder = cleanup.enter_context(temporary(self.parent, ".streamtri-scratch-", folder=True))
         self._numbers = itertools.count()
+        self._peak = [0]
+
+    def take_peak(self) -> int:
+        """The most that the folder has held since the last call."""
+        peak, self._peak[0] = max(self._peak[0], _folder_bytes(self.folder)), 0
+        return peak
 
     def require(self, needed: int, purpose: str) -> None:
         require_disk(self.parent, needed, purpose, ", or choose another folder with --scratch")
@@ -55,7 +75,7 @@ class Scratch:
         """A column of zeros, deleted when it is dropped."""
         path = self.path()
         file = File(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
-        weakref.finalize(file, path.unlink, missing_ok=True)
+        weakref.finalize(file, _delete, path, self._peak)
         if length:  # ext4 flushes a file to disk on close once it has been truncated to nothing
             os.ftruncate(file.fd, length * np.dtype(dtype).itemsize)
         return Column(file, dtype, length)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, oversize_bytes, steps
-from streamtri.jit.arrays import pack
+from streamtri.jit.arrays import pack, pack_edge
 from streamtri.jit.compiler import I64, U32, kernel
 from streamtri.jit.hashing import mix64
 from streamtri.jit.machine import at
@@ -82,7 +82,7 @@ def _list_sum(first: int, offsets: I64, targets: U32, up: bool) -> tuple[bool, A
             target = at(targets, entry)
             if target <= previous or (up and target >= node):
                 return False, np.uint64(0)
-            total += mix64(pack(max(node, target), min(node, target)))
+            total += mix64(pack_edge(node, target))
             previous = target
     return True, total
 

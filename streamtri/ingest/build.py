@@ -15,12 +15,13 @@ from streamtri.errors import InputError
 from streamtri.ingest.ranking import ABSENT, assign_ranks, count_endpoints
 from streamtri.ingest.sorter import Sorter
 from streamtri.ingest.spill import Spill
-from streamtri.jit.arrays import pack
+from streamtri.jit.arrays import pack_edge
 from streamtri.jit.compiler import U32, OutU32, OutU64, kernel
 from streamtri.jit.machine import prefetch
 from streamtri.store.column import Column
 from streamtri.store.format import Header
 from streamtri.store.lists import Lists, ListsWriter, count_wedges, list_lengths, reversed_keys
+from streamtri.store.reader import Store
 from streamtri.store.writer import store_bytes, write_store
 
 Columns = dict[str, Column]
@@ -39,6 +40,19 @@ def _new_store(run: Run, destination: Destination, header: Header) -> Iterator[C
     with write_store(destination.path, header, durable=destination.durable) as columns:
         yield columns
         _describe_nodes(run, columns, header)
+
+
+def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
+    """The origin of a store that was not read from files."""
+    return {
+        "format": kind,
+        "notes": [note],
+        "warnings": [],
+        "bad_lines": 0,
+        "edges_read": edges,
+        "loops": 0,
+        "repeats": 0,
+    }
 
 
 def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[str, Any]) -> None:
@@ -63,6 +77,19 @@ def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[s
         del ranks
         (_write_lists if destination.down_lists else _write_up_lists)(run, up, columns)
         del up
+
+
+def store_with_lists(
+    run: Run, graph: Store, up: Lists, destination: Destination, origin: dict[str, Any]
+) -> None:
+    """A store with another's nodes, ranks and names, and other edges."""
+    header = Header(
+        graph.nodes, len(up.targets), graph.header.id_type, graph.header.name_bytes, origin=origin
+    )
+    with _new_store(run, destination, header) as columns:
+        for name in columns.keys() & {"nodes/rank", "nodes/id", "names/offsets", "names/bytes"}:
+            _copy_column(graph.columns[name], columns[name])
+        _write_lists(run, up, columns)
 
 
 def _sort_up(run: Run, spill: Spill, ranks: np.ndarray, nodes: int) -> Lists:
@@ -175,7 +202,7 @@ def _up_keys(pairs: U32, ranks: U32, keys: OutU64) -> int:
         prefetch(ranks, pairs[np.uint64(min(i + 48, last))])
         prefetch(ranks, pairs[np.uint64(min(i + 49, last))])
         a, b = ranks[pairs[np.uint64(i)]], ranks[pairs[np.uint64(i + 1)]]
-        keys[np.uint64(count)] = pack(max(a, b), min(a, b))
+        keys[np.uint64(count)] = pack_edge(a, b)
         count += a != b
     return count
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from streamtri.engine.run import Run
-from streamtri.errors import InputError, UsageError
+from streamtri.errors import UsageError
 from streamtri.ingest.batches import Batch, NamedPairs
 from streamtri.ingest.build import Destination, build_store
 from streamtri.ingest.options import ReadOptions, split_options
 from streamtri.ingest.readers import edge_list  # noqa: F401  (its kernels are loaded before the budget is measured)
 from streamtri.ingest.sorter import sorter_bytes
-from streamtri.ingest.sources import as_paths, list_files, read_files, read_object, start_reading
+from streamtri.ingest.sources import as_paths, list_files, read_source, start_reading
 from streamtri.ingest.spill import spill_batches
 from streamtri.ingest.vertices import Vertices
 from streamtri.store.atomic import PathLike, check_destination, check_distinct
@@ -59,19 +59,9 @@ def import_source(
 ) -> None:
     reading = start_reading(run, **options)
     run.budget.require(sorter_bytes(run.threads), "import")
-    files: list[str] = []
-    vertex_files: list[str] = []
-    if (paths := as_paths(source)) is None:
-        edges = read_object(source, reading)
-    else:
-        files, vertex_files = list_files(paths, reading)
-        if not files:
-            raise InputError(f"{paths[0]} holds no edge files")
-        edges = read_files(files, reading)
-        # Edges seldom take less room in scratch than in their files; later stages check exact figures.
-        run.scratch.require(
-            sum(os.path.getsize(path) for path in files if os.path.isfile(path)) // 2, "import"
-        )
+    edges, files, vertex_files = read_source(source, reading)
+    # Edges seldom take less room in scratch than in their files; later stages check exact figures.
+    run.scratch.require(sum(os.path.getsize(path) for path in files if os.path.isfile(path)) // 2, "import")
     if vertices is not None:
         listed, found = list_files(as_paths(vertices) or [], reading)
         vertex_files = listed + found

@@ -82,14 +82,24 @@ def _listed_files(path: str, reading: Reading) -> list[str]:
     return files
 
 
-def read_files(files: Sequence[str], reading: Reading) -> Iterator[Batch]:
+def read_source(source: Any, reading: Reading) -> tuple[Iterator[Batch], list[str], list[str]]:
+    """A source's batches, its edge files, and the vertex files found beside those."""
+    if (paths := as_paths(source)) is None:
+        return _read_object(source, reading), [], []
+    files, vertex_files = list_files(paths, reading)
+    if not files:
+        raise InputError(f"{paths[0]} holds no edge files")
+    return _read_files(files, reading), files, vertex_files
+
+
+def _read_files(files: Sequence[str], reading: Reading) -> Iterator[Batch]:
     if len(files) > 1:
         reading.note(f"{len(files):,} files were read")
     for path in reading.run.track(files, len(files), "files") if len(files) > 1 else files:
         yield from read_file(path, reading)
 
 
-def read_object(source: Any, reading: Reading) -> Iterator[Batch]:
+def _read_object(source: Any, reading: Reading) -> Iterator[Batch]:
     from streamtri.ingest.readers import arrays
 
     if hasattr(source, "tocoo"):

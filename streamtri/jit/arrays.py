@@ -4,15 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.jit.compiler import I64, U8, U32, OutI64, helper
-from streamtri.jit.lanes import LANES
-from streamtri.jit.machine import at, atomic_add, prefetch
+from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU32, helper
+from streamtri.jit.lanes import LANES, load, ones_at, store
+from streamtri.jit.machine import at, atomic_add, prefetch, trailing_zeros
 
 
 @helper
 def pack(high: Any, low: Any) -> Any:
     """Two 32-bit numbers as one key that sorts by `high`, then `low`."""
     return (np.uint64(high) << np.uint64(32)) | np.uint64(low)
+
+
+@helper
+def pack_edge(a: Any, b: Any) -> Any:
+    """The key of an undirected edge, which sorts as `up` lists do."""
+    return pack(max(a, b), min(a, b))
 
 
 @helper
@@ -58,6 +64,12 @@ def merge_step(a: U32, i: Any, a_count: Any, b: U32, j: Any, b_count: Any) -> tu
 
 
 @helper
+def list_range(offsets: I64, index: Any) -> tuple[Any, Any]:
+    """Where a window's index-th list lies in its targets."""
+    return at(offsets, index) - at(offsets, 0), at(offsets, index + 1) - at(offsets, 0)
+
+
+@helper
 def prefetch_lists(first: Any, offsets: I64, lists: U32, wanted: U32, index: Any) -> None:
     """Start loading the held lists of the nodes a little further on in `wanted`."""
     last = len(wanted) - 1
@@ -75,3 +87,14 @@ def tally(own: OutI64, shared: OutI64, node: Any, amount: Any) -> None:
         own[np.uint64(node)] += amount
     elif amount:
         atomic_add(shared, node, amount)
+
+
+@helper
+def tally_entries(own: OutU32, shared: OutU32, entry: Any, bits: Any) -> None:
+    """Add 1 to the counters of the held entries that `bits` picks from `entry` on; see `engine.tally`."""
+    if entry + LANES <= len(own):
+        store(own, entry, LANES, load(own, entry, LANES) + ones_at(bits))
+    else:
+        while bits:
+            atomic_add(shared, entry + trailing_zeros(bits), 1)
+            bits &= bits - 1

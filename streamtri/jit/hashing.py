@@ -99,6 +99,19 @@ def random_unit(seed: Any, counter: Any) -> float:
 
 
 @helper
+def random_below(seed: Any, counter: Any, bound: Any) -> Any:
+    """Uniform among 0..bound - 1, for a bound far below 2^52."""
+    return np.int64(random_unit(seed, counter) * bound)
+
+
+@helper
+def random_pair(seed: Any, counter: Any, bound: Any) -> tuple[Any, Any]:
+    """Two different numbers below `bound`. Uses the counters 2 x counter and the next."""
+    one, other = random_below(seed, 2 * counter, bound), random_below(seed, 2 * counter + 1, bound - 1)
+    return one, other + np.int64(other >= one)
+
+
+@helper
 def random_skip(seed: Any, counter: Any, log_miss: float) -> Any:
     """Failures before the first success, where log_miss = ln(1 - p)."""
     return np.int64(min(np.log(random_unit(seed, counter)) / log_miss, 2.0**61))

@@ -19,10 +19,12 @@ class Plan(NamedTuple):
 @dataclass
 class Estimate:
     triangles: int | float
-    by_rank: np.ndarray  # each node's triangles
+    by_rank: np.ndarray | None = None  # each node's triangles
     exact: bool = False
     parameters: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    interval: tuple[float, float] | None = None  # 95%
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the result
 
 
 def as_floats(counters: np.ndarray, divisor: float) -> np.ndarray:

@@ -35,6 +35,11 @@ def plan(graph: Store, threads: int, free: int) -> Plan:
 
 
 def count(run: Run, graph: Store) -> Estimate:
+    (by_rank,) = run.add_up(_count_share, graph)
+    return Estimate(int(by_rank.sum(dtype=np.uint64)) // 3, by_rank, exact=True)
+
+
+def _count_share(run: Run, graph: Store) -> list[np.ndarray]:
     spare = run.budget.require(_least_bytes(graph, run.threads), f"exact counts of {graph.nodes:,} nodes")
     counters = Tally(graph.nodes)
 
@@ -43,8 +48,7 @@ def count(run: Run, graph: Store) -> Estimate:
         _count(*held, *window, hits[0], hits[1], *counters.arrays())
 
     Rounds(run, graph.up, spare).scan(visit, lambda: [counters.total()], "counting")
-    by_rank = counters.total()
-    return Estimate(int(by_rank.sum(dtype=np.uint64)) // 3, by_rank, exact=True)
+    return [counters.total()]
 
 
 @kernel

@@ -27,6 +27,7 @@ from streamtri.jit.hashing import murmur_key, murmur_lanes, murmur_seed
 from streamtri.jit.lanes import LANES, equal, load, minimum, splat, store
 from streamtri.jit.machine import at, count_ones, prefetch
 from streamtri.methods.estimate import Estimate, Plan, as_floats
+from streamtri.store.column import Column
 from streamtri.store.lists import Window
 from streamtri.store.reader import Store
 
@@ -66,32 +67,33 @@ def plan_external(graph: Store, threads: int, free: int) -> Plan:
     return Plan(least, scans + 1, graph.edges)
 
 
-class _Passes:
-    """What the two variants share: the degrees, the minima, and the count of equal minima on each edge."""
+def _degrees(run: Run, graph: Store) -> np.ndarray:
+    degrees = zeros(graph.nodes, np.uint32)
+    run.each(lambda s: np.copyto(degrees[s[0] : s[1]], graph.degrees(*s)), steps(graph.nodes, 32), "degrees")
+    return degrees
 
-    def __init__(self, run: Run, graph: Store, seed: int, passes: int | None) -> None:
-        check_range("passes", passes, 1, 2**16 - 1)
+
+class _Passes:
+    """What the two variants have in common: the minima, and the count of equal minima on each edge.
+
+    A share of the job is a share of the passes.
+    """
+
+    def __init__(self, run: Run, graph: Store, seed: int, passes: int) -> None:
         self._run, self._graph = run, graph
-        self.count = passes or default_passes(graph.nodes)
-        self._seeds = pass_seeds(seed, self.count)
+        self._seeds = run.share.take(pass_seeds(seed, passes)).copy()
         spare = run.budget.require(
             _least_bytes(graph, run.threads), f"min-wise passes over {graph.nodes:,} nodes"
         )
-        self._width = min(self.count, _batch_width(graph, spare))
-        self.degrees = zeros(graph.nodes, np.uint32)
-        run.each(
-            lambda s: np.copyto(self.degrees[s[0] : s[1]], graph.degrees(*s)),
-            steps(graph.nodes, 32),
-            "degrees",
-        )
+        self._width = max(1, min(len(self._seeds), _batch_width(graph, spare)))
 
     def compare(self, visit: Callable[[Window, np.ndarray], None], state: Callable[[], State]) -> None:
         """For each batch of passes, call `visit(window, matches)` over all `up` lists."""
-        run = self._run
+        run, passes = self._run, len(self._seeds)
         minima = zeros(self._graph.nodes * self._width, np.uint32)
-        for first in range(run.checkpoint.restore(state()) or 0, self.count, self._width):
+        for first in range(run.checkpoint.restore(state()) or 0, passes, self._width):
             seeds = self._seeds[first : first + self._width]
-            self._batch(seeds, minima, visit, f"passes {first + 1}-{first + len(seeds)} of {self.count}")
+            self._batch(seeds, minima, visit, f"passes {first + 1}-{first + len(seeds)} of {passes}")
             if run.checkpoint.due():
                 run.checkpoint.save(first + len(seeds), state())
 
@@ -114,43 +116,59 @@ class _Passes:
         run.each(find, run.spans(up, down), f"{label}, minima")
         run.each(match, run.spans(up, entry_bytes=8), f"{label}, matches")
 
-    def estimate(self, by_rank: np.ndarray, warnings: list[str]) -> Estimate:
-        return Estimate(
-            float(by_rank.sum()) / 3, by_rank, parameters={"passes": self.count}, warnings=warnings
-        )
+
+def _chosen_passes(graph: Store, passes: int | None) -> int:
+    check_range("passes", passes, 1, 2**16 - 1)
+    return passes or default_passes(graph.nodes)
+
+
+def _estimate(by_rank: np.ndarray, passes: int, warnings: list[str]) -> Estimate:
+    return Estimate(float(by_rank.sum()) / 3, by_rank, parameters={"passes": passes}, warnings=warnings)
 
 
 def count_memory(run: Run, graph: Store, seed: int, passes: int | None = None) -> Estimate:
     """A match adds d(u) + d(v) to Z(u), and T(u) = Z(u) / 3P."""
-    work, counters = _Passes(run, graph, seed, passes), Tally(graph.nodes)
+    passes = _chosen_passes(graph, passes)
+    (sums,) = run.add_up(_match_nodes, graph, seed, passes)
+    return _estimate(as_floats(sums, 3 * passes), passes, [_BIASED, _NOISY])
+
+
+def _match_nodes(run: Run, graph: Store, seed: int, passes: int) -> list[np.ndarray]:
+    work, degrees, counters = _Passes(run, graph, seed, passes), _degrees(run, graph), Tally(graph.nodes)
     work.compare(
-        lambda window, matches: _add_terms(*window, matches, work.degrees, 0, 0.0, *counters.arrays()),
+        lambda window, matches: _add_terms(*window, matches, degrees, 0, 0.0, *counters.arrays()),
         lambda: [counters.total()],
     )
-    return work.estimate(as_floats(counters.total(), 3 * work.count), [_BIASED, _NOISY])
+    return [counters.total()]
 
 
 def count_external(run: Run, graph: Store, seed: int, passes: int | None = None) -> Estimate:
     """Z(u,v) counts matches, on disk, and T(u) is half the sum of Z / (Z + P) x (d(u) + d(v))."""
-    work = _Passes(run, graph, seed, passes)
-    dtype = np.min_scalar_type(work.count)
+    passes = _chosen_passes(graph, passes)
+    (on_disk,) = run.add_up(_match_edges, graph, seed, passes)
+    run.budget.require(tally_bytes(graph.nodes, run.threads) + 4 * graph.nodes, "the min-wise estimates")
+    # Fixed point, with as many binary places as the largest possible sum leaves room for.
+    scale = 2.0 ** (62 - (graph.header.max_degree**2 + 2 * graph.edges).bit_length())
+    degrees, counters = _degrees(run, graph), Tally(graph.nodes)
+
+    def add(span: Span) -> None:
+        window = graph.up.window(*span)
+        matches = on_disk.read(*window.entries).astype(np.uint32)
+        _add_terms(*window, matches, degrees, passes, scale, *counters.arrays())
+
+    run.each(add, run.spans(graph.up, entry_bytes=8), "estimating")
+    return _estimate(as_floats(counters.total(), 2 * scale), passes, [_NOISY])
+
+
+def _match_edges(run: Run, graph: Store, seed: int, passes: int) -> list[Column]:
+    work, dtype = _Passes(run, graph, seed, passes), np.min_scalar_type(passes)
     run.scratch.require(graph.edges * dtype.itemsize, "the counters of minwise-external")
     on_disk = run.scratch.column(dtype, graph.edges)
     work.compare(
         lambda window, matches: on_disk.write(window.entries[0], on_disk.read(*window.entries) + matches),
         lambda: [on_disk],
     )
-    # Fixed point, with as many binary places as the largest possible sum leaves room for.
-    scale = 2.0 ** (62 - (graph.header.max_degree**2 + 2 * graph.edges).bit_length())
-    counters = Tally(graph.nodes)
-
-    def add(span: Span) -> None:
-        window = graph.up.window(*span)
-        matches = on_disk.read(*window.entries).astype(np.uint32)
-        _add_terms(*window, matches, work.degrees, work.count, scale, *counters.arrays())
-
-    run.each(add, run.spans(graph.up, entry_bytes=8), "estimating")
-    return work.estimate(as_floats(counters.total(), 2 * scale), [_NOISY])
+    return [on_disk]
 
 
 @kernel

@@ -8,19 +8,22 @@ from streamtri.methods.table import METHODS
 from streamtri.store.atomic import PathLike
 from streamtri.store.graph import Graph, store_of
 
+_KNOWN = ("triangles", "expected_triangles", "estimated_triangles")  # of a generated graph
+
 
 def describe(graph: Graph | PathLike) -> dict[str, Any]:
     store = store_of(graph)
+    origin = store.header.origin
     return {
-        "path": store.file.path,
+        "path": store.path,
         "format_version": store.version,
         "bytes": os.fstat(store.file.fd).st_size,
         "nodes": store.nodes,
         "edges": store.edges,
-        "wedges": store.header.wedges,
+        "wedges": store.wedges,
         "max_degree": store.header.max_degree,
-        "import": store.header.origin,
-    }
+        "import": {key: value for key, value in origin.items() if key not in _KNOWN},
+    } | {key: origin[key] for key in _KNOWN if key in origin}
 
 
 def info(

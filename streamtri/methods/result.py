@@ -1,18 +1,20 @@
 """The result of a count: totals, and per-node values that are put in the user's order on demand."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
+from streamtri.errors import UsageError
 from streamtri.jit.compiler import U32, OutF64, kernel
 from streamtri.methods.estimate import Estimate
 from streamtri.store.atomic import PathLike, check_destination, check_distinct
-from streamtri.store.reader import Store
+from streamtri.store.column import Column
+from streamtri.store.texts import TextColumn, Texts
 from streamtri.tables.writers import Block, write_table
 
 _ROW_BYTES = 128
@@ -22,7 +24,24 @@ _KEYS = (
 )  # fmt: skip
 
 
-def _clustering(triangles: np.ndarray, degrees: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+class Nodes(Protocol):
+    """What a result needs to know of its graph. A `Store` is one."""
+
+    path: str
+    nodes: int
+    edges: int
+    wedges: int
+    warnings: list[str]
+    rank: Column
+    degree: Column
+    ids: Column | None
+    names: TextColumn | None
+
+    def degrees(self, start: int, stop: int) -> np.ndarray: ...
+
+
+def clustering_of(triangles: np.ndarray, degrees: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Clipped to 0..1, which an estimate of the triangles may overstep."""
     out = np.empty(len(degrees)) if out is None else out
     out[:] = triangles
     _divide_by_wedges(out, degrees)
@@ -33,29 +52,34 @@ def _clustering(triangles: np.ndarray, degrees: np.ndarray, out: np.ndarray | No
 def _divide_by_wedges(values: OutF64, degrees: U32) -> None:
     for i in range(len(values)):
         degree = float(degrees[i])
-        values[i] = min(1.0, 2 * values[i] / (degree * (degree - 1))) if degree > 1 else 0.0
+        values[i] = min(1.0, max(0.0, 2 * values[i] / (degree * (degree - 1)))) if degree > 1 else 0.0
 
 
 class Result:
     """What `streamtri.count` returns. It has an attribute for each key of `to_dict`.
 
-    `node_ids`, `degrees`, `node_triangles` and `clustering` are aligned arrays. Each is built when it is
-    first read, outside the memory budget; `save` writes them in blocks instead.
+    `node_ids`, `degrees`, `node_triangles` and `clustering` are aligned arrays; the last two are None if
+    the method gives only a total. Each is built when it is first read, outside the memory budget; `save`
+    writes them in blocks instead.
     """
 
-    def __init__(self, run: Run, graph: Store, method: str, seed: int | None, estimate: Estimate) -> None:
-        self._graph, self._by_rank = graph, estimate.by_rank
+    def __init__(self, run: Run, graph: Nodes, method: str, seed: int | None, estimate: Estimate) -> None:
+        self._graph, self._by_rank, self._keys = graph, estimate.by_rank, (*_KEYS, *estimate.details)
         self.method, self.parameters, self.seed = method, estimate.parameters, seed
-        self.nodes, self.edges, self.wedges = graph.nodes, graph.edges, graph.header.wedges
-        self.triangles, self.exact = estimate.triangles, estimate.exact
-        self.interval: tuple[float, float] | None = None
+        self.nodes, self.edges, self.wedges = graph.nodes, graph.edges, graph.wedges
+        self.triangles, self.exact, self.interval = estimate.triangles, estimate.exact, estimate.interval
         self.transitivity = 3 * self.triangles / self.wedges if self.wedges else 0.0
-        self.warnings = [*graph.header.origin.get("warnings", ()), *estimate.warnings]
+        self.warnings = [*graph.warnings, *estimate.warnings]
         self.scans, self.seconds, self.peak_memory_bytes = run.scans, 0.0, 0
+        self.average_clustering: float | None = None
+        self.average_clustering_degree_2: float | None = None
+        vars(self).update(estimate.details)
+        if (by_rank := self._by_rank) is None:
+            return
 
         def summarise(span: Span) -> tuple[float, int]:
             degrees = graph.degrees(*span)
-            return _clustering(self._by_rank[span[0] : span[1]], degrees).sum(), int(
+            return clustering_of(by_rank[span[0] : span[1]], degrees).sum(), int(
                 np.count_nonzero(degrees > 1)
             )
 
@@ -66,7 +90,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `streamtri count --json` prints."""
-        return {key: getattr(self, key) for key in _KEYS}
+        return {key: getattr(self, key) for key in self._keys}
 
     def __repr__(self) -> str:
         return f"<streamtri.Result {self.method}: {self.triangles:,.0f} triangles, {self.nodes:,} nodes>"
@@ -74,43 +98,65 @@ class Result:
     @cached_property
     def node_ids(self) -> np.ndarray:
         """Integer ids, ascending, or names as Python strings."""
-        if (names := self._graph.names) is not None:
-            return np.array(names.map(0, self.nodes).tolist(), object)
-        return self._graph.columns["nodes/id"].map(0, self.nodes).copy()
+        ids = _ids(self._graph, (0, self.nodes))
+        return np.array(ids.tolist(), object) if isinstance(ids, Texts) else ids.copy()
 
     @cached_property
     def degrees(self) -> np.ndarray:
         return self._graph.degree.map(0, self.nodes).astype(np.int64)
 
     @cached_property
-    def node_triangles(self) -> np.ndarray:
+    def node_triangles(self) -> np.ndarray | None:
         """int64 when exact, else float64."""
-        return self._by_rank[self._graph.rank.map(0, self.nodes)]
+        return None if self._by_rank is None else self._by_rank[self._graph.rank.map(0, self.nodes)]
 
     @cached_property
-    def clustering(self) -> np.ndarray:
+    def clustering(self) -> np.ndarray | None:
+        if self._by_rank is None:
+            return None
         shares, ranks, degrees = np.empty(self.nodes), self._graph.rank, self._graph.degree
         for span in steps(self.nodes, 16):
-            _clustering(self._by_rank.take(ranks.map(*span)), degrees.map(*span), shares[span[0] : span[1]])
+            clustering_of(self._by_rank.take(ranks.map(*span)), degrees.map(*span), shares[span[0] : span[1]])
         return shares
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write node, degree, triangles and clustering to a .csv, .tsv, .parquet or .h5 file."""
-        check_distinct(path, self._graph.file.path)
+        check_distinct(path, self._graph.path)
         check_destination(path, force)
-        write_table(path, self._blocks())
+        by_rank = node_values(self)
+        save_nodes(path, self._graph, lambda span: by_rank[self._graph.rank.map(*span)])
 
-    def _blocks(self) -> Iterator[Block]:
-        graph, names = self._graph, self._graph.names
-        spans = steps(self.nodes, _ROW_BYTES) or [(0, 0)]
-        for span in spans if names is None or not self.nodes else names.spans(spans[0][1]):
-            degrees, triangles = (
-                graph.degree.map(*span),
-                self._by_rank[graph.rank.map(*span)],
-            )
-            yield {
-                "node": graph.columns["nodes/id"].map(*span) if names is None else names.map(*span),
-                "degree": degrees.astype(np.int64),
-                "triangles": triangles,
-                "clustering": _clustering(triangles, degrees),
-            }
+
+def node_values(result: Result) -> np.ndarray:
+    """Each rank's triangles."""
+    if result._by_rank is None:
+        raise UsageError(f"--method {result.method} gives no per-node values")
+    return result._by_rank
+
+
+def graph_of(result: Result) -> Nodes:
+    return result._graph
+
+
+def _ids(graph: Nodes, span: Span) -> np.ndarray | Texts:
+    column = graph.ids if graph.names is None else graph.names
+    assert column is not None
+    return column.map(*span)
+
+
+def save_nodes(path: PathLike, graph: Nodes, triangles: Callable[[Span], np.ndarray]) -> None:
+    """Write a per-node file, given the triangles of each range of positions."""
+
+    def block(span: Span) -> Block:
+        degrees, counts = graph.degree.map(*span), triangles(span)
+        return {
+            "node": _ids(graph, span),
+            "degree": degrees.astype(np.int64),
+            "triangles": counts,
+            "clustering": clustering_of(counts, degrees),
+        }
+
+    spans = steps(graph.nodes, _ROW_BYTES) or [(0, 0)]
+    write_table(
+        path, map(block, spans if graph.names is None or not graph.nodes else graph.names.spans(spans[0][1]))
+    )

@@ -15,13 +15,16 @@ class Graph:
     ----------
     path : pathlib.Path
     nodes, edges, wedges : int
+    triangles : int or None
+        The closed-form count of a Kronecker product.
     """
 
     def __init__(self, path: PathLike) -> None:
         store = Store(path)
         self._store: Store | None = store
-        self.path = Path(store.file.path)
-        self.nodes, self.edges, self.wedges = store.nodes, store.edges, store.header.wedges
+        self.path = Path(store.path)
+        self.nodes, self.edges, self.wedges = store.nodes, store.edges, store.wedges
+        self.triangles: int | None = store.header.origin.get("triangles")
 
     def close(self) -> None:
         """Let go of the file. Results already computed stay usable."""

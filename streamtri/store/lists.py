@@ -24,6 +24,10 @@ class Window(NamedTuple):
         """Where the targets lie in their column."""
         return int(self.offsets[0]), int(self.offsets[-1])
 
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.first, self.first + len(self.offsets) - 1
+
     def part(self, start: int, stop: int) -> "Window":
         offsets = self.offsets[start - self.first : stop - self.first + 1]
         return Window(

@@ -45,7 +45,13 @@ class Store:
             cut = "truncated" in str(error)
             raise self.file.damaged("it is cut short" if cut else "its layout cannot be read") from error
         header, columns = self.header, self.columns
-        self.nodes, self.edges = header.nodes, header.edges
+        self.path, self.nodes, self.edges, self.wedges = (
+            self.file.path,
+            header.nodes,
+            header.edges,
+            header.wedges,
+        )
+        self.warnings: list[str] = header.origin.get("warnings", [])
         self.up = Lists(columns["up/offsets"], columns["up/targets"], header.max_up)
         self.down = Lists(columns["down/offsets"], columns["down/targets"], header.max_degree)
         self.rank, self.by_rank = columns["nodes/rank"], columns["nodes/by_rank"]

@@ -1,8 +1,11 @@
 """Writers that take a table block by block. The format follows the file's suffix."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -13,21 +16,31 @@ from streamtri.store.texts import Texts
 from streamtri.tables.text import format_rows
 
 Block = dict[str, np.ndarray | Texts]
-Writer = Callable[[Path, Iterable[Block]], None]
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a threaded one
+Writer = Callable[[Path, Iterable[Block], Mapper], None]
+
+
+def _write_text(
+    file: IO[bytes], blocks: Iterable[Block], separator: str, mapper: Mapper, header: bool
+) -> None:
+    for names, rows in mapper(
+        lambda block: (list(block), format_rows(list(block.values()), separator)), blocks
+    ):
+        if header:
+            file.write(f"{separator.join(names)}\n".encode())
+            header = False
+        file.write(rows.data)
 
 
 def _delimited(separator: str) -> Writer:
-    def write(path: Path, blocks: Iterable[Block]) -> None:
+    def write(path: Path, blocks: Iterable[Block], mapper: Mapper) -> None:
         with path.open("wb") as file:
-            for block in blocks:
-                if not file.tell():
-                    file.write(f"{separator.join(block)}\n".encode())
-                file.write(format_rows(list(block.values()), separator).data)
+            _write_text(file, blocks, separator, mapper, True)
 
     return write
 
 
-def _parquet(path: Path, blocks: Iterable[Block]) -> None:
+def _parquet(path: Path, blocks: Iterable[Block], mapper: Mapper) -> None:
     import pyarrow as arrow
     import pyarrow.parquet as parquet
 
@@ -55,7 +68,7 @@ def _to_arrow(values: np.ndarray | Texts) -> object:
     return arrow.Array.from_buffers(kind, len(values), [None, *map(arrow.py_buffer, parts)])
 
 
-def _hdf5(path: Path, blocks: Iterable[Block]) -> None:
+def _hdf5(path: Path, blocks: Iterable[Block], mapper: Mapper) -> None:
     with path.open("r+b") as raw, h5py.File(raw, "w", track_order=True, rdcc_nbytes=0) as file:
         for block in blocks:
             for name, values in block.items():
@@ -90,7 +103,31 @@ def find_writer(path: PathLike) -> Writer:
     return _WRITERS[suffix]
 
 
-def write_table(path: PathLike, blocks: Iterable[Block]) -> None:
+def write_table(path: PathLike, blocks: Iterable[Block], mapper: Mapper = map) -> None:
     """Write at least one block, which may be empty. The file appears only when it is whole."""
     with replacing(path) as partial:
-        find_writer(path)(partial, blocks)
+        find_writer(path)(partial, blocks, mapper)
+
+
+def print_table(blocks: Iterable[Block], mapper: Mapper = map, *, header: bool = True) -> None:
+    """Tab-separated, to standard output."""
+    sys.stdout.flush()
+    _write_text(sys.stdout.buffer, blocks, "\t", mapper, header)
+    sys.stdout.buffer.flush()
+
+
+def table_rows(blocks: Iterable[Block]) -> Iterator[dict[str, Any]]:
+    """Rows of Python values, for JSON."""
+    for block in blocks:
+        for row in zip(*(values.tolist() for values in block.values()), strict=True):
+            yield dict(zip(block, row, strict=True))
+
+
+def print_json(blocks: Iterable[Block]) -> None:
+    """One JSON array of rows, to standard output."""
+    before = "["
+    for block in blocks:
+        if rows := list(table_rows([block])):
+            print(before + json.dumps(rows)[1:-1], end="")
+            before = ", "
+    print("[]" if before == "[" else "]", flush=True)

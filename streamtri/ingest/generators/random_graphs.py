@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamtri.engine.run import Run
-from streamtri.engine.windows import Span
 from streamtri.errors import UsageError, check_range
 from streamtri.ingest.batches import BATCH_EDGES, Pairs, check_node_count, declare_range
+from streamtri.ingest.generators.coins import successes
 from streamtri.jit.compiler import I64, OutI64, helper, kernel
-from streamtri.jit.hashing import derive_seed, random_bits, random_skip
+from streamtri.jit.hashing import derive_seed, random_bits
 
 
-def _check_size(run: Run, nodes: int, edges: float) -> None:
+def check_size(run: Run, nodes: int, edges: float) -> None:
     check_node_count(run, nodes, "the model")
     run.scratch.require(int(16 * edges), f"generating about {edges:,.0f} edges")
 
@@ -31,7 +31,7 @@ def rmat_edges(
     if not (min(abc) >= 0 and sum(abc) <= 1 + 1e-12):
         raise UsageError("--a, --b and --c are probabilities whose sum is at most 1")
     total, key = edge_factor << scale, derive_seed(seed)
-    _check_size(run, 1 << scale, total)
+    check_size(run, 1 << scale, total)
     limits = (np.cumsum(abc) * 2**32).astype(np.int64)
 
     def draw(first: int) -> Pairs:
@@ -48,11 +48,11 @@ def gnp_edges(run: Run, seed: int, nodes: int, p: float) -> Iterator[Pairs]:
     check_range("p", p, 0, 1)
     check_range("nodes", nodes, 0, 2**62)
     pairs = nodes * (nodes - 1) // 2
-    _check_size(run, nodes, pairs * p)
+    check_size(run, nodes, pairs * p)
     key, size = derive_seed(seed), int(min(BATCH_EDGES / 2 / p, 2.0**60)) if p else 1
 
     def draw(first: int) -> Pairs:
-        chosen = _successes(key, (first, min(first + size, pairs)), p)
+        chosen = successes(key, (first, min(first + size, pairs)), p)
         edges = np.empty(2 * len(chosen), np.int64)
         _triangular_pairs(chosen, edges)
         return Pairs(edges)
@@ -60,16 +60,6 @@ def gnp_edges(run: Run, seed: int, nodes: int, p: float) -> Iterator[Pairs]:
     starts = range(0, pairs if p else 0, size)
     yield from run.track(run.map(draw, starts), len(starts), "generating")
     yield from declare_range(0, nodes)
-
-
-def _successes(key: np.uint64, span: Span, p: float) -> np.ndarray:
-    """The places in a span at which independent coins of bias p come up."""
-    if p >= 1:
-        return np.arange(*span)
-    room = int((span[1] - span[0]) * p * 1.1) + 200
-    while (count := _skip_along(key, *span, math.log1p(-p), places := np.empty(room, np.int64))) == room:
-        room *= 2
-    return places[:count]
 
 
 @kernel
@@ -81,18 +71,6 @@ def _rmat(key: np.uint64, first: int, scale: int, limits: I64, pairs: OutI64) ->
             draw = np.int64(random_bits(stream, first + i) >> np.uint64(32))
             pairs[2 * i] = 2 * pairs[2 * i] + (draw >= ab)
             pairs[2 * i + 1] = 2 * pairs[2 * i + 1] + ((draw >= a) ^ (draw >= ab) ^ (draw >= abc))
-
-
-@kernel
-def _skip_along(key: np.uint64, start: int, stop: int, log_miss: float, places: OutI64) -> int:
-    stream, place = random_bits(key, start), start - 1
-    for count in range(len(places)):
-        skip = random_skip(stream, count, log_miss)
-        if skip >= stop - place - 1:
-            return count
-        place += 1 + skip
-        places[count] = place
-    return len(places)
 
 
 @helper

@@ -1,0 +1,1 @@
+"""What people do with counts: compare, laws, labels, hosts, recommend, report."""

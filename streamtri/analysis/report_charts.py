@@ -1,0 +1,75 @@
+"""The charts of a report, each as SVG. All are binned, so their size does not grow with the graph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from streamtri.analysis.charts import BLUE, ORANGE, as_svg, figure
+
+_SIZE = 4.9, 3.5
+
+
+def _points(axes: Any, law: dict[str, Any], x: str, y: str, label: str) -> np.ndarray:
+    rows = np.array([(row[x], row[y]) for row in law["bins"] if row[y] > 0]).reshape(-1, 2)
+    if len(rows):
+        axes.loglog(*rows.T, "o", color=BLUE, markersize=4, label=label)
+    else:
+        axes.text(0.5, 0.5, "Nothing to show", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+    return rows[:, 0]
+
+
+def law_chart(
+    law: dict[str, Any], x: str, y: str, labels: tuple[str, str], outliers: Any = (), fitted: bool = True
+) -> bytes:
+    with figure(*_SIZE) as drawing:
+        axes = drawing.subplots()
+        places = _points(axes, law, x, y, "Bins")
+        if fitted and law["slope"] is not None:
+            ends = np.array([places.min(), places.max()])
+            axes.loglog(
+                ends,
+                10 ** law["intercept"] * ends ** law["slope"],
+                color=ORANGE,
+                label=f"Slope {law['slope']:.2f}",
+            )
+            if shown := [(row["degree"], row["triangles"]) for row in outliers if row["triangles"] > 0]:
+                axes.loglog(*np.array(shown).T, "x", color="black", markersize=5, label="Outliers")
+            axes.legend()
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+        return as_svg(drawing)
+
+
+def class_chart(feature: str, classes: Sequence[str], values: list[np.ndarray]) -> bytes:
+    """Each class's histogram as shares, so that classes of unequal size compare."""
+    with figure(3.6, 3.2) as drawing:
+        axes = drawing.subplots()
+        if feature == "clustering":
+            edges = np.linspace(0, 1, 21)
+        else:
+            edges = np.concatenate(
+                [[0], 2.0 ** np.arange(int(max(1, *(each.max() for each in values))).bit_length() + 1)]
+            )
+            axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+            axes.set_xlim(0, edges[-1])
+        lines = [
+            axes.stairs(
+                100 * np.histogram(np.maximum(each, 0), edges)[0] / len(each),
+                edges,
+                color=colour,
+                linewidth=1.8,
+                linestyle=style,
+            )
+            for each, colour, style in zip(values, (BLUE, ORANGE), ("-", "--"), strict=True)
+        ]
+        # The legend has letters, which the page explains: a font may lack the glyphs of the user's labels.
+        axes.legend(
+            lines,
+            [
+                name if name.isascii() and name.isalnum() and len(name) < 20 else letter
+                for name, letter in zip(classes, "AB", strict=True)
+            ],
+        )
+        axes.set(xlabel=feature.capitalize(), ylabel="Share of the class, %")
+        return as_svg(drawing)

@@ -1,0 +1,180 @@
+"""Running the shares of a job on a Dask cluster whose machines have a file system in common.
+
+There is one share for each worker. Every attempt at a share writes a file of its own, and only the file
+that Dask reports is added up, so a retry counts nothing twice. `engine.worker` is the other end.
+"""
+
+import contextlib
+import io
+import os
+import pickle
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import mmh3
+import numpy as np
+
+from streamtri.engine import worker
+from streamtri.engine.checkpoint import State, state_parts
+from streamtri.engine.memory import zeros
+from streamtri.engine.run import Run
+from streamtri.errors import StreamtriError, import_extra
+from streamtri.store.column import Column
+from streamtri.store.reader import Store
+from streamtri.version import VERSION
+
+CONNECT_SECONDS = 5
+ABANDON_SECONDS = 60  # without any worker, in mid-run
+_POLL_SECONDS = 0.02
+
+
+class _ByPath(pickle.Pickler):
+    """Sends stores and scratch columns as paths."""
+
+    def persistent_id(self, value: object) -> object:
+        if isinstance(value, Store):
+            return "store", value.path, value.seal
+        if isinstance(value, Column):
+            os.fsync(value.file.fd)
+            return "column", value.file.path, value.dtype.str, value.length, value.offset
+        return None
+
+
+class Cluster:
+    def __init__(
+        self, scheduler: Any, cleanup: contextlib.ExitStack, memory: int | str | None, threads: int | None
+    ) -> None:
+        """`scheduler` is an address or a `distributed.Client`. `memory` and `threads` are each worker's."""
+        self._dask = dask = import_extra("distributed", "cluster", "--scheduler")
+        self._resources = memory, threads
+        self.worker_peak_bytes = 0
+        if isinstance(scheduler, dask.Client):
+            self._client = scheduler
+        else:
+            try:
+                self._client = cleanup.enter_context(
+                    dask.Client(str(scheduler), timeout=CONNECT_SECONDS, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise StreamtriError(
+                    f"cannot reach a Dask scheduler at {scheduler} ({error}); check the address, and that it runs"
+                ) from None
+        try:
+            self._client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+        except TimeoutError:
+            raise StreamtriError("the Dask scheduler has no workers; start some with 'dask worker'") from None
+        self.workers: list[str] = []
+
+    def check(self, store: Store, folder: Path) -> None:
+        """Find the workers, and refuse any that runs another release or cannot see the job's files."""
+
+        # Nested, so that it travels as code and runs even where streamtri is missing.
+        def inspect(path: str, folder: str) -> tuple[str, bool, bool]:
+            import importlib
+            import os
+
+            try:
+                version = importlib.import_module("streamtri").__version__
+            except ImportError:
+                version = "missing"
+            return version, os.access(path, os.R_OK), os.access(folder, os.W_OK)
+
+        found = self._client.run(inspect, store.path, str(folder))
+        for address, (version, sees_store, sees_folder) in found.items():
+            worker.check_release(address, version, VERSION)
+            if not sees_store:
+                raise worker.unseen(address, store.path)
+            if not sees_folder:
+                raise StreamtriError(
+                    f"worker {address} cannot write in {folder.parent}; name a shared folder with --scratch"
+                )
+        self.workers = sorted(found)
+
+    def add_up(self, run: Run, task: Callable[..., State], arguments: tuple[Any, ...]) -> State:
+        _ByPath(call := io.BytesIO()).dump((task, arguments))
+        futures = [
+            self._client.submit(
+                worker.perform,
+                VERSION,
+                call.getvalue(),
+                (number, len(self.workers)),
+                str(run.scratch.folder),
+                *self._resources,
+                workers=[address],
+                allow_other_workers=True,
+                pure=False,
+            )
+            for number, address in enumerate(self.workers)
+        ]
+        sums: State = []
+        scans = 0
+        try:
+            with run.progress(len(futures), "shares") as advance:
+                while futures:
+                    # A share leaves the list as it is added, whatever Dask later does with its task.
+                    report = self._next_report(futures)
+                    sums = sums or _zeros_like(run, report["arrays"])
+                    _add_file(report, sums)
+                    scans = max(scans, report["scans"])
+                    self.worker_peak_bytes = max(self.worker_peak_bytes, report["peak"])
+                    advance(1)
+        finally:
+            if futures and self._client.status == "running":
+                self._client.cancel(futures)
+        run.scans += scans
+        return sums
+
+    def _next_report(self, futures: list[Any]) -> dict[str, Any]:
+        manned = time.monotonic()
+        while True:
+            for future in filter(self._dask.Future.done, futures):
+                with contextlib.suppress(TimeoutError):  # Its worker died just after it finished.
+                    report = self._result(future)
+                    futures.remove(future)
+                    return report
+            time.sleep(_POLL_SECONDS)
+            if (
+                time.monotonic() - manned > ABANDON_SECONDS / 10
+                and self._client.status == "running"
+                and self._client.nthreads()
+            ):
+                manned = time.monotonic()
+            elif time.monotonic() - manned > ABANDON_SECONDS:
+                raise StreamtriError("the cluster has lost all its workers; start some and run again")
+
+    def _result(self, future: Any) -> dict[str, Any]:
+        try:
+            return future.result(timeout=CONNECT_SECONDS)
+        except self._dask.KilledWorker:
+            raise StreamtriError(
+                "a share of the count killed several workers; set --memory below 60% of their --memory-limit"
+            ) from None
+        except self._dask.CancelledError:
+            raise StreamtriError("the Dask scheduler cancelled the count or has gone; run again") from None
+
+
+def _zeros_like(run: Run, arrays: list[tuple[str, int, bool]]) -> State:
+    in_memory = sum(np.dtype(dtype).itemsize * length for dtype, length, on_disk in arrays if not on_disk)
+    run.budget.require(in_memory, "the workers' results")
+    return [
+        (run.scratch.column(dtype, length) if on_disk else zeros(length, dtype))
+        for dtype, length, on_disk in arrays
+    ]
+
+
+def _add_file(report: dict[str, Any], sums: State) -> None:
+    hasher = mmh3.mmh3_x64_128()
+    with open(report["path"], "rb") as file:
+        for array, start, stop in state_parts(sums):
+            part = np.zeros(stop - start, array.dtype)
+            file.readinto(part.data)
+            hasher.update(part.data)
+            if isinstance(array, Column):
+                array.write(start, array.read(start, stop) + part)
+            else:
+                array[start:stop] += part
+    os.unlink(report["path"])
+    if hasher.digest() != report["digest"]:
+        raise StreamtriError(f"{report['path']} is not what its worker wrote; check the shared file system")

@@ -1,0 +1,96 @@
+"""Algorithms that are a few whole scans of a store, run side by side so that they share each scan.
+
+An algorithm is a generator. It first yields the bytes it will hold, then a `Pass` for each scan it wants,
+and returns its answer.
+"""
+
+import time
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from streamtri.engine.run import Run
+from streamtri.engine.windows import Span, oversize_bytes
+from streamtri.store.lists import Window
+from streamtri.store.reader import Store
+
+_ENTRY_BYTES = 12  # an entry, and the pair that an algorithm may make of it
+
+
+class Slab:
+    """A range of nodes, whose lists are mapped when first asked for."""
+
+    def __init__(self, graph: Store, span: Span) -> None:
+        self._graph, self.span = graph, span
+
+    @cached_property
+    def up(self) -> Window:
+        return self._graph.up.window(*self.span)
+
+    @cached_property
+    def down(self) -> Window:
+        return self._graph.down.window(*self.span)
+
+
+class Pass(NamedTuple):
+    read: Callable[[Slab], Any]  # on any thread
+    take: Callable[[Any], None] = lambda value: None  # gets what `read` returned, in order of node
+
+
+Algorithm = Generator[int | Pass, None, Any]
+
+
+@dataclass
+class Outcome:
+    held_bytes: int
+    answer: Any = None
+    scans: int = 0
+    busy_seconds: float = 0.0
+
+
+def slab_bytes(graph: Store, threads: int) -> int:
+    return oversize_bytes([graph.up, graph.down], threads + 1, _ENTRY_BYTES)
+
+
+def run_together(run: Run, graph: Store, algorithms: Sequence[Algorithm]) -> list[Outcome]:
+    outcomes = [Outcome(next(algorithm)) for algorithm in algorithms]  # type: ignore[arg-type]
+    run.budget.require(
+        sum(each.held_bytes for each in outcomes) + slab_bytes(graph, run.threads), "the samples"
+    )
+    running = list(zip(algorithms, outcomes, strict=True))
+    while wanted := [
+        (algorithm, outcome, step) for algorithm, outcome in running if (step := _advance(algorithm, outcome))
+    ]:
+        _scan(run, graph, [(outcome, step) for _, outcome, step in wanted])
+        running = [(algorithm, outcome) for algorithm, outcome, _ in wanted]
+    return outcomes
+
+
+def _timed(function: Callable[[Any], Any], argument: Any) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return function(argument), time.perf_counter() - began
+
+
+def _advance(algorithm: Algorithm, outcome: Outcome) -> Any:
+    began = time.perf_counter()
+    try:
+        return next(algorithm)
+    except StopIteration as end:
+        outcome.answer = end.value
+        return None
+    finally:
+        outcome.busy_seconds += time.perf_counter() - began
+
+
+def _scan(run: Run, graph: Store, passes: list[tuple[Outcome, Pass]]) -> None:
+    def read(span: Span) -> list[tuple[Any, float]]:
+        slab = Slab(graph, span)
+        return [_timed(step.read, slab) for _, step in passes]
+
+    spans = run.spans(graph.up, graph.down, entry_bytes=_ENTRY_BYTES)
+    for values in run.track(run.map(read, spans), len(spans), f"scan {run.scans}"):
+        for (outcome, step), (value, seconds) in zip(passes, values, strict=True):
+            outcome.busy_seconds += seconds / run.threads + _timed(step.take, value)[1]
+    for outcome, _ in passes:
+        outcome.scans += 1

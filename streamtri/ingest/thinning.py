@@ -1,0 +1,45 @@
+"""Lists with only some of their entries, in scratch space or as a store."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from streamtri.engine.run import Run
+from streamtri.ingest.build import Destination, made_origin, store_with_lists
+from streamtri.ingest.generators.coins import successes
+from streamtri.store.lists import Lists, Window
+from streamtri.store.reader import Store
+
+Chooser = Callable[[Window], tuple[np.ndarray, np.ndarray]]  # gives offsets from 0, and targets
+
+
+def thin(run: Run, lists: Lists, choose: Chooser, entries: float) -> Lists:
+    """The lists that `choose` leaves of each window, about `entries` in all."""
+    run.scratch.require(8 * lists.nodes + int(4 * entries), "the sampled edges")
+    thinned = Lists(run.scratch.column(np.int64, 1), run.scratch.column(np.uint32), 0)
+    spans = run.spans(lists, entry_bytes=8)
+    for offsets, targets in run.track(
+        run.map(lambda span: choose(lists.window(*span)), spans), len(spans), "sampling"
+    ):
+        thinned.longest = max(thinned.longest, int(np.diff(offsets).max()))
+        thinned.offsets.append(offsets[1:] + thinned.targets.append(targets))
+    return thinned
+
+
+def keep_edges(run: Run, up: Lists, keep: float, key: np.uint64) -> Lists:
+    """One coin for each undirected edge."""
+
+    def choose(window: Window) -> tuple[np.ndarray, np.ndarray]:
+        places = successes(key, window.entries, keep)
+        return np.searchsorted(places, window.offsets), window.targets[places - window.entries[0]]
+
+    return thin(run, up, choose, keep * len(up.targets))
+
+
+def write_kept(run: Run, graph: Store, keep: float, key: np.uint64, destination: Destination) -> None:
+    """A store with all the nodes, and the edges of `keep_edges`."""
+    kept = keep_edges(run, graph.up, keep, key)
+    note = (
+        f"each of {graph.edges:,} edges was kept with probability {keep}: divide triangles by {keep**3:.6g}"
+    )
+    store_with_lists(run, graph, kept, destination, made_origin("sparsified", note, len(kept.targets)))

@@ -1,0 +1,186 @@
+"""Random-sign sketches (Tsourakakis, Drineas, Michelakis, Koutis and Faloutsos, "Spectral Counting of
+Triangles via Element-Wise Sparsification and Triangle-Based Link Recommendation", section 5).
+
+Each column of a node's sketch is a sum of random signs over its neighbours. The product of two nodes'
+sums is an unbiased estimate of their common neighbours; an edge's estimate is the median of `depth` means
+of `width` products. Its error is about sqrt(d(u) d(v) / width), which is poor on sparse graphs. One scan
+builds as many columns as the budget holds, and a second multiplies them across every edge.
+
+Memory: 4 bytes a node for each column of a batch, then as `exact`. Scratch: 8 x depth bytes an edge.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from streamtri.engine.budget import LIMITS
+from streamtri.engine.checkpoint import State
+from streamtri.engine.memory import zeros
+from streamtri.engine.run import Run
+from streamtri.engine.tally import Tally, tally_bytes
+from streamtri.engine.windows import Span, oversize_bytes, steps
+from streamtri.errors import check_range
+from streamtri.jit.arrays import list_range
+from streamtri.jit.compiler import I64, U32, OutF64, OutI64, OutU32, helper, kernel
+from streamtri.jit.hashing import derive_seed, random_bits
+from streamtri.jit.lanes import LANES, ones_at, splat, store
+from streamtri.jit.machine import at, prefetch
+from streamtri.methods.edge_counts import add_to_ends
+from streamtri.methods.estimate import Estimate, Plan, as_floats
+from streamtri.methods.intervals import mean_interval
+from streamtri.store.column import Column
+from streamtri.store.reader import Store
+
+_WIDTH = 128
+_SIGNS = 64  # in one hash
+_NOISY = (
+    "a sketch's estimates for single nodes and edges are very noisy on sparse graphs, and can be negative"
+)
+_BIASED = "with --depth above 1 the estimate is a sum of medians, which is biased; the interval is that of the plain mean"
+
+
+def _least_bytes(graph: Store, threads: int) -> int:
+    return tally_bytes(graph.nodes, threads) + oversize_bytes([graph.up, graph.down], threads)
+
+
+def _batch_columns(graph: Store, spare: int) -> int:
+    """A power of two, so that a batch takes its signs from one hash."""
+    return min(_SIGNS, 1 << (2 + min(spare, LIMITS.spare_bytes) // (4 * graph.nodes + 1)).bit_length() - 1)
+
+
+def plan(graph: Store, threads: int, free: int) -> Plan:
+    least = _least_bytes(graph, threads)
+    return Plan(least, 2 * _WIDTH // _batch_columns(graph, max(0, free - least)) + 1, 8 * graph.edges)
+
+
+class Sketches:
+    """The sums of products on every edge, for each of `depth` rows."""
+
+    def __init__(self, run: Run, graph: Store, seed: int, width: int = _WIDTH, depth: int = 1) -> None:
+        check_range("width", width, 1, 2**20)
+        check_range("depth", depth, 1, 15)
+        self._run, self._graph, self._seed, self.width, self.depth = run, graph, seed, width, depth
+        spare = run.budget.require(_least_bytes(graph, run.threads), f"sketches of {graph.nodes:,} nodes")
+        run.scratch.require(8 * depth * graph.edges, "the sketches' products")
+        self._rows = [run.scratch.column(np.int64, graph.edges) for _ in range(depth)]
+        self.totals = np.zeros(depth * width)  # each column's estimate of all triangles
+        self.warnings = [_NOISY, _BIASED] if depth > 1 else [_NOISY]
+        columns = _batch_columns(graph, spare)
+        state: State = [self.totals, *self._rows]
+        sums = zeros(graph.nodes * min(columns, width), np.uint32)
+        done = run.checkpoint.restore(state) or 0
+        while done < depth * width:
+            row, first = divmod(done, width)
+            count = min(columns - first % columns, width - first)
+            self._build(derive_seed(seed, row, first // _SIGNS), first % _SIGNS, count, sums)
+            self.totals[done : done + count] = self._multiply(sums, count, self._rows[row]) / 3
+            done += count
+            if run.checkpoint.due():
+                run.checkpoint.save(done, state)
+
+    def _build(self, key: np.uint64, shift: int, count: int, sums: np.ndarray) -> None:
+        up, down = self._graph.up, self._graph.down
+
+        def build(span: Span) -> None:
+            _sum_signs(*up.window(*span), *down.window(*span)[1:], key, shift, count, sums)
+
+        self._run.each(build, self._run.spans(up, down), "sketching")
+
+    def _multiply(self, sums: np.ndarray, count: int, row: Column) -> np.ndarray:
+        def multiply(span: Span) -> np.ndarray:
+            window, totals = self._graph.up.window(*span), np.zeros(count)
+            products = row.read(*window.entries)
+            _add_products(*window, sums, products, totals)
+            row.write(window.entries[0], products)
+            return totals
+
+        spans = self._run.spans(self._graph.up, entry_bytes=12)
+        return sum(
+            self._run.track(self._run.map(multiply, spans), len(spans), "multiplying"), np.zeros(count)
+        )
+
+    def scaled(self, entries: Span) -> np.ndarray:
+        """2 x width x the estimates of some edges, which are integers."""
+        doubled = np.empty(entries[1] - entries[0], np.int64)
+        for start, stop in steps(len(doubled), 16 * self.depth):
+            rows = np.sort([row.read(entries[0] + start, entries[0] + stop) for row in self._rows], axis=0)
+            doubled[start:stop] = rows[(self.depth - 1) // 2] + rows[self.depth // 2]
+        return doubled
+
+
+def count(run: Run, graph: Store, seed: int, **shape: int) -> Estimate:
+    sketches, sums = Sketches(run, graph, seed, **shape), Tally(graph.nodes)
+    add_to_ends(run, graph.up, lambda window: (sketches.scaled(window.entries), None), sums)
+    run.scans += 1
+    by_rank, parameters = (
+        as_floats(sums.total(), 4 * sketches.width),
+        {"width": sketches.width, "depth": sketches.depth},
+    )
+    return Estimate(
+        float(by_rank.sum()) / 3,
+        by_rank,
+        False,
+        parameters,
+        sketches.warnings,
+        mean_interval(sketches.totals),
+    )
+
+
+@helper
+def _count_ones(offsets: I64, targets: U32, index: int, key: np.uint64, shift: int, sums: Any) -> Any:
+    a, b, c, d = sums
+    for entry in range(*list_range(offsets, index)):
+        bits = np.int64(random_bits(key, at(targets, entry)) >> np.uint64(shift))
+        a, b, c, d = (
+            a + ones_at(bits),
+            b + ones_at(bits >> 16),
+            c + ones_at(bits >> 32),
+            d + ones_at(bits >> 48),
+        )
+    return a, b, c, d
+
+
+@kernel
+def _sum_signs(
+    first: int,
+    up_offsets: I64,
+    up: U32,
+    down_offsets: I64,
+    down: U32,
+    key: np.uint64,
+    shift: int,
+    count: int,
+    sums: OutU32,
+) -> None:
+    """The sums are signed, in two's complement."""
+    for index in range(len(up_offsets) - 1):
+        degree = up_offsets[index + 1] - up_offsets[index] + down_offsets[index + 1] - down_offsets[index]
+        ones = _count_ones(up_offsets, up, index, key, shift, (splat(0), splat(0), splat(0), splat(0)))
+        ones = _count_ones(down_offsets, down, index, key, shift, ones)
+        for lane in range(0, count, LANES):
+            store(
+                sums,
+                (first + index) * count + lane,
+                min(LANES, count - lane),
+                ones[lane // LANES] * 2 + (-degree),
+            )
+
+
+@kernel
+def _add_products(
+    first: int, offsets: I64, targets: U32, sums: U32, products: OutI64, totals: OutF64
+) -> None:
+    count, last = len(totals), len(targets) - 1
+    for index in range(len(offsets) - 1):
+        mine = (first + index) * count
+        for entry in range(*list_range(offsets, index)):
+            theirs, soon, total = at(targets, entry) * count, at(targets, min(entry + 8, last)) * count, 0
+            for lane in range(0, count, LANES):
+                prefetch(sums, soon + lane)
+            for column in range(count):
+                product: Any = np.int64(np.int32(at(sums, mine + column))) * np.int32(
+                    at(sums, theirs + column)
+                )
+                totals[column] += product
+                total += product
+            products[entry] += total

@@ -1,0 +1,1 @@
+"""One pass over edges that are not in a store."""
