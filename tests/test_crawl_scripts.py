@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import http.server
+import itertools
 import sys
 import threading
 
@@ -34,7 +35,7 @@ def as_bv(graph):
         targets = sorted(graph[node])
         gap = targets[0] - node
         numbers += [len(targets), 2 * gap if gap >= 0 else -2 * gap - 1]
-        numbers += [b - a - 1 for a, b in zip(targets, targets[1:], strict=False)]
+        numbers += [b - a - 1 for a, b in itertools.pairwise(targets)]
     bits = "".join(f"{number + 1:b}".zfill(2 * (number + 1).bit_length() - 1) for number in numbers)
     return int(bits + "0" * (-len(bits) % 8), 2).to_bytes(-(-len(bits) // 8))
 

@@ -107,13 +107,11 @@ class IdRange:
     def __init__(self) -> None:
         self.low, self.high = 0, -1
 
-    def include(self, ids: np.ndarray) -> bool:
-        """Widen the range, and say whether all these ids fit uint32."""
+    def include(self, ids: np.ndarray) -> None:
         low, high = int(ids.min()), int(ids.max())
         self.low, self.high = min(self.low, low), max(self.high, high)
         if self.low < 0 and self.high >= 2**63:
             raise InputError(f"no 64-bit type holds both ids {self.low} and {self.high}; pass --ids names")
-        return low >= 0 and high < 2**32
 
     @property
     def dtype(self) -> np.dtype:

@@ -12,8 +12,8 @@ from streamtri.engine.run import Run
 from streamtri.engine.scratch import require_disk
 from streamtri.engine.windows import Span, cut, steps
 from streamtri.errors import InputError
+from streamtri.ingest.list_sorter import ListSorter
 from streamtri.ingest.ranking import ABSENT, assign_ranks, count_endpoints
-from streamtri.ingest.sorter import Sorter
 from streamtri.ingest.spill import Spill
 from streamtri.jit.arrays import pack_edge
 from streamtri.jit.compiler import U32, OutU32, OutU64, kernel
@@ -73,7 +73,7 @@ def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[s
     name_bytes = None if spill.names is None else len(spill.names.data)
     header = Header(nodes, edges, spill.id_type, name_bytes, origin=origin)
     with _new_store(run, destination, header) as columns:
-        _write_nodes(spill, ranks, columns)
+        _write_nodes(run, spill, ranks, columns)
         del ranks
         (_write_lists if destination.down_lists else _write_up_lists)(run, up, columns)
         del up
@@ -101,7 +101,7 @@ def _sort_up(run: Run, spill: Spill, ranks: np.ndarray, nodes: int) -> Lists:
             count += _up_keys(spill.pairs.map(2 * (span[0] + low), 2 * (span[0] + high)), ranks, keys[count:])
         return count
 
-    sorter = Sorter(run, lines)
+    sorter = ListSorter(run, spill.pairs, 2, lambda pairs: ranks[pairs].max(axis=1))
     size = sorter.run_keys
     sorter.add_runs(fill, [(at, min(at + size, lines)) for at in range(0, lines, size)], "sorting edges")
     del spill.pairs
@@ -133,8 +133,7 @@ def _write_up_lists(run: Run, up: Lists, columns: Columns) -> None:
 
 def _write_lists(run: Run, up: Lists, columns: Columns) -> None:
     """Copy the `up` lists to a store, and make its `down` lists by sorting them the other way round."""
-    sorter = Sorter(run, len(up.targets))
-    sorter.run_keys = max(sorter.run_keys, up.longest)
+    sorter = ListSorter(run, up.targets, 1, lambda targets: targets.flatten(), up.longest)
 
     def fill(span: Span, keys: np.ndarray) -> int:
         count = 0
@@ -155,15 +154,19 @@ def _write_lists(run: Run, up: Lists, columns: Columns) -> None:
     writer.finish()
 
 
-def _write_nodes(spill: Spill, ranks: np.ndarray, columns: Columns) -> None:
-    position = 0
-    for start, stop in steps(len(ranks), 16):
+def _write_nodes(run: Run, spill: Spill, ranks: np.ndarray, columns: Columns) -> None:
+    spans = steps(len(ranks), 16)
+    positions = np.cumsum([0, *(np.count_nonzero(ranks[start:stop] != ABSENT) for start, stop in spans)])
+
+    def write(number: int) -> None:
+        (start, stop), position = spans[number], int(positions[number])
         present = np.flatnonzero(ranks[start:stop] != ABSENT)
         columns["nodes/rank"].write(position, ranks[start:stop][present])
         if "nodes/id" in columns:
             ids = present + start if spill.ids is None else spill.ids.read(start, stop)
             columns["nodes/id"].write(position, ids)
-        position += len(present)
+
+    run.each(write, range(len(spans)), "writing nodes")
     if spill.names is not None:
         _copy_column(spill.names.offsets, columns["names/offsets"])
         _copy_column(spill.names.data, columns["names/bytes"])

@@ -44,7 +44,7 @@ class Sorter:
 
         def make(span: Span) -> Span:
             buffer = buffers.get()
-            keys = _sorted_unique(buffer[: fill(span, buffer)])
+            keys = sorted_unique(buffer[: fill(span, buffer)])
             start = self._keys.append(keys)
             return start, start + len(keys)
 
@@ -73,7 +73,7 @@ class Sorter:
 
     def _merge(self, keys: Column, runs: list[Span], memory: int, label: str) -> Iterator[np.ndarray]:
         with self._run.progress(sum(stop - start for start, stop in runs), label) as advance:
-            yield from self._run.map(_sorted_unique, self._slices(keys, runs, memory, advance))
+            yield from self._run.map(sorted_unique, self._slices(keys, runs, memory, advance))
 
     def _slices(
         self, keys: Column, runs: list[Span], memory: int, advance: Callable[[int], None]
@@ -101,7 +101,7 @@ class Sorter:
             yield part[:taken]
 
 
-def _sorted_unique(keys: np.ndarray) -> np.ndarray:
+def sorted_unique(keys: np.ndarray) -> np.ndarray:
     keys.sort()
     return keys[: _drop_repeats(keys)]
 

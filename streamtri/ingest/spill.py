@@ -70,9 +70,12 @@ class _Integers:
         self._narrow, self._wide = run.scratch.column(np.uint32), run.scratch.column(np.uint64)
 
     def add(self, batch: Pairs) -> None:
-        if self._range.include(batch.ids):
-            self._narrow.append(batch.ids)
+        narrow = np.empty(len(batch.ids), np.uint32)
+        if _narrow(np.ascontiguousarray(batch.ids).view(np.uint64), narrow):
+            self._range.include(narrow.max(keepdims=True))
+            self._narrow.append(narrow)
         else:
+            self._range.include(batch.ids)
             self._wide.append(batch.ids.view(np.uint64))
 
     def finish(self, declared: int) -> Spill:
@@ -167,6 +170,16 @@ class _Names:
             for low, high in steps(stop - start, 16):
                 self._pairs.write(start + low, places[self._pairs.read(start + low, start + high)])
         return Spill(self._pairs, len(names), declared, "none", names=names)
+
+
+@kernel
+def _narrow(ids: U64, narrow: OutU32) -> bool:
+    """Whether the ids fit."""
+    bits = np.uint64(0)
+    for i in range(len(ids)):
+        narrow[i] = ids[i]
+        bits |= ids[i]
+    return not bits >> np.uint64(32)
 
 
 @kernel

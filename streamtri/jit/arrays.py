@@ -70,6 +70,12 @@ def list_range(offsets: I64, index: Any) -> tuple[Any, Any]:
 
 
 @helper
+def matrix_row(row: Any) -> Any:
+    """The first word of a row in a triangle of bits, where row r has r // 32 + 1 words."""
+    return ((row >> 5) + 1) * (16 * (row >> 5) + (row & 31))
+
+
+@helper
 def prefetch_lists(first: Any, offsets: I64, lists: U32, wanted: U32, index: Any) -> None:
     """Start loading the held lists of the nodes a little further on in `wanted`."""
     last = len(wanted) - 1

@@ -1,4 +1,4 @@
-"""A vector of sixteen uint32 lanes for kernels, with +, *, ^ and >>.
+"""A vector of sixteen uint32 lanes for kernels, with +, *, &, ^ and >>.
 
 It is plain LLVM vector code: one register with AVX-512, two with AVX2, four with NEON or SSE.
 Comparisons give an integer with one bit per lane.
@@ -48,12 +48,16 @@ def _to_bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), INT64)
 
 
+def _first_lanes(builder: Any, count: Any) -> Any:
+    return _to_mask(builder, builder.sub(builder.shl(INT64(1), count), INT64(1)))
+
+
 def _masked_access(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
     """Address and lane mask for (array, index, count), where count is 0 to LANES."""
     pointer = builder.bitcast(
         element_pointer(context, builder, signature, args, args[2]), _VECTOR.as_pointer()
     )
-    return pointer, _to_mask(builder, builder.sub(builder.shl(INT64(1), args[2]), INT64(1)))
+    return pointer, _first_lanes(builder, args[2])
 
 
 # LLVM 22 moved the alignment of masked accesses from an argument to an attribute.
@@ -92,6 +96,22 @@ def store(typing: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
         call_llvm(builder, "llvm.masked.store.v16i32.p0", ir.VoidType(), args[3], pointer, *_ALIGNMENT, mask)
 
     return types.void(array, index, types.int64, _lanes), emit
+
+
+@intrinsic
+def gather(typing: Any, array: Any, index: Any, count: Any, steps: Any) -> Any:
+    """array[index + step] for the first `count` lanes of `steps`, each below 2^31; 0 in the others. Unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        base = element_pointer(context, builder, signature, args)
+        pointers = builder.gep(base, [INT32(0)])  # llvmlite cannot be asked for a vector of them
+        pointers.indices, pointers.type = [args[3]], ir.VectorType(base.type, LANES)
+        name = "llvm.masked.gather.v16i32.v16p0"
+        return call_llvm(
+            builder, name, _VECTOR, pointers, *_ALIGNMENT, _first_lanes(builder, args[2]), _constant(0)
+        )
+
+    return _lanes(array, index, types.int64, _lanes), emit
 
 
 @intrinsic
@@ -161,5 +181,6 @@ def _overload(symbol: Any, instruction: str) -> None:
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
 _overload(operator.add, "add")
 _overload(operator.mul, "mul")
+_overload(operator.and_, "and_")
 _overload(operator.xor, "xor")
 _overload(operator.rshift, "lshr")

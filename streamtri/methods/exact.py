@@ -6,21 +6,25 @@ later u against them.
 
 Why it is fast: hubs come first, so no `up` list is long; lists are compared sixteen entries against
 sixteen in registers, with no marker array; and hits are counted by place in u's list, so that a node's
-counter is touched once for each edge, not for each triangle.
+counter is touched once for each edge, not for each triangle. Where v is a hub, its row of
+`hub_matrix` replaces its list.
 
 Memory: 8 bytes a node, 1 more for each thread, and whatever is left for the held lists.
 """
+
+from typing import Any
 
 import numpy as np
 
 from streamtri.engine.rounds import Rounds, held_spans, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
-from streamtri.jit.arrays import lower_bound, merge_step, prefetch_lists, tally
-from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
-from streamtri.jit.lanes import LANES, load, members, ones_at, splat, store
+from streamtri.jit.arrays import lower_bound, matrix_row, merge_step, prefetch_lists, tally
+from streamtri.jit.compiler import I64, U32, OutI64, OutU32, helper, kernel
+from streamtri.jit.lanes import LANES, equal, gather, load, members, minimum, ones_at, splat, store
 from streamtri.jit.machine import at, count_ones
 from streamtri.methods.estimate import Estimate, Plan
+from streamtri.methods.hub_matrix import build_matrix, choose_hubs, matrix_bytes
 from streamtri.store.lists import Window
 from streamtri.store.reader import Store
 
@@ -31,7 +35,8 @@ def _least_bytes(graph: Store, threads: int) -> int:
 
 def plan(graph: Store, threads: int, free: int) -> Plan:
     least = _least_bytes(graph, threads)
-    return Plan(least, len(held_spans(graph.up, max(0, free - least))))
+    spare = max(0, free - least)
+    return Plan(least, len(held_spans(graph.up, spare - matrix_bytes(choose_hubs(graph.up, spare)))))
 
 
 def count(run: Run, graph: Store) -> Estimate:
@@ -41,14 +46,36 @@ def count(run: Run, graph: Store) -> Estimate:
 
 def _count_share(run: Run, graph: Store) -> list[np.ndarray]:
     spare = run.budget.require(_least_bytes(graph, run.threads), f"exact counts of {graph.nodes:,} nodes")
-    counters = Tally(graph.nodes)
+    hubs = choose_hubs(graph.up, spare)
+    counters, matrix = Tally(graph.nodes), build_matrix(run, graph.up, hubs)
 
     def visit(held: Window, window: Window) -> None:
         hits = np.zeros((2, graph.up.longest + LANES), np.uint32)
-        _count(*held, *window, hits[0], hits[1], *counters.arrays())
+        _count(*held, *window, hubs, matrix, hits[0], hits[1], *counters.arrays())
 
-    Rounds(run, graph.up, spare).scan(visit, lambda: [counters.total()], "counting")
+    Rounds(run, graph.up, spare - matrix.nbytes).scan(visit, lambda: [counters.total()], "counting")
     return [counters.total()]
+
+
+@helper
+def _count_hubs(
+    targets: U32, start: Any, first_v: Any, stop: Any, hubs: int, matrix: U32, as_w: OutU32, as_v: OutU32
+) -> Any:
+    """For the hubs at first_v..stop of the list that begins at `start`. Sixteen w stay in registers for all v."""
+    total = 0
+    for i in range(start, stop - 1, LANES):
+        ws = minimum(load(targets, i, min(LANES, stop - i)), splat(hubs))
+        words, shifts, hits = ws >> 5, ws & 31, splat(0)
+        for k in range(max(first_v, i + 1), stop):
+            ones = (
+                gather(matrix, matrix_row(min(at(targets, k), hubs)), min(LANES, k - i), words) >> shifts
+            ) & 1
+            found = count_ones(equal(ones, splat(1)))
+            hits = hits + ones
+            as_v[np.uint64(k - start)] += found
+            total += found
+        store(as_w, i - start, LANES, hits)
+    return total
 
 
 @kernel
@@ -59,16 +86,22 @@ def _count(
     first: int,
     offsets: I64,
     targets: U32,
+    hubs: int,
+    matrix: U32,
     as_w: OutU32,
     as_v: OutU32,
     own: OutI64,
     shared: OutI64,
 ) -> None:
     base, held_base, held_nodes = offsets[0], held_offsets[0], len(held_offsets) - 1
+    held_hubs = min(hubs, held_first + held_nodes)
     for index in range(len(offsets) - 1):
         start, stop = at(offsets, index) - base, at(offsets, index + 1) - base
         k = lower_bound(targets, start + 1, stop, held_first) if held_first else start + 1
         total = 0
+        if k < stop and at(targets, k) < held_hubs:
+            first_v, k = k, lower_bound(targets, k, stop, held_hubs)
+            total = _count_hubs(targets, start, first_v, k, hubs, matrix, as_w, as_v)
         while k < stop:
             v = at(targets, k) - held_first
             if np.uint64(v) >= np.uint64(held_nodes):

@@ -55,7 +55,6 @@ class Job:
         **options: Any,
     ) -> None:
         """`inputs` are other files that the job reads. `per_node` and `down_lists` say what the caller will need."""
-        self._began = time.perf_counter()
         self._reading, options = split_options(options)
         self.options = {key: value for key, value in options.items() if value is not None}
         self._chosen = chosen = find_method(method, self.options)
@@ -81,10 +80,11 @@ class Job:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             self._meter = stack.enter_context(PeakMeter())
-            # All kernels are loaded before the budget is measured.
+            # All kernels are loaded before the budget is measured and the clock starts.
             self._chosen.load("plan")
             if not is_store(self._graph):
                 import streamtri.ingest.importing  # noqa: F401
+            self._began = time.perf_counter()
             self.run = run = stack.enter_context(Run(self._memory, self._threads, self._scratch, self._quiet))
             if self._scheduler is not None:
                 from streamtri.engine.cluster import Cluster

@@ -52,7 +52,8 @@ def clustering_of(triangles: np.ndarray, degrees: np.ndarray, out: np.ndarray | 
 def _divide_by_wedges(values: OutF64, degrees: U32) -> None:
     for i in range(len(values)):
         degree = float(degrees[i])
-        values[i] = min(1.0, max(0.0, 2 * values[i] / (degree * (degree - 1)))) if degree > 1 else 0.0
+        share = 2 * values[i] / max(2.0, degree * (degree - 1))
+        values[i] = (0.0 if share < 0 else 1.0 if share > 1 else share) * (degree > 1)
 
 
 class Result:
@@ -83,7 +84,7 @@ class Result:
                 np.count_nonzero(degrees > 1)
             )
 
-        parts = run.each(summarise, steps(graph.nodes, 32), "clustering")
+        parts = run.each(summarise, steps(graph.nodes, 16), "clustering")
         total = math.fsum(part[0] for part in parts)
         self.average_clustering = total / max(1, graph.nodes)
         self.average_clustering_degree_2 = total / max(1, sum(part[1] for part in parts))

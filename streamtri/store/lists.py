@@ -71,14 +71,15 @@ class ListsWriter:
             self._entries += len(keys)
 
     def _write_offsets(self, keys: np.ndarray, stop: int) -> None:
-        done = 0
         while self._next_node < stop:
-            offsets = np.empty(min(stop - self._next_node, _OFFSETS_PER_WRITE), np.int64)
-            done = _list_starts(keys, done, self._next_node, self._entries, offsets)
-            self._longest = max(self._longest, int(np.diff(offsets, prepend=self._last_offset).max()))
+            offsets = np.zeros(min(stop - self._next_node, _OFFSETS_PER_WRITE), np.int64)
+            passed = np.searchsorted(keys, np.uint64(max(0, self._next_node - 1) << 32))
+            longest = _list_starts(
+                keys[passed:], self._next_node, self._entries + passed, self._last_offset, offsets
+            )
             self._offsets.write(self._next_node, offsets)
             self._next_node += len(offsets)
-            self._last_offset = int(offsets[-1])
+            self._longest, self._last_offset = max(self._longest, longest), int(offsets[-1])
 
     def finish(self) -> Lists:
         self._write_offsets(np.empty(0, np.uint64), self._nodes + 1)
@@ -97,13 +98,18 @@ def _steps_within(offsets: I64, longest: int, entries: int) -> bool:
 
 
 @kernel
-def _list_starts(keys: U64, done: int, first: int, base: int, offsets: OutI64) -> int:
-    """Fill in where the lists of nodes from `first` on start, and return the keys passed."""
+def _list_starts(keys: U64, first: int, base: int, previous: int, offsets: OutI64) -> int:
+    """Fill in where the lists from `first` on start, given the keys from the list before; return the longest."""
+    for i in range(len(keys)):
+        following = unpack(keys[i])[0] + 1 - first
+        if following >= len(offsets):
+            break
+        offsets[np.uint64(following)] = i + 1
+    longest = 0
     for i in range(len(offsets)):
-        while done < len(keys) and unpack(keys[np.uint64(done)])[0] < first + i:
-            done += 1
-        offsets[i] = base + done
-    return done
+        offsets[i] = max(previous, base + offsets[i])
+        longest, previous = max(longest, offsets[i] - previous), offsets[i]
+    return longest
 
 
 @kernel

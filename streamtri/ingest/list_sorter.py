@@ -1,0 +1,143 @@
+"""An external sort of (source, target) keys into lists, by distribution.
+
+A sample of the sources sets buckets of about equal size. Runs are only dealt out by bucket on their way to
+scratch, so each key is sorted once, in a bucket that suits the cache, and threads share no step. A bucket
+that outgrows its memory, as a hub's can, goes through the merge sort instead.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamtri.engine.budget import LIMITS
+from streamtri.engine.memory import zeros
+from streamtri.engine.run import PerThread, Run
+from streamtri.engine.windows import Span, steps
+from streamtri.ingest.sorter import Sorter, sorted_unique, sorter_bytes
+from streamtri.jit.arrays import unpack
+from streamtri.jit.compiler import U32, U64, OutI64, OutU64, helper, kernel
+from streamtri.jit.machine import at, leading_zeros
+from streamtri.store.column import Column
+
+_RUNS_WANTED = 48
+_BUCKETS_WANTED, _MOST_BUCKETS = 256, 8192  # More make dealing slow.
+_SAMPLES_PER_BUCKET = 100
+_CELL_BITS = 12  # A source is known to its bucket by this many leading bits after the first.
+_CELLS = (33 - _CELL_BITS) << _CELL_BITS
+
+
+class ListSorter:
+    def __init__(
+        self,
+        run: Run,
+        entries: Column,
+        width: int,
+        sources: Callable[[np.ndarray], np.ndarray],
+        longest: int = 0,
+    ) -> None:
+        """Prepare for a key from each `width` elements of `entries`; `sources` gives those of some such rows.
+
+        A run can take `longest` keys.
+        """
+        self._run, total, window_keys = run, len(entries) // width, LIMITS.window_bytes // 8
+        run.scratch.require(8 * total, "sorting the edges")
+        spare = run.budget.require(sorter_bytes(run.threads), "sorting the edges")
+        self.run_keys = max(window_keys, longest, min(total // _RUNS_WANTED, spare // (20 * run.threads)))
+        self._most_keys = 2 * window_keys + spare // (16 * (run.threads + 2))  # of a bucket
+        wanted = max(min(_BUCKETS_WANTED, 2 * total // window_keys), 2 * total // self._most_keys)
+        index_room = (LIMITS.window_bytes + spare // 8) // (8 * (total // self.run_keys + 1))
+        self._buckets = max(1, min(wanted, _MOST_BUCKETS, index_room))
+        self._table = self._choose_buckets(entries, width, sources)
+        self._keys, self._bounds = run.scratch.column(np.uint64), np.zeros((0, self._buckets + 1), np.int64)
+
+    def _choose_buckets(
+        self, entries: Column, width: int, sources: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """The bucket of each cell."""
+        total, counts = len(entries) // width, np.zeros(_CELLS, np.int64)
+        stride = total // (_SAMPLES_PER_BUCKET * self._buckets) | 1
+
+        def sample(span: Span) -> np.ndarray:
+            return sources(
+                entries.map(width * span[0], width * span[1]).reshape(-1, width)[-span[0] % stride :: stride]
+            )
+
+        for some in self._run.map(sample, steps(total, width) if self._buckets > 1 else []):
+            _count_cells(some, counts)
+        return ((np.cumsum(counts) - counts) * self._buckets // (counts.sum() + 1)).astype(np.uint32)
+
+    def add_runs(self, fill: Callable[[Span, np.ndarray], int], spans: Sequence[Span], label: str) -> None:
+        """Make a run of each span. `fill` writes at most `run_keys` keys and returns how many."""
+        buffers = PerThread(lambda: zeros(2 * self.run_keys, np.uint64).reshape(2, -1))
+        self._bounds = np.zeros((len(spans), self._buckets + 1), np.int64)
+
+        def make(number: int) -> None:
+            keys, dealt = buffers.get()
+            count = fill(spans[number], keys)
+            _deal(keys[:count], self._table, self._bounds[number], dealt)
+            self._bounds[number] += self._keys.append(dealt[:count])
+
+        self._run.each(make, range(len(spans)), label)
+
+    def merged(self, label: str) -> Iterator[np.ndarray]:
+        """All distinct keys, ascending, in parts. The sorter is empty afterwards."""
+        keys, run = self._keys, self._run
+        del self._keys
+        sizes = np.diff(self._bounds.sum(axis=0))
+
+        def pieces(bucket: int) -> list[Span]:
+            return [
+                (start, stop) for start, stop in self._bounds[:, bucket : bucket + 2].tolist() if start < stop
+            ]
+
+        def sort(bucket: int) -> np.ndarray:
+            together, filled = np.empty(sizes[bucket], np.uint64), 0
+            for span in pieces(bucket):
+                filled += len(keys.read(*span, together[filled:]))
+            return sorted_unique(together)
+
+        with run.progress(len(keys), label) as advance:
+            for fits, group in itertools.groupby(
+                np.flatnonzero(sizes), lambda bucket: sizes[bucket] <= self._most_keys
+            ):
+                large = (part for bucket in group for part in _merge_sort(run, keys, pieces(bucket), label))
+                for part in run.map(sort, group) if fits else large:
+                    advance(len(part))
+                    yield part
+
+
+def _merge_sort(run: Run, keys: Column, pieces: list[Span], label: str) -> Iterator[np.ndarray]:
+    sorter = Sorter(run, sum(stop - start for start, stop in pieces))
+    size = sorter.run_keys
+    spans = [(at, min(at + size, stop)) for start, stop in pieces for at in range(start, stop, size)]
+    sorter.add_runs(lambda span, buffer: len(keys.read(*span, buffer)), spans, label)
+    return sorter.merged(label)
+
+
+@helper
+def _cell(source: Any) -> Any:
+    """Like a float's leading bits: hubs, which have the most keys, get a cell each."""
+    shift = 63 - _CELL_BITS - leading_zeros(np.uint64(source) | np.uint64(1 << _CELL_BITS))
+    return (shift << _CELL_BITS) + (np.int64(source) >> shift)
+
+
+@kernel
+def _count_cells(sources: U32, counts: OutI64) -> None:
+    for source in sources:
+        counts[_cell(source)] += 1
+
+
+@kernel
+def _deal(keys: U64, table: U32, bounds: OutI64, dealt: OutU64) -> None:
+    """Group keys by bucket, and leave where each bucket starts in `bounds`, which was zero."""
+    for i in range(len(keys)):
+        bounds[np.uint64(at(table, _cell(unpack(keys[i])[0])))] += 1
+    for bucket in range(1, len(bounds)):
+        bounds[bucket] += bounds[bucket - 1]
+    for i in range(len(keys) - 1, -1, -1):
+        key = keys[np.uint64(i)]
+        bucket = np.uint64(at(table, _cell(unpack(key)[0])))
+        bounds[bucket] -= 1
+        dealt[np.uint64(bounds[bucket])] = key
