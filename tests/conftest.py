@@ -34,6 +34,7 @@ def any_limits(request, monkeypatch):
     if request.param == "cramped":
         monkeypatch.setattr(LIMITS, "window_bytes", 256)
         monkeypatch.setattr(LIMITS, "text_bytes", 64)
+        monkeypatch.setattr(LIMITS, "mapped_bytes", 64)
         monkeypatch.setattr(LIMITS, "spare_bytes", 160)
 
 

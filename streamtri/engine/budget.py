@@ -24,6 +24,7 @@ class Limits:
 
     window_bytes: int = 2 * MIB
     text_bytes: int = MIB
+    mapped_bytes: int = 512 * MIB
     spare_bytes: int = 1 << 62
 
 
@@ -32,8 +33,10 @@ LIMITS = Limits()
 
 class Budget:
     def __init__(self, memory: int | str | None, threads: int) -> None:
+        self._at_start = resident_bytes()  # with the compiler, which goes next
+        release_freed()
         used = resident_bytes()
-        self.limit = used + available_bytes() // 2 if memory is None else parse_size(memory)
+        self.limit = self._at_start + available_bytes() // 2 if memory is None else parse_size(memory)
         # Threads may take a third of what is free; a tight budget runs on fewer.
         self.threads = max(1, min(threads, (self.limit - used) // (3 * THREAD_RESERVE)))
         self._reserve = BASE_RESERVE + THREAD_RESERVE * self.threads
@@ -47,12 +50,13 @@ class Budget:
     def least(self, needed: int) -> int:
         """A budget under which `require(needed)` passes, even though more threads then start."""
         work = BASE_RESERVE + needed + _HEADROOM
-        return resident_bytes() + work + min(self._all_threads, max(THREAD_RESERVE, work // 2))
+        threads = min(self._all_threads, max(THREAD_RESERVE, work // 2))
+        return max(resident_bytes() + work + threads, self._at_start + _HEADROOM)
 
     def require(self, needed: int, purpose: str) -> int:
         """Refuse unless `needed` more bytes fit, and return the bytes to spare beyond them."""
         spare = self.free() - needed
-        if spare < 0:
+        if spare < 0 or self.limit < self._at_start:
             raise BudgetError(
                 f"--memory {format_size(self.limit)} is too little for {purpose}; "
                 f"use --memory {format_size(self.least(needed))} or more"

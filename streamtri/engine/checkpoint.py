@@ -8,7 +8,8 @@ import json
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -63,20 +64,32 @@ class Checkpoint:
 
 class FileCheckpoint(Checkpoint):
     def __init__(
-        self, folder: Path, graph_name: str, method: str, job: dict[str, Any], seconds: float
+        self, folder: Path, method: str, identify: Callable[[], tuple[str, dict[str, Any]]], seconds: float
     ) -> None:
-        """`job` holds all that must be equal for a later run to continue this one."""
+        """`identify` gives the graph's name, and all that must be equal for a later run to continue this one.
+
+        It may take a scan, so it is called only if a checkpoint is read or written.
+        """
         super().__init__()
-        self._family = f"streamtri-{mmh3.hash128(os.fsencode(f'{os.getuid()} {graph_name}')) >> 64:016x}"
-        self._path = folder / f"{self._family}-{method}.checkpoint"
-        self._job = {"release": VERSION, "method": method, **job}
+        self._folder, self._method, self._identify = folder, method, identify
         self._seconds = seconds
         self._next = time.monotonic() + seconds
         self._resuming = self._owned = False
 
+    @cached_property
+    def _identity(self) -> tuple[Path, dict[str, Any]]:
+        name, job = self._identify()
+        family = mmh3.hash128(os.fsencode(f"{os.getuid()} {name}")) >> 64
+        path = self._folder / f"streamtri-{family:016x}.{self._method}.checkpoint"
+        return path, {"release": VERSION, "method": self._method, **job}
+
+    @property
+    def _path(self) -> Path:
+        return self._identity[0]
+
     def resume(self) -> bool:
         """Arrange for `restore` to load the checkpoint. False if there is none; an error if it is another job's."""
-        others = sorted(self._path.parent.glob(f"{self._family}-*.checkpoint"))
+        others = sorted(self._path.parent.glob(f"{self._path.name.partition('.')[0]}.*.checkpoint"))
         if not others:
             return False
         path = self._path if self._path in others else others[0]
@@ -86,7 +99,7 @@ class FileCheckpoint(Checkpoint):
             saved, self.notes = dict(head["job"]), dict(head.get("notes", {}))
         except (ValueError, KeyError, TypeError):
             raise _refusal(path, "is damaged") from None
-        for key, value in self._job.items():
+        for key, value in self._identity[1].items():
             if saved.get(key) != value:
                 cause = (
                     "another graph"
@@ -101,7 +114,7 @@ class FileCheckpoint(Checkpoint):
         began = time.monotonic()
         size = sum(len(array) * array.dtype.itemsize for array in state)
         require_disk(self._path.parent, size, "a checkpoint", ", or choose another folder with --scratch")
-        line = json.dumps({"job": self._job, "cursor": cursor, "notes": self.notes}).encode() + b"\n"
+        line = json.dumps({"job": self._identity[1], "cursor": cursor, "notes": self.notes}).encode() + b"\n"
         hasher = mmh3.mmh3_x64_128(line)
         with replacing(self._path) as partial, partial.open("wb") as file:
             file.write(line)

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import mmap
 import os
 import re
@@ -38,10 +39,20 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+@functools.cache
+def _compiler_code() -> list[tuple[int, int]]:
+    """The address and size of LLVM's code, which is read-only and so is never more than a copy of its file."""
+    maps = Path("/proc/self/maps").read_text(errors="replace") if _LINUX else ""
+    found = re.findall(r"(?m)^(\w+)-(\w+) r-xp .*/libllvmlite\.so$", maps)
+    return [(int(start, 16), int(stop, 16) - int(start, 16)) for start, stop in found]
+
+
 def release_freed() -> None:
-    """Hand back the pages that the C allocator is sitting on."""
+    """Hand back the pages that the C allocator is sitting on, and the 50 MB of the compiler, which is done."""
     if hasattr(_LIBC, "malloc_trim"):
         _LIBC.malloc_trim(0)
+    for address, size in _compiler_code():
+        _LIBC.madvise(ctypes.c_void_p(address), ctypes.c_size_t(size), mmap.MADV_DONTNEED)
 
 
 def available_bytes() -> int:

@@ -1,6 +1,6 @@
 """Algorithms that are a few whole scans of a store, run side by side so that they share each scan.
 
-An algorithm is a generator. It first yields the bytes it will hold, then a `Pass` for each scan it wants,
+An algorithm is a generator. It first yields its `Needs`, then a `Pass` for each scan it wants,
 and returns its answer.
 """
 
@@ -11,11 +11,17 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from streamtri.engine.run import Run
-from streamtri.engine.windows import Span, oversize_bytes
+from streamtri.engine.windows import Span, cut, oversize_bytes
 from streamtri.store.lists import Window
 from streamtri.store.reader import Store
 
-_ENTRY_BYTES = 12  # an entry, and the pair that an algorithm may make of it
+
+class Needs(NamedTuple):
+    held_bytes: int
+    entry_bytes: int = 4  # for each entry of a slab that is being read
+
+    def least_bytes(self, graph: Store, threads: int) -> int:
+        return self.held_bytes + oversize_bytes([graph.up, graph.down], threads + 1, self.entry_bytes)
 
 
 class Slab:
@@ -38,7 +44,7 @@ class Pass(NamedTuple):
     take: Callable[[Any], None] = lambda value: None  # gets what `read` returned, in order of node
 
 
-Algorithm = Generator[int | Pass, None, Any]
+Algorithm = Generator[Needs | Pass, None, Any]
 
 
 @dataclass
@@ -49,20 +55,17 @@ class Outcome:
     busy_seconds: float = 0.0
 
 
-def slab_bytes(graph: Store, threads: int) -> int:
-    return oversize_bytes([graph.up, graph.down], threads + 1, _ENTRY_BYTES)
-
-
 def run_together(run: Run, graph: Store, algorithms: Sequence[Algorithm]) -> list[Outcome]:
-    outcomes = [Outcome(next(algorithm)) for algorithm in algorithms]  # type: ignore[arg-type]
-    run.budget.require(
-        sum(each.held_bytes for each in outcomes) + slab_bytes(graph, run.threads), "the samples"
-    )
+    needs: list[Any] = [next(algorithm) for algorithm in algorithms]
+    together = Needs(sum(each.held_bytes for each in needs), max(each.entry_bytes for each in needs))
+    run.budget.require(together.least_bytes(graph, run.threads), "the samples")
+    spans = list(cut([graph.up, graph.down], 0, graph.nodes, entry_bytes=together.entry_bytes))
+    outcomes = [Outcome(each.held_bytes) for each in needs]
     running = list(zip(algorithms, outcomes, strict=True))
     while wanted := [
         (algorithm, outcome, step) for algorithm, outcome in running if (step := _advance(algorithm, outcome))
     ]:
-        _scan(run, graph, [(outcome, step) for _, outcome, step in wanted])
+        _scan(run, graph, spans, [(outcome, step) for _, outcome, step in wanted])
         running = [(algorithm, outcome) for algorithm, outcome, _ in wanted]
     return outcomes
 
@@ -83,12 +86,12 @@ def _advance(algorithm: Algorithm, outcome: Outcome) -> Any:
         outcome.busy_seconds += time.perf_counter() - began
 
 
-def _scan(run: Run, graph: Store, passes: list[tuple[Outcome, Pass]]) -> None:
+def _scan(run: Run, graph: Store, spans: list[Span], passes: list[tuple[Outcome, Pass]]) -> None:
     def read(span: Span) -> list[tuple[Any, float]]:
         slab = Slab(graph, span)
         return [_timed(step.read, slab) for _, step in passes]
 
-    spans = run.spans(graph.up, graph.down, entry_bytes=_ENTRY_BYTES)
+    run.scans += 1
     for values in run.track(run.map(read, spans), len(spans), f"scan {run.scans}"):
         for (outcome, step), (value, seconds) in zip(passes, values, strict=True):
             outcome.busy_seconds += seconds / run.threads + _timed(step.take, value)[1]

@@ -138,11 +138,14 @@ class Rounds:
                 run.checkpoint.save([*span, todo[-1][0] if todo else self._lists.nodes], state())
 
     def _hold(self, span: Span) -> Window:
-        """Copy a range of lists to huge pages, where random reads are cheapest and nothing evicts them."""
-        lists = self._held
+        """Map a range of lists, or copy a large one to huge pages, where random reads are cheapest."""
+        lists, parts = self._held, list(cut([self._held], *span))
         self._run.scans += 1
         first, last = (int(lists.bounds(node, node)[0]) for node in span)
-        held = Window(span[0], zeros(span[1] - span[0] + 1, np.int64), zeros(max(0, last - first), np.uint32))
+        if 4 * (last - first) <= LIMITS.mapped_bytes:
+            self._run.each(lambda part: lists.window(*part).first, parts, "checking lists")
+            return lists.window(*span)
+        held = Window(span[0], zeros(span[1] - span[0] + 1, np.int64), zeros(last - first, np.uint32))
 
         def copy(part: Span) -> None:
             window = lists.window(*part)
@@ -151,5 +154,5 @@ class Rounds:
             held.offsets[part[0] - span[0] : part[1] - span[0] + 1] = window.offsets
             held.targets[window.entries[0] - first : window.entries[1] - first] = window.targets
 
-        self._run.each(copy, list(cut([lists], *span)), "loading lists")
+        self._run.each(copy, parts, "loading lists")
         return held

@@ -13,7 +13,7 @@ from streamtri.jit.machine import at
 from streamtri.store.atomic import PathLike
 from streamtri.store.graph import Graph, store_of
 from streamtri.store.lists import count_wedges
-from streamtri.store.reader import Store
+from streamtri.store.reader import StoreFile
 
 
 def verify(
@@ -31,7 +31,7 @@ def verify(
         _check_nodes(run, store)
 
 
-def _check_lists(run: Run, store: Store) -> None:
+def _check_lists(run: Run, store: StoreFile) -> None:
     def check(span: Span) -> int:
         (up_sorted, up), (down_sorted, down) = (
             _list_sum(*lists.window(*span), lists is store.up) for lists in (store.up, store.down)
@@ -47,7 +47,7 @@ def _check_lists(run: Run, store: Store) -> None:
             raise store.file.damaged("its lists do not hold all its edges")
 
 
-def _check_nodes(run: Run, store: Store) -> None:
+def _check_nodes(run: Run, store: StoreFile) -> None:
     def check(span: Span) -> tuple[int, int, int]:
         own, ranks, degrees = np.arange(*span, dtype=np.uint32), store.rank.map(*span), store.degrees(*span)
         if store.ids is not None:

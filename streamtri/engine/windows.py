@@ -19,9 +19,18 @@ def cut(
     def bytes_before(node: int) -> int:
         return per_node * node + entry_bytes * sum(each.offsets.peek(node) for each in lists)
 
+    count = 0
     while start < stop:
-        ends = range(start + 1, min(stop, start + size // per_node) + 1)
-        count = max(1, bisect_right(ends, bytes_before(start) + size, key=bytes_before))
+        before, most = bytes_before(start), min(stop - start, size // per_node)
+        # Neighbouring ranges are alike, so the last one's length, scaled, is usually near enough.
+        for _ in range(3 if count else 0):
+            count = max(1, min(count, most))
+            taken = bytes_before(start + count) - before
+            if taken <= size and (taken >= 0.9 * size or count >= most):
+                break
+            count = int(count * 0.96 * size / max(1, taken))
+        else:
+            count = max(1, bisect_right(range(start + 1, start + most + 1), before + size, key=bytes_before))
         yield start, start + count
         start += count
 

@@ -33,14 +33,14 @@ class _FromPath(pickle.Unpickler):
 
     def persistent_load(self, reference: Any) -> object:
         from streamtri.store.column import Column, File
-        from streamtri.store.reader import Store
+        from streamtri.store.reader import StoreFile
 
         kind, path, *facts = reference
         if not os.access(path, os.R_OK):
             raise unseen(self.address, path)
         if kind == "column":
             return Column(File(path), *facts)
-        if (store := Store(path)).seal != facts[0]:
+        if (store := StoreFile(path)).seal != facts[0]:
             raise StreamtriError(
                 f"worker {self.address} sees another graph at {path}; give all machines the same store"
             )

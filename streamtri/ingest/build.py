@@ -1,7 +1,6 @@
 """From spilled edges to a store: rank the nodes, sort the `up` lists, transpose them, describe the nodes."""
 
-import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,33 +12,53 @@ from streamtri.engine.scratch import require_disk
 from streamtri.engine.windows import Span, cut, steps
 from streamtri.errors import InputError
 from streamtri.ingest.list_sorter import ListSorter
-from streamtri.ingest.ranking import ABSENT, assign_ranks, count_endpoints
+from streamtri.ingest.ranking import ABSENT, assign_ranks, count_endpoints, count_targets
 from streamtri.ingest.spill import Spill
 from streamtri.jit.arrays import pack_edge
-from streamtri.jit.compiler import U32, OutU32, OutU64, kernel
+from streamtri.jit.compiler import U32, OutI64, OutU32, OutU64, kernel
 from streamtri.jit.machine import prefetch
 from streamtri.store.column import Column
 from streamtri.store.format import Header
 from streamtri.store.lists import Lists, ListsWriter, count_wedges, list_lengths, reversed_keys
-from streamtri.store.reader import Store
+from streamtri.store.reader import Store, StoreFile
 from streamtri.store.writer import store_bytes, write_store
 
 Columns = dict[str, Column]
 
 
 class Destination(NamedTuple):
-    path: Path
-    durable: bool = True  # False for a store in scratch space, which need not survive a power cut
-    down_lists: bool = True  # False where its only reader needs just their lengths; reading them then fails
+    """Without a path, the graph stays in scratch columns, which are neither copied nor checksummed."""
+
+    path: Path | None = None
+    durable: bool = True  # False for a file in scratch space, which need not survive a power cut
+    down_lists: bool = True  # False for scratch columns whose reader needs just the lengths of those lists
 
 
-@contextlib.contextmanager
-def _new_store(run: Run, destination: Destination, header: Header) -> Iterator[Columns]:
-    """Yield a store's columns. The caller fills the lists, ranks, ids and names; the rest follows from them."""
+def _build(
+    run: Run, destination: Destination, header: Header, up: Lists, write_nodes: Callable[[Columns], None]
+) -> Store:
+    """`write_nodes` fills the ranks, ids and names; the rest follows from them and the `up` lists."""
+    if destination.path is None:
+        shapes = header.datasets() | (
+            {} if destination.down_lists else {"down/targets": (np.dtype(np.uint32), 0)}
+        )
+        run.scratch.require(
+            sum(dtype.itemsize * length for name, (dtype, length) in shapes.items() if "up/" not in name),
+            "the graph",
+        )
+        columns = {name: run.scratch.column(*shape) for name, shape in shapes.items() if "up/" not in name}
+        columns |= {"up/offsets": up.offsets, "up/targets": up.targets}
+        columns["down/targets"].length = header.edges  # If it was left empty, reading it fails.
+        write_nodes(columns)
+        (_write_down_lists if destination.down_lists else _write_down_offsets)(run, up, columns)
+        _describe_nodes(run, columns, header)
+        return Store(header, columns)
     require_disk(destination.path.parent, store_bytes(header), "the store")
     with write_store(destination.path, header, durable=destination.durable) as columns:
-        yield columns
+        write_nodes(columns)
+        _write_down_lists(run, up, columns, copy_up=True)
         _describe_nodes(run, columns, header)
+    return StoreFile(destination.path)
 
 
 def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
@@ -55,7 +74,7 @@ def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
     }
 
 
-def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[str, Any]) -> None:
+def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[str, Any]) -> Store:
     ranks, loops = count_endpoints(run, spill.pairs, spill.codes)
     nodes, lines = assign_ranks(ranks), len(spill.pairs) // 2
     if spill.names is not None and len(spill.names) != nodes:
@@ -72,24 +91,26 @@ def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[s
     }
     name_bytes = None if spill.names is None else len(spill.names.data)
     header = Header(nodes, edges, spill.id_type, name_bytes, origin=origin)
-    with _new_store(run, destination, header) as columns:
-        _write_nodes(run, spill, ranks, columns)
-        del ranks
-        (_write_lists if destination.down_lists else _write_up_lists)(run, up, columns)
-        del up
+    table = [ranks]  # so that the ranks go as soon as they are written
+    del ranks
+    return _build(
+        run, destination, header, up, lambda columns: _write_nodes(run, spill, table.pop(), columns)
+    )
 
 
 def store_with_lists(
     run: Run, graph: Store, up: Lists, destination: Destination, origin: dict[str, Any]
-) -> None:
+) -> Store:
     """A store with another's nodes, ranks and names, and other edges."""
     header = Header(
         graph.nodes, len(up.targets), graph.header.id_type, graph.header.name_bytes, origin=origin
     )
-    with _new_store(run, destination, header) as columns:
+
+    def copy_nodes(columns: Columns) -> None:
         for name in columns.keys() & {"nodes/rank", "nodes/id", "names/offsets", "names/bytes"}:
             _copy_column(graph.columns[name], columns[name])
-        _write_lists(run, up, columns)
+
+    return _build(run, destination, header, up, copy_nodes)
 
 
 def _sort_up(run: Run, spill: Spill, ranks: np.ndarray, nodes: int) -> Lists:
@@ -102,54 +123,50 @@ def _sort_up(run: Run, spill: Spill, ranks: np.ndarray, nodes: int) -> Lists:
         return count
 
     sorter = ListSorter(run, spill.pairs, 2, lambda pairs: ranks[pairs].max(axis=1))
-    size = sorter.run_keys
-    sorter.add_runs(fill, [(at, min(at + size, lines)) for at in range(0, lines, size)], "sorting edges")
+    starts = range(0, lines, sorter.run_keys)
+    spans = [(start, min(start + starts.step, lines)) for start in starts]
+    # A pair takes as many bytes as its key, so each run replaces the pairs that it came from.
+    parts = sorter.sort(fill, spans, starts, Column(spill.pairs.file, np.uint64, lines), "edges")
     del spill.pairs
+    run.scratch.require(8 * nodes + 4 * lines, "sorting the edges")
     writer = run.scratch.lists(nodes)
-    for keys in sorter.merged("merging edges"):
+    for keys in parts:
         writer.add(keys)
     return writer.finish()
 
 
-def _write_up_lists(run: Run, up: Lists, columns: Columns) -> None:
-    """Copy the `up` lists to a store, with the offsets but not the targets of its `down` lists."""
-
-    def measure() -> None:
-        lengths, total = zeros(up.nodes, np.uint32), 0
-        for _, targets in up.targets.blocks():
-            _count_targets(targets, lengths)
-        columns["down/offsets"].write(0, np.zeros(1, np.int64))
-        for start, stop in steps(up.nodes, 16):
-            offsets = total + np.cumsum(lengths[start:stop], dtype=np.int64)
-            columns["down/offsets"].write(start + 1, offsets)
-            total = int(offsets[-1])
-
-    def copy() -> None:
-        _copy_column(up.offsets, columns["up/offsets"])
-        _copy_column(up.targets, columns["up/targets"])
-
-    run.each(lambda step: step(), [measure, copy], "writing the store")
+def _write_down_offsets(run: Run, up: Lists, columns: Columns) -> None:
+    lengths, total = count_targets(run, up.targets, up.nodes), 0
+    for start, stop in steps(up.nodes, 16):
+        offsets = np.empty(stop - start, np.int64)
+        total = _running_totals(lengths[start:stop], total, offsets)
+        columns["down/offsets"].write(start + 1, offsets)
 
 
-def _write_lists(run: Run, up: Lists, columns: Columns) -> None:
-    """Copy the `up` lists to a store, and make its `down` lists by sorting them the other way round."""
+def _write_down_lists(run: Run, up: Lists, columns: Columns, copy_up: bool = False) -> None:
+    """Sort the `up` lists the other way round, and if asked copy them on the way."""
     sorter = ListSorter(run, up.targets, 1, lambda targets: targets.flatten(), up.longest)
 
     def fill(span: Span, keys: np.ndarray) -> int:
         count = 0
         for part in cut([up], *span):
             window = up.window(*part)
-            columns["up/offsets"].write(part[0] + 1, window.offsets[1:])
-            columns["up/targets"].write(window.entries[0], window.targets)
+            if copy_up:
+                columns["up/offsets"].write(part[0] + 1, window.offsets[1:])
+                columns["up/targets"].write(window.entries[0], window.targets)
             reversed_keys(*window, keys[count:])
             count += len(window.targets)
         return count
 
     columns["up/offsets"].write(0, np.zeros(1, np.int64))
     spans = list(cut([up], 0, up.nodes, 8 * sorter.run_keys, entry_bytes=8))
-    sorter.add_runs(fill, spans, "transposing")
+    run.scratch.require(8 * len(up.targets), "sorting the edges")
+    places, runs = (
+        [up.offsets.peek(start) for start, _ in spans],
+        run.scratch.column(np.uint64, len(up.targets)),
+    )
     writer = ListsWriter(columns["down/offsets"], columns["down/targets"], up.nodes)
-    for keys in sorter.merged("writing the store"):
+    for keys in sorter.sort(fill, spans, places, runs, "reversed edges"):
         writer.add(keys)
     writer.finish()
 
@@ -217,6 +234,8 @@ def _invert(ranks: U32, first: int, positions: OutU32) -> None:
 
 
 @kernel
-def _count_targets(targets: U32, counts: OutU32) -> None:
-    for target in targets:
-        counts[target] += 1
+def _running_totals(lengths: U32, total: int, offsets: OutI64) -> int:
+    for i in range(len(lengths)):
+        total += lengths[i]
+        offsets[i] = total
+    return total

@@ -17,6 +17,7 @@ from streamtri.ingest.spill import spill_batches
 from streamtri.ingest.vertices import Vertices
 from streamtri.store.atomic import PathLike, check_destination, check_distinct
 from streamtri.store.graph import Graph
+from streamtri.store.reader import Store
 
 
 def import_graph(
@@ -56,7 +57,7 @@ def import_graph(
 
 def import_source(
     run: Run, source: Any, destination: Destination, vertices: Any = None, **options: Any
-) -> None:
+) -> Store:
     reading = start_reading(run, **options)
     run.budget.require(sorter_bytes(run.threads), "import")
     edges, files, vertex_files = read_source(source, reading)
@@ -84,4 +85,4 @@ def import_source(
         "warnings": reading.warnings,
         "bad_lines": reading.bad_lines,
     }
-    build_store(run, spill, destination, origin)
+    return build_store(run, spill, destination, origin)

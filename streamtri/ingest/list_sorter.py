@@ -42,7 +42,6 @@ class ListSorter:
         A run can take `longest` keys.
         """
         self._run, total, window_keys = run, len(entries) // width, LIMITS.window_bytes // 8
-        run.scratch.require(8 * total, "sorting the edges")
         spare = run.budget.require(sorter_bytes(run.threads), "sorting the edges")
         self.run_keys = max(window_keys, longest, min(total // _RUNS_WANTED, spare // (20 * run.threads)))
         self._most_keys = 2 * window_keys + spare // (16 * (run.threads + 2))  # of a bucket
@@ -50,7 +49,6 @@ class ListSorter:
         index_room = (LIMITS.window_bytes + spare // 8) // (8 * (total // self.run_keys + 1))
         self._buckets = max(1, min(wanted, _MOST_BUCKETS, index_room))
         self._table = self._choose_buckets(entries, width, sources)
-        self._keys, self._bounds = run.scratch.column(np.uint64), np.zeros((0, self._buckets + 1), np.int64)
 
     def _choose_buckets(
         self, entries: Column, width: int, sources: Callable[[np.ndarray], np.ndarray]
@@ -68,29 +66,38 @@ class ListSorter:
             _count_cells(some, counts)
         return ((np.cumsum(counts) - counts) * self._buckets // (counts.sum() + 1)).astype(np.uint32)
 
-    def add_runs(self, fill: Callable[[Span, np.ndarray], int], spans: Sequence[Span], label: str) -> None:
-        """Make a run of each span. `fill` writes at most `run_keys` keys and returns how many."""
+    def sort(
+        self,
+        fill: Callable[[Span, np.ndarray], int],
+        spans: Sequence[Span],
+        places: Sequence[int],
+        keys: Column,
+        label: str,
+    ) -> Iterator[np.ndarray]:
+        """All distinct keys, ascending, in parts.
+
+        `fill` writes the keys of a span, at most `run_keys`, and returns how many. That run then goes to the
+        span's place in `keys`, which may be where `fill` read it from.
+        """
         buffers = PerThread(lambda: zeros(2 * self.run_keys, np.uint64).reshape(2, -1))
-        self._bounds = np.zeros((len(spans), self._buckets + 1), np.int64)
+        bounds = np.zeros((len(spans), self._buckets + 1), np.int64)
 
         def make(number: int) -> None:
-            keys, dealt = buffers.get()
-            count = fill(spans[number], keys)
-            _deal(keys[:count], self._table, self._bounds[number], dealt)
-            self._bounds[number] += self._keys.append(dealt[:count])
+            filled, dealt = buffers.get()
+            count = fill(spans[number], filled)
+            _deal(filled[:count], self._table, bounds[number], dealt)
+            keys.write(places[number], dealt[:count])
+            bounds[number] += places[number]
 
-        self._run.each(make, range(len(spans)), label)
+        self._run.each(make, range(len(spans)), f"dealing {label}")
+        buffers.drain()
+        return self._sort_buckets(keys, bounds, f"sorting {label}")
 
-    def merged(self, label: str) -> Iterator[np.ndarray]:
-        """All distinct keys, ascending, in parts. The sorter is empty afterwards."""
-        keys, run = self._keys, self._run
-        del self._keys
-        sizes = np.diff(self._bounds.sum(axis=0))
+    def _sort_buckets(self, keys: Column, bounds: np.ndarray, label: str) -> Iterator[np.ndarray]:
+        run, sizes = self._run, np.diff(bounds.sum(axis=0))
 
         def pieces(bucket: int) -> list[Span]:
-            return [
-                (start, stop) for start, stop in self._bounds[:, bucket : bucket + 2].tolist() if start < stop
-            ]
+            return [(start, stop) for start, stop in bounds[:, bucket : bucket + 2].tolist() if start < stop]
 
         def sort(bucket: int) -> np.ndarray:
             together, filled = np.empty(sizes[bucket], np.uint64), 0
@@ -100,7 +107,7 @@ class ListSorter:
 
         with run.progress(len(keys), label) as advance:
             for fits, group in itertools.groupby(
-                np.flatnonzero(sizes), lambda bucket: sizes[bucket] <= self._most_keys
+                np.flatnonzero(sizes).tolist(), lambda bucket: sizes[bucket] <= self._most_keys
             ):
                 large = (part for bucket in group for part in _merge_sort(run, keys, pieces(bucket), label))
                 for part in run.map(sort, group) if fits else large:
@@ -138,6 +145,6 @@ def _deal(keys: U64, table: U32, bounds: OutI64, dealt: OutU64) -> None:
         bounds[bucket] += bounds[bucket - 1]
     for i in range(len(keys) - 1, -1, -1):
         key = keys[np.uint64(i)]
-        bucket = np.uint64(at(table, _cell(unpack(key)[0])))
-        bounds[bucket] -= 1
-        dealt[np.uint64(bounds[bucket])] = key
+        slot = np.uint64(at(table, _cell(unpack(key)[0])))
+        bounds[slot] -= 1
+        dealt[np.uint64(bounds[slot])] = key

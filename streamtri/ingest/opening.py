@@ -21,6 +21,6 @@ def open_source(run: Run, graph: Any, reading: dict[str, Any], down_lists: bool)
     from streamtri.ingest.build import Destination
     from streamtri.ingest.importing import import_source
 
-    path = run.scratch.path(".h5")
-    import_source(run, graph, Destination(path, durable=False, down_lists=down_lists), **reading)
-    return Store(path)
+    # Workers open a graph by its path.
+    path = run.scratch.path(".h5") if run.cluster else None
+    return import_source(run, graph, Destination(path, False, down_lists), **reading)

@@ -5,6 +5,7 @@ Nodes are ordered by degree class, two to each doubling, and by id within a clas
 a crawl's own order has. Degrees are taken before repeats are dropped, which saves a sort.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,20 +22,40 @@ ABSENT = 0xFFFFFFFF
 _CLASSES = 66
 
 
+def _count_in_copies(
+    run: Run, nodes: int, column: Column, count: Callable[[np.ndarray, np.ndarray], int]
+) -> tuple[list[np.ndarray], int]:
+    """Count a column, two elements to a step, into a few copies of some counters. Also sums what `count` returns."""
+    spare = run.budget.require(4 * nodes + sorter_bytes(run.threads), f"a graph of {nodes:,} nodes")
+    spans = [(2 * start, min(2 * stop, len(column))) for start, stop in steps((len(column) + 1) // 2, 8)]
+    copies = [zeros(nodes, np.uint32) for _ in range(min(run.threads, 4, 1 + spare // (4 * nodes + 1)))]
+    with run.progress(len(spans), "counting degrees") as advance:
+        total = 0
+        # A task is one copy and a group of windows. No two tasks under way share a copy.
+        groups = [spans[first : first + 8] for first in range(0, len(spans), 8)]
+
+        def count_group(index: int) -> int:
+            return sum(count(column.map(*span), copies[index % len(copies)]) for span in groups[index])
+
+        for group, found in zip(groups, run.map(count_group, range(len(groups)), len(copies)), strict=True):
+            total += found
+            advance(len(group))
+    return copies, total
+
+
 def count_endpoints(run: Run, pairs: Column, codes: int) -> tuple[np.ndarray, int]:
     """Each code's weight for `assign_ranks`, and the number of loops."""
-    spare = run.budget.require(4 * codes + sorter_bytes(run.threads), f"a graph of {codes:,} nodes")
-    spans = [(2 * start, 2 * stop) for start, stop in steps(len(pairs) // 2, 8)]
-    copies = [zeros(codes, np.uint32) for _ in range(min(run.threads, 4, 1 + spare // (4 * codes + 1)))]
+    (weights, *others), loops = _count_in_copies(run, codes, pairs, _count)
+    for more in others:
+        _add_weights(weights, more)
+    return weights, loops
 
-    def count(index: int) -> int:
-        return _count(pairs.map(*spans[index]), copies[index % len(copies)])
 
-    # No more tasks are under way than there are copies, so no two share one.
-    loops = sum(run.track(run.map(count, range(len(spans)), len(copies)), len(spans), "counting degrees"))
-    for copy in copies[1:]:
-        _add_weights(copies[0], copy)
-    return copies[0], loops
+def count_targets(run: Run, targets: Column, nodes: int) -> np.ndarray:
+    (counts, *others), _ = _count_in_copies(run, nodes, targets, _count_each)
+    for more in others:
+        counts += more
+    return counts
 
 
 def assign_ranks(weights: np.ndarray) -> int:
@@ -69,6 +90,14 @@ def _count(pairs: U32, weights: OutU32) -> int:
         weights[a] = min(at(weights, a) + step, 0xFFFFFFFF) | 1
         weights[b] = min(at(weights, b) + step, 0xFFFFFFFF) | 1
     return loops
+
+
+@kernel
+def _count_each(targets: U32, counts: OutU32) -> int:
+    for i in range(len(targets)):
+        prefetch(counts, targets[np.uint64(min(i + 32, len(targets) - 1))])
+        counts[targets[i]] += 1
+    return 0
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 from streamtri.engine.run import Run
 from streamtri.ingest.build import Destination, made_origin, store_with_lists
 from streamtri.ingest.generators.coins import successes
+from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
 from streamtri.store.lists import Lists, Window
 from streamtri.store.reader import Store
 
@@ -17,7 +18,7 @@ def thin(run: Run, lists: Lists, choose: Chooser, entries: float) -> Lists:
     """The lists that `choose` leaves of each window, about `entries` in all."""
     run.scratch.require(8 * lists.nodes + int(4 * entries), "the sampled edges")
     thinned = Lists(run.scratch.column(np.int64, 1), run.scratch.column(np.uint32), 0)
-    spans = run.spans(lists, entry_bytes=8)
+    spans = run.spans(lists, entry_bytes=4 + int(12 * entries / (len(lists.targets) + 1)))
     for offsets, targets in run.track(
         run.map(lambda span: choose(lists.window(*span)), spans), len(spans), "sampling"
     ):
@@ -31,15 +32,28 @@ def keep_edges(run: Run, up: Lists, keep: float, key: np.uint64) -> Lists:
 
     def choose(window: Window) -> tuple[np.ndarray, np.ndarray]:
         places = successes(key, window.entries, keep)
-        return np.searchsorted(places, window.offsets), window.targets[places - window.entries[0]]
+        offsets, targets = np.empty(len(window.offsets), np.int64), np.empty(len(places), np.uint32)
+        _pick(*window[1:], places, offsets, targets)
+        return offsets, targets
 
     return thin(run, up, choose, keep * len(up.targets))
 
 
-def write_kept(run: Run, graph: Store, keep: float, key: np.uint64, destination: Destination) -> None:
+def write_kept(run: Run, graph: Store, keep: float, key: np.uint64, destination: Destination) -> Store:
     """A store with all the nodes, and the edges of `keep_edges`."""
     kept = keep_edges(run, graph.up, keep, key)
     note = (
         f"each of {graph.edges:,} edges was kept with probability {keep}: divide triangles by {keep**3:.6g}"
     )
-    store_with_lists(run, graph, kept, destination, made_origin("sparsified", note, len(kept.targets)))
+    return store_with_lists(run, graph, kept, destination, made_origin("sparsified", note, len(kept.targets)))
+
+
+@kernel
+def _pick(offsets: I64, targets: U32, places: I64, picked_offsets: OutI64, picked: OutU32) -> None:
+    for i in range(len(places)):
+        picked[i] = targets[np.uint64(places[i] - offsets[0])]
+    passed = 0
+    for index in range(len(offsets)):
+        while passed < len(places) and places[np.uint64(passed)] < offsets[index]:
+            passed += 1
+        picked_offsets[index] = passed

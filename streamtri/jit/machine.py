@@ -59,6 +59,19 @@ def word_at(typing: Any, data: Any, index: Any) -> Any:
 
 
 @intrinsic
+def non_digits(typing: Any, data: Any, index: Any) -> Any:
+    """A bit for each of the 64 bytes from data[index] on that is not an ASCII digit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), 64)
+        pointer = builder.bitcast(element_pointer(context, builder, signature, args, 64), vector.as_pointer())
+        values = builder.sub(builder.load(pointer, align=1), ir.Constant(vector, [ord("0")] * 64))
+        return builder.bitcast(builder.icmp_unsigned(">", values, ir.Constant(vector, [9] * 64)), INT64)
+
+    return types.uint64(data, index), emit
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start loading array[index] into the cache. Any index is safe."""
 

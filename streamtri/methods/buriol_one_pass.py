@@ -17,7 +17,7 @@ import numpy as np
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import zeros
-from streamtri.engine.passes import Algorithm, Pass, Slab, slab_bytes
+from streamtri.engine.passes import Algorithm, Needs, Pass, Slab
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.errors import check_range
@@ -124,12 +124,20 @@ class WedgeReservoirs(_Reservoirs):
         return from_hits(int(np.count_nonzero(self._found)), self._samples, self._wedges / 2)
 
 
+def _edge_needs(samples: int) -> Needs:
+    return Needs(held_bytes(samples) + 8 * samples, 12)
+
+
+def _wedge_needs(graph: Store, samples: int) -> Needs:
+    return Needs(held_bytes(samples) + 24 * graph.header.max_degree, 12)
+
+
 def plan_edge(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(held_bytes(SAMPLES) + 8 * SAMPLES + slab_bytes(graph, threads), 1)
+    return Plan(_edge_needs(SAMPLES).least_bytes(graph, threads), 1)
 
 
 def plan_incidence(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(held_bytes(SAMPLES) + 24 * graph.header.max_degree + slab_bytes(graph, threads), 1)
+    return Plan(_wedge_needs(graph, SAMPLES).least_bytes(graph, threads), 1)
 
 
 class Blocks:
@@ -162,7 +170,7 @@ def _arcs(slab: Slab, both_ways: bool) -> np.ndarray:
 
 def passes_edge(run: Run, graph: Store, seed: int, samples: int = SAMPLES) -> Algorithm:
     check_range("samples", samples, 1, 2**30)
-    yield held_bytes(samples) + 8 * samples
+    yield _edge_needs(samples)
     reservoirs = EdgeReservoirs(run, seed, samples)
     blocks = Blocks(block_edges(samples), lambda edges: reservoirs.add(edges, graph.nodes))
     yield Pass(lambda slab: _arcs(slab, False), blocks.take)
@@ -172,7 +180,7 @@ def passes_edge(run: Run, graph: Store, seed: int, samples: int = SAMPLES) -> Al
 
 def passes_incidence(run: Run, graph: Store, seed: int, samples: int = SAMPLES) -> Algorithm:
     check_range("samples", samples, 1, 2**30)
-    yield held_bytes(samples) + 24 * graph.header.max_degree
+    yield _wedge_needs(graph, samples)
     reservoirs = WedgeReservoirs(run, seed, samples)
     blocks = Blocks(block_edges(samples), reservoirs.add)
     yield Pass(lambda slab: _arcs(slab, True), blocks.take)

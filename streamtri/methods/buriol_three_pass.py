@@ -17,27 +17,27 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.memory import zeros
-from streamtri.engine.passes import Algorithm, Pass, Slab, slab_bytes
+from streamtri.engine.passes import Algorithm, Needs, Pass, Slab
 from streamtri.engine.run import Run
 from streamtri.errors import check_range
 from streamtri.jit.arrays import list_range, lower_bound, pack_edge, unpack
 from streamtri.jit.compiler import I64, U32, U64, OutU64, helper, kernel
 from streamtri.jit.hashing import derive_seed, random_below, random_bits, random_pair, random_unit
-from streamtri.jit.machine import at
+from streamtri.jit.machine import at, prefetch
 from streamtri.methods.estimate import Plan
 from streamtri.methods.intervals import from_hits
 from streamtri.store.lists import count_wedges
 from streamtri.store.reader import Store
 
-_EDGE_SAMPLES, _WEDGE_SAMPLES = 1_000_000, 3_000_000
+_EDGE_SAMPLES, _WEDGE_SAMPLES = 1_000_000, 1_500_000
 
 
 def plan_edge(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(32 * _EDGE_SAMPLES + slab_bytes(graph, threads), 3)
+    return Plan(Needs(32 * _EDGE_SAMPLES).least_bytes(graph, threads), 3)
 
 
 def plan_incidence(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(8 * _WEDGE_SAMPLES + slab_bytes(graph, threads), 3)
+    return Plan(Needs(8 * _WEDGE_SAMPLES).least_bytes(graph, threads), 3)
 
 
 class _Stream:
@@ -79,7 +79,7 @@ class _Stream:
 
 def passes_edge(run: Run, graph: Store, seed: int, samples: int = _EDGE_SAMPLES) -> Algorithm:
     check_range("samples", samples, 1, 2**40)
-    yield 32 * samples
+    yield Needs(32 * samples)
     if not graph.wedges:
         return from_hits(0, samples, 0)
     stream, awaited, key = _Stream(), zeros(2 * samples, np.uint64), derive_seed(seed)
@@ -97,7 +97,7 @@ def passes_edge(run: Run, graph: Store, seed: int, samples: int = _EDGE_SAMPLES)
 
 def passes_incidence(run: Run, graph: Store, seed: int, samples: int = _WEDGE_SAMPLES) -> Algorithm:
     check_range("samples", samples, 1, 2**40)
-    yield 8 * samples
+    yield Needs(8 * samples)
     if not graph.wedges:
         return from_hits(0, samples, 0)
     stream, awaited, key = _Stream(), zeros(samples, np.uint64), derive_seed(seed)
@@ -175,6 +175,9 @@ def _draw_wedges(
 def _keep_present(first: int, offsets: I64, targets: U32, keys: OutU64) -> int:
     kept = 0
     for i in range(len(keys)):
+        soon, end = list_range(offsets, unpack(keys[min(i + 12, len(keys) - 1)])[0] - first)
+        prefetch(targets, (soon + end) >> 1)
+        prefetch(targets, (3 * soon + end) >> 2)
         node, target = unpack(keys[i])
         start, stop = list_range(offsets, node - first)
         place = lower_bound(targets, start, stop, target)

@@ -64,6 +64,8 @@ def _count(
 ) -> None:
     for index in range(len(offsets) - 1):
         start, stop = list_range(offsets, index)
+        if stop - start < 2:
+            continue
         k = k_first = lower_bound(targets, start + 1, stop, held_first) if held_first else start + 1
         while k < stop and np.uint64(at(targets, k) - held_first) < np.uint64(len(held_offsets) - 1):
             prefetch_lists(held_first, held_offsets, held, targets, k)

@@ -122,11 +122,7 @@ def count(
 
 
 def _thinned(run: Run, graph: Store, keep: float, seed: int) -> Store:
-    if keep == 1:
-        return graph
-    path = run.scratch.path(".h5")
-    write_kept(run, graph, keep, edge_key(seed), Destination(path, durable=False))
-    return Store(path)
+    return graph if keep == 1 else write_kept(run, graph, keep, edge_key(seed), Destination())
 
 
 def _estimate(spectrum: Spectrum, rank: int, keep: float) -> Estimate:

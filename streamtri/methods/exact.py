@@ -19,7 +19,7 @@ import numpy as np
 from streamtri.engine.rounds import Rounds, held_spans, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
-from streamtri.jit.arrays import lower_bound, matrix_row, merge_step, prefetch_lists, tally
+from streamtri.jit.arrays import list_range, lower_bound, matrix_row, merge_step, prefetch_lists, tally
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load, members, minimum, ones_at, splat, store
 from streamtri.jit.machine import at, count_ones
@@ -78,6 +78,26 @@ def _count_hubs(
     return total
 
 
+@helper
+def _count_short(
+    held_first: int, held_offsets: I64, held: U32, targets: U32, start: Any, k: Any, stop: Any, as_w: OutU32
+) -> tuple[Any, Any]:
+    """For a list that fits one vector, from entry k on. The list and its counts stay in registers."""
+    ws, hits, total, valid = load(targets, start, stop - start), splat(0), 0, (1 << (stop - start)) - 1
+    while k < stop and np.uint64(at(targets, k) - held_first) < np.uint64(len(held_offsets) - 1):
+        prefetch_lists(held_first, held_offsets, held, targets, k)
+        j, j_stop = list_range(held_offsets, at(targets, k) - held_first)
+        bits = members(ws, load(held, j, min(LANES, j_stop - j)))
+        while j + LANES < j_stop and at(held, j + LANES - 1) < at(targets, k - 1):
+            j += LANES
+            bits |= members(ws, load(held, j, min(LANES, j_stop - j)))
+        found = count_ones(bits & valid)
+        hits = hits + ones_at(bits & valid) + ones_at(1 << (k - start)) * found
+        total, k = total + found, k + 1
+    store(as_w, 0, LANES, hits)
+    return k, total
+
+
 @kernel
 def _count(
     held_first: int,
@@ -97,9 +117,13 @@ def _count(
     held_hubs = min(hubs, held_first + held_nodes)
     for index in range(len(offsets) - 1):
         start, stop = at(offsets, index) - base, at(offsets, index + 1) - base
+        if stop - start < 2:
+            continue
         k = lower_bound(targets, start + 1, stop, held_first) if held_first else start + 1
         total = 0
-        if k < stop and at(targets, k) < held_hubs:
+        if stop - start <= LANES and (k == stop or at(targets, k) >= held_hubs):
+            k, total = _count_short(held_first, held_offsets, held, targets, start, k, stop, as_w)
+        elif k < stop and at(targets, k) < held_hubs:
             first_v, k = k, lower_bound(targets, k, stop, held_hubs)
             total = _count_hubs(targets, start, first_v, k, hubs, matrix, as_w, as_v)
         while k < stop:

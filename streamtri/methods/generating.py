@@ -29,7 +29,7 @@ from streamtri.methods.result import save_nodes
 from streamtri.store.atomic import PathLike, check_destination, check_distinct
 from streamtri.store.format import MAX_NODES
 from streamtri.store.graph import Graph
-from streamtri.store.reader import Store
+from streamtri.store.reader import Store, StoreFile
 from streamtri.tables.writers import find_writer
 
 _MODELS: dict[str, Any] = {"rmat": rmat_edges, "gnp": gnp_edges, "kronecker": None}
@@ -66,26 +66,26 @@ def generate(
         raise UsageError(f"generate {model}: {error}") from None
     with Run(memory, threads, scratch or Path(output).parent, quiet) as run:
         if model == "kronecker":
-            _kronecker(run, (Destination(Path(output)), seed, force), **parameters)
+            _kronecker(run, (Path(output), seed, force), **parameters)
         else:
             origin = made_origin(model, f"seed {seed}, {parameters}")
-            _sort(run, _MODELS[model](run, seed, **parameters), Destination(Path(output)), origin)
+            _sort(run, _MODELS[model](run, seed, **parameters), Path(output), origin)
     return Graph(output)
 
 
-def _sort(run: Run, edges: Iterator[Pairs], destination: Destination, origin: dict[str, Any]) -> None:
-    build_store(run, spill_batches(run, edges), destination, origin)
+def _sort(run: Run, edges: Iterator[Pairs], path: Path, origin: dict[str, Any]) -> None:
+    build_store(run, spill_batches(run, edges), Destination(path), origin)
 
 
 def _kronecker(
     run: Run,
-    job: tuple[Destination, int, bool],
+    job: tuple[Path, int, bool],
     factors: Any = (),
     initiator: Any = None,
     power: int = 1,
     per_node: PathLike | None = None,
 ) -> None:
-    destination, seed, force = job
+    path, seed, force = job
     check_range("power", power, 1, 32)
     factors = list(factors) if isinstance(factors, list | tuple) else [factors]
     if bool(factors) == (initiator is not None):
@@ -98,13 +98,13 @@ def _kronecker(
         return _sort(
             run,
             stochastic_edges(run, seed, matrix, power),
-            destination,
+            path,
             origin | expected_triangles(matrix, power),
         )
     paths = [getattr(factor, "path", factor) for factor in factors]
-    check_distinct(destination.path, *paths)
+    check_distinct(path, *paths)
     if per_node is not None:
-        if os.path.realpath(per_node) == os.path.realpath(destination.path):
+        if os.path.realpath(per_node) == os.path.realpath(path):
             raise UsageError("--per-node and -o name the same file; choose two")
         find_writer(per_node)
         check_distinct(per_node, *paths)
@@ -122,9 +122,9 @@ def _kronecker(
         math.prod(2 * s.edges for s in stores) ** power // 2,
     )
     origin["triangles"] = math.prod(int(each.sum()) for each in walks) // 6
-    _multiply(run, stores * power, destination, origin)
+    _multiply(run, stores * power, path, True, origin)
     if per_node is not None:
-        save_nodes(per_node, Store(destination.path), functools.partial(_closed_form, walks))
+        save_nodes(per_node, StoreFile(path), functools.partial(_closed_form, walks))
 
 
 def _node_triangles(run: Run, factor: Store) -> np.ndarray:
@@ -142,7 +142,7 @@ def _closed_form(walks: list[np.ndarray], span: Span) -> np.ndarray:
     return product // 2
 
 
-def _multiply(run: Run, factors: list[Store], destination: Destination, origin: dict[str, Any]) -> None:
+def _multiply(run: Run, factors: list[Store], path: Path, durable: bool, origin: dict[str, Any]) -> None:
     """Split the factors where the larger half is smallest, since both halves are held in memory."""
 
     def size(some: list[Store]) -> int:
@@ -151,9 +151,8 @@ def _multiply(run: Run, factors: list[Store], destination: Destination, origin: 
     def product(some: list[Store]) -> Store:
         if len(some) == 1:
             return some[0]
-        path = run.scratch.path(".h5")
-        _multiply(run, some, Destination(path, durable=False), {})
-        return Store(path)
+        _multiply(run, some, part := run.scratch.path(".h5"), False, {})
+        return StoreFile(part)
 
     split = min(range(1, len(factors)), key=lambda at: max(size(factors[:at]), size(factors[at:])))
-    write_product(run, product(factors[:split]), product(factors[split:]), destination, origin)
+    write_product(run, product(factors[:split]), product(factors[split:]), path, durable, origin)

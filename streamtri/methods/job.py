@@ -100,12 +100,18 @@ class Job:
         self._stack.__exit__(*exception)
 
     def keep_checkpoints(self, seconds: float) -> FileCheckpoint:
-        path = self.store.path if is_store(self._graph) else self._graph
-        name = os.path.realpath(path) if isinstance(path, str | os.PathLike) else self.store.seal
-        identity = {"graph": self.store.seal, **dict.fromkeys(self._chosen.options), **self.options}
-        identity |= {"seed": self.seed} if self._chosen.seeded else {}
+        store, chosen, options = self.store, self._chosen, self.options
+        path, seed = (
+            store.path if is_store(self._graph) else self._graph,
+            {"seed": self.seed} if chosen.seeded else {},
+        )
+
+        def identify() -> tuple[str, dict[str, Any]]:
+            name = os.path.realpath(path) if isinstance(path, str | os.PathLike) else store.seal
+            return name, {"graph": store.seal, **dict.fromkeys(chosen.options), **options, **seed}
+
         folder = Path(self._scratch or default_scratch())
-        self.run.checkpoint = checkpoint = FileCheckpoint(folder, name, self.method, identity, seconds)
+        self.run.checkpoint = checkpoint = FileCheckpoint(folder, self.method, identify, seconds)
         return checkpoint
 
     def count(self) -> Result:

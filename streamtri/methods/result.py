@@ -7,10 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import UsageError
-from streamtri.jit.compiler import U32, OutF64, kernel
+from streamtri.jit.compiler import F64, I64, U32, OutF64, helper, kernel
 from streamtri.methods.estimate import Estimate
 from streamtri.store.atomic import PathLike, check_destination, check_distinct
 from streamtri.store.column import Column
@@ -40,20 +41,43 @@ class Nodes(Protocol):
     def degrees(self, start: int, stop: int) -> np.ndarray: ...
 
 
-def clustering_of(triangles: np.ndarray, degrees: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """Clipped to 0..1, which an estimate of the triangles may overstep."""
+def clustering_of(
+    triangles: np.ndarray,
+    degrees: np.ndarray,
+    out: np.ndarray | None = None,
+    places: np.ndarray | None = None,
+) -> np.ndarray:
+    """Of the triangles, or of those at `places`. Clipped to 0..1, which an estimate may overstep."""
     out = np.empty(len(degrees)) if out is None else out
-    out[:] = triangles
-    _divide_by_wedges(out, degrees)
+    places = np.empty(0, np.uint32) if places is None else places
+    (_divide_estimates if triangles.dtype.kind == "f" else _divide_counts)(triangles, places, degrees, out)
     return out
 
 
+@helper
+def _share(triangles: Any, degree: Any) -> float:
+    share = 2 * float(triangles) / max(2.0, float(degree) * (float(degree) - 1))
+    return (0.0 if share < 0 else 1.0 if share > 1 else share) * (degree > 1)
+
+
+@helper
+def _divide(triangles: Any, places: U32, degrees: U32, out: OutF64) -> None:
+    if len(places):
+        for i in range(len(out)):
+            out[i] = _share(triangles[places[i]], degrees[i])
+    else:
+        for i in range(len(out)):
+            out[i] = _share(triangles[i], degrees[i])
+
+
 @kernel
-def _divide_by_wedges(values: OutF64, degrees: U32) -> None:
-    for i in range(len(values)):
-        degree = float(degrees[i])
-        share = 2 * values[i] / max(2.0, degree * (degree - 1))
-        values[i] = (0.0 if share < 0 else 1.0 if share > 1 else share) * (degree > 1)
+def _divide_counts(triangles: I64, places: U32, degrees: U32, out: OutF64) -> None:
+    _divide(triangles, places, degrees, out)
+
+
+@kernel
+def _divide_estimates(triangles: F64, places: U32, degrees: U32, out: OutF64) -> None:
+    _divide(triangles, places, degrees, out)
 
 
 class Result:
@@ -72,6 +96,7 @@ class Result:
         self.transitivity = 3 * self.triangles / self.wedges if self.wedges else 0.0
         self.warnings = [*graph.warnings, *estimate.warnings]
         self.scans, self.seconds, self.peak_memory_bytes = run.scans, 0.0, 0
+        self._threads = run.threads
         self.average_clustering: float | None = None
         self.average_clustering_degree_2: float | None = None
         vars(self).update(estimate.details)
@@ -115,9 +140,13 @@ class Result:
     def clustering(self) -> np.ndarray | None:
         if self._by_rank is None:
             return None
-        shares, ranks, degrees = np.empty(self.nodes), self._graph.rank, self._graph.degree
-        for span in steps(self.nodes, 16):
-            clustering_of(self._by_rank.take(ranks.map(*span)), degrees.map(*span), shares[span[0] : span[1]])
+        by_rank, shares, graph = self._by_rank, zeros(self.nodes, np.float64), self._graph
+
+        def fill(span: Span) -> None:
+            clustering_of(by_rank, graph.degree.map(*span), shares[span[0] : span[1]], graph.rank.map(*span))
+
+        with Run(threads=self._threads) as run:
+            run.each(fill, steps(self.nodes, 8), "clustering")
         return shares
 
     def save(self, path: PathLike, *, force: bool = False) -> None:

@@ -50,7 +50,7 @@ OPTIONS: dict[str, tuple[type, str]] = {
     "depth": (int, "For sketch: means in each median. [default: 1]"),
     "samples": (
         int,
-        "For Buriol's estimators. [default: 1,000,000; 3,000,000 for incidence in three passes]",
+        "For Buriol's estimators. [default: 1,000,000; 1,500,000 for incidence in three passes]",
     ),
     "tol": (float, "For eigen: stop at a cubed eigenvalue below this share of the sum. [default: 0.05]"),
     "rank": (int, "For eigen and trace: eigenvalues to compute. [default: by --tol, and 32]"),

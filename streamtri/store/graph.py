@@ -5,7 +5,7 @@ from typing import Self
 
 from streamtri.errors import UsageError
 from streamtri.store.atomic import PathLike
-from streamtri.store.reader import Store
+from streamtri.store.reader import StoreFile
 
 
 class Graph:
@@ -20,8 +20,8 @@ class Graph:
     """
 
     def __init__(self, path: PathLike) -> None:
-        store = Store(path)
-        self._store: Store | None = store
+        store = StoreFile(path)
+        self._store: StoreFile | None = store
         self.path = Path(store.path)
         self.nodes, self.edges, self.wedges = store.nodes, store.edges, store.wedges
         self.triangles: int | None = store.header.origin.get("triangles")
@@ -45,9 +45,9 @@ def open_graph(path: PathLike) -> Graph:
     return Graph(path)
 
 
-def store_of(graph: Graph | PathLike) -> Store:
+def store_of(graph: Graph | PathLike) -> StoreFile:
     if not isinstance(graph, Graph):
-        return Store(graph)
+        return StoreFile(graph)
     if graph._store is None:
         raise UsageError(f"{graph.path} was closed; open it again")
     return graph._store

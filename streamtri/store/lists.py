@@ -73,7 +73,7 @@ class ListsWriter:
     def _write_offsets(self, keys: np.ndarray, stop: int) -> None:
         while self._next_node < stop:
             offsets = np.zeros(min(stop - self._next_node, _OFFSETS_PER_WRITE), np.int64)
-            passed = np.searchsorted(keys, np.uint64(max(0, self._next_node - 1) << 32))
+            passed = int(keys.searchsorted(np.uint64(max(0, self._next_node - 1) << 32)))
             longest = _list_starts(
                 keys[passed:], self._next_node, self._entries + passed, self._last_offset, offsets
             )

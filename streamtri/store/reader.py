@@ -2,9 +2,11 @@
 
 import json
 import os
+from functools import cached_property
 from typing import Any
 
 import h5py
+import mmh3
 import numpy as np
 
 from streamtri.errors import StoreError
@@ -25,12 +27,40 @@ def is_hdf5(path: object) -> bool:
 
 
 class Store:
-    """An open store.
+    """A graph's columns.
 
     A node has a *position*, its place in the order of the user's ids, and a *rank*, its number in the
     adjacency lists, where hubs come first. `up` lists a node's neighbours of smaller rank, `down` the rest.
     """
 
+    def __init__(self, header: Header, columns: dict[str, Column], path: str = "") -> None:
+        self.header, self.columns, self.path = header, columns, path
+        self.nodes, self.edges, self.wedges = header.nodes, header.edges, header.wedges
+        self.warnings: list[str] = header.origin.get("warnings", [])
+        self.up = Lists(columns["up/offsets"], columns["up/targets"], header.max_up)
+        self.down = Lists(columns["down/offsets"], columns["down/targets"], header.max_degree)
+        self.rank, self.by_rank = columns["nodes/rank"], columns["nodes/by_rank"]
+        self.degree, self.ids = columns["nodes/degree"], columns.get("nodes/id")
+        named = header.name_bytes is not None
+        self.names = TextColumn(columns["names/offsets"], columns["names/bytes"]) if named else None
+
+    @cached_property
+    def seal(self) -> str:
+        """A hash that identifies the graph. Here it takes a scan; a file has one ready."""
+        hasher = mmh3.mmh3_x64_128(self.header.encode())
+        for column in (self.up.offsets, self.up.targets):
+            for _, values in column.blocks():
+                hasher.update(values.data)
+        return hasher.digest().hex()
+
+    def degrees(self, start: int, stop: int) -> np.ndarray:
+        """The degrees of ranks start..stop."""
+        degrees = np.empty(stop - start, np.uint32)
+        list_lengths(self.up.bounds(start, stop), self.down.bounds(start, stop), degrees)
+        return degrees
+
+
+class StoreFile(Store):
     def __init__(self, path: PathLike) -> None:
         if not os.path.isfile(path):
             raise StoreError(f"{path}: no such file")
@@ -44,20 +74,7 @@ class Store:
         except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
             cut = "truncated" in str(error)
             raise self.file.damaged("it is cut short" if cut else "its layout cannot be read") from error
-        header, columns = self.header, self.columns
-        self.path, self.nodes, self.edges, self.wedges = (
-            self.file.path,
-            header.nodes,
-            header.edges,
-            header.wedges,
-        )
-        self.warnings: list[str] = header.origin.get("warnings", [])
-        self.up = Lists(columns["up/offsets"], columns["up/targets"], header.max_up)
-        self.down = Lists(columns["down/offsets"], columns["down/targets"], header.max_degree)
-        self.rank, self.by_rank = columns["nodes/rank"], columns["nodes/by_rank"]
-        self.degree, self.ids = columns["nodes/degree"], columns.get("nodes/id")
-        named = header.name_bytes is not None
-        self.names = TextColumn(columns["names/offsets"], columns["names/bytes"]) if named else None
+        super().__init__(self.header, self.columns, self.file.path)
 
     def _read_layout(self, layout: h5py.File) -> None:
         path = self.file.path
@@ -79,7 +96,7 @@ class Store:
         self.header = header = Header(**json.loads(encoded))
         if not 0 <= header.max_up <= header.max_degree <= header.nodes <= MAX_NODES:
             raise self.file.damaged("its header is impossible")
-        self.columns: dict[str, Column] = {}
+        self.columns = {}
         for name, (dtype, length) in header.datasets().items():
             sums, checksums = np.split(checksums, [block_count(dtype, length)])
             column = Column(self.file, dtype, length, self._locate(layout[name], dtype, length))
@@ -101,12 +118,6 @@ class Store:
         if offset + length * dtype.itemsize > os.fstat(self.file.fd).st_size:
             raise self.file.damaged("it is cut short")
         return int(offset)
-
-    def degrees(self, start: int, stop: int) -> np.ndarray:
-        """The degrees of ranks start..stop."""
-        degrees = np.empty(stop - start, np.uint32)
-        list_lengths(self.up.bounds(start, stop), self.down.bounds(start, stop), degrees)
-        return degrees
 
 
 def _text(attribute: Any) -> str | None:

@@ -9,6 +9,7 @@ Memory: the two factors, and nothing for the product's nodes.
 """
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
 from streamtri.engine.scratch import require_disk
 from streamtri.engine.windows import Span, steps
-from streamtri.ingest.build import Destination
 from streamtri.jit.arrays import copy_range, list_range, lower_bound
 from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU32, kernel
 from streamtri.jit.machine import at
@@ -100,15 +100,15 @@ class _Product:
 
 
 def write_product(
-    run: Run, left: Store, right: Store, destination: Destination, origin: dict[str, Any]
+    run: Run, left: Store, right: Store, path: Path, durable: bool, origin: dict[str, Any]
 ) -> None:
     header = Header(left.nodes * right.nodes, 2 * left.edges * right.edges, origin=origin)
     longest = 8 * left.header.max_degree * right.header.max_degree
     held = sum(64 * factor.nodes + 16 * factor.edges for factor in (left, right))
     run.budget.require(held + (run.threads + 1) * longest * (longest > LIMITS.window_bytes), "the factors")
-    require_disk(destination.path.parent, store_bytes(header), "the store")
+    require_disk(path.parent, store_bytes(header), "the store")
     product = _Product(_Factor(left), _Factor(right))
-    with write_store(destination.path, header, durable=destination.durable) as columns:
+    with write_store(path, header, durable=durable) as columns:
         _write_lists(run, product, columns, header)
 
         def write_nodes(span: Span) -> None:

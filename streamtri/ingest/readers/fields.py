@@ -1,7 +1,7 @@
 """The compiled parser of delimited text: two chosen fields of every line, as integers or as spans.
 
 Every chunk ends in padding of line feeds, so a scan for a line's end needs no other limit and a load
-of eight bytes stays inside the buffer.
+of 64 bytes stays inside the buffer.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from streamtri.ingest.readers.text_stream import PADDING
 from streamtri.jit.arrays import compare_bytes
 from streamtri.jit.compiler import I64, U8, OutI64, OutU8, helper, kernel
-from streamtri.jit.machine import at, trailing_zeros, word_at
+from streamtri.jit.machine import at, non_digits, trailing_zeros, word_at
 
 # What a byte is to the parser. COMMENT applies at the start of a line, QUOTE at the start of a field.
 SEPARATOR, BLANK, END, QUOTE, COMMENT = 1, 2, 4, 8, 16
@@ -31,25 +31,22 @@ _ONES = u64(0x0101010101010101)
 
 
 @helper
-def _eight_digits(data: U8, position: Any) -> tuple[Any, Any]:
-    """The value and number of the leading digits among eight bytes."""
-    word = word_at(data, position) ^ (_ONES * u64(_ZERO))
-    count = trailing_zeros((word | (word + _ONES * u64(0x76))) & (_ONES * u64(0x80))) >> 3
-    word = word << u64((64 - 8 * count) & 63) if count else u64(0)
+def _eight_digits(data: U8, position: Any, count: Any) -> Any:
+    """The value of one to eight digits."""
+    word = (word_at(data, position) ^ (_ONES * u64(_ZERO))) << u64((64 - 8 * count) & 63)
     word = (word * u64(2561)) >> u64(8)
     word = ((word & u64(0x00FF00FF00FF00FF)) * u64(6553601)) >> u64(16)
-    return np.int64(((word & u64(0x0000FFFF0000FFFF)) * u64(42949672960001)) >> u64(32)), count
+    return np.int64(((word & u64(0x0000FFFF0000FFFF)) * u64(42949672960001)) >> u64(32))
 
 
 @helper
-def _plain_digits(data: U8, position: Any) -> tuple[Any, Any]:
-    """The value and number of up to 18 leading digits."""
-    value, count = _eight_digits(data, position)
-    if count == 8:
-        while count < 18 and u64(at(data, position + count) - _ZERO) < u64(10):
-            value = value * 10 + at(data, position + count) - _ZERO
-            count += 1
-    return value, count
+def _plain_digits(data: U8, position: Any, count: Any) -> Any:
+    """The value of one to 18 digits."""
+    if count <= 8:
+        return _eight_digits(data, position, count)
+    lead = (count - 1) % 8 + 1
+    value = _eight_digits(data, position, lead) * 10**8 + _eight_digits(data, position + lead, 8)
+    return value * 10**8 + _eight_digits(data, position + lead + 8, 8) if count > 16 else value
 
 
 @helper
@@ -313,20 +310,29 @@ def parse_lines(data: OutU8, kinds: U8, settings: I64, header: U8, out: OutI64, 
     plain = settings[FIRST] == 0 and settings[SECOND] == 1 and not settings[AS_NAMES]
     low, high = settings[LOW], settings[HIGH]
     while position < limit:
-        # The usual line, digits, one separator, digits, is read a word at a time.
+        # The usual line is digits, one separator, digits. One look at 64 bytes finds the fields of two.
         rows = first_row = report[ROWS]
-        extra = 0
+        extra, marks, base = 0, u64(0), position
         while plain and position < limit:
-            a, a_digits = _plain_digits(data, position)
-            middle = position + a_digits
-            if not a_digits or not at(kinds, at(data, middle)) & SEPARATOR:
+            if not rows & 1 or not marks & (marks - u64(1)):
+                marks, base = non_digits(data, position), position
+            middle = base + trailing_zeros(marks)
+            marks &= marks - u64(1)
+            end = base + trailing_zeros(marks)
+            marks &= marks - u64(1)
+            if (
+                max(u64(middle - position - 1), u64(end - middle - 2)) >= u64(18)
+                or not at(kinds, at(data, middle)) & SEPARATOR
+            ):
                 break
-            b, b_digits = _plain_digits(data, middle + 1)
-            end = middle + 1 + b_digits
-            if not b_digits or min(a, b) < low or max(a, b) > high:
+            a, b = (
+                _plain_digits(data, position, middle - position),
+                _plain_digits(data, middle + 1, end - middle - 1),
+            )
+            if min(a, b) < low or max(a, b) > high:
                 break
             if at(data, end) != _LF:
-                more = end
+                more, marks = end, u64(0)
                 if at(kinds, at(data, end)) & SEPARATOR:
                     while not at(kinds, at(data, end)) & (END | QUOTE):
                         end += 1

@@ -19,7 +19,7 @@ from streamtri.units import MIB
 
 HEAD_BYTES = 1 << 16
 MAX_LINE_BYTES = MIB
-PADDING = 32  # line feeds after a chunk, so that kernels may read whole words
+PADDING = 64  # line feeds after a chunk, so that kernels may read whole vectors
 
 _COMPRESSIONS = {
     rb"\x1f\x8b": "gz",
