@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 import streamtri
-from streamtri.store.reader import Store
+from streamtri.store.reader import StoreFile
 from streamtri.store.writer import write_store
 
 
@@ -75,7 +75,7 @@ def test_repacked_store(path):
     ],
 )
 def test_bad_structure_under_good_checksums(path, dataset, value, check, message):
-    store = Store(path)
+    store = StoreFile(path)
     with write_store(path, store.header) as columns:
         for name, column in store.columns.items():
             values = column.read(0, len(column))

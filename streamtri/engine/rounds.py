@@ -62,7 +62,7 @@ class Rounds:
         )
         self._looks_back = down is not None
         windows = cut(
-            [lists, down] if down else [lists], 0, lists.nodes, min(LIMITS.window_bytes, max(1 << 16, size))
+            [lists, down] if down else [lists], 0, lists.nodes, min(LIMITS.window_bytes, max(1 << 18, size))
         )
         self._windows = run.share.take(list(windows))
 

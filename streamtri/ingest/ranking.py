@@ -45,7 +45,7 @@ def _count_in_copies(
 
 def count_endpoints(run: Run, pairs: Column, codes: int) -> tuple[np.ndarray, int]:
     """Each code's weight for `assign_ranks`, and the number of loops."""
-    (weights, *others), loops = _count_in_copies(run, codes, pairs, _count)
+    (weights, *others), loops = _count_in_copies(run, codes, pairs, weigh_pairs)
     for more in others:
         _add_weights(weights, more)
     return weights, loops
@@ -79,7 +79,8 @@ def _degree_class(weight: Any) -> Any:
 
 
 @kernel
-def _count(pairs: U32, weights: OutU32) -> int:
+def weigh_pairs(pairs: U32, weights: OutU32) -> int:
+    """Add the pairs to their ends' weights, and return how many are loops."""
     loops, last = 0, len(pairs) - 1
     for i in range(0, last, 2):
         prefetch(weights, pairs[np.uint64(min(i + 48, last))])

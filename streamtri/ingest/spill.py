@@ -1,7 +1,9 @@
 """The first stage of import: every batch goes to scratch, and ids become small integers."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,22 +42,23 @@ class Spill:
 
 
 def spill_batches(run: Run, batches: Iterable[Batch]) -> Spill:
-    collector: _Integers | _Names | None = None
-    declared = 0
-    for batch in batches:
-        endpoints = len(batch.ids if isinstance(batch, Pairs) else batch.hashes)
-        if not endpoints:
-            continue
-        declared += endpoints // 2 if batch.declares else 0
-        if isinstance(batch, Pairs) and not isinstance(collector, _Names):
-            collector = collector or _Integers(run)
-            collector.add(batch)
-        elif isinstance(batch, NamedPairs) and not isinstance(collector, _Integers):
-            collector = collector or _Names(run)
-            collector.add(batch)
-        else:
-            raise InputError(MIXED_IDS)
-    return (collector or _Integers(run)).finish(declared)
+    declared, kinds = 0, list[type]()
+
+    def checked() -> Iterator[Any]:
+        nonlocal declared
+        for batch in batches:
+            if endpoints := len(batch.ids if isinstance(batch, Pairs) else batch.hashes):
+                kinds[:] = kinds or [type(batch)]
+                if kinds != [type(batch)]:
+                    raise InputError(MIXED_IDS)
+                declared += endpoints // 2 if batch.declares else 0
+                yield batch
+
+    rest = checked()
+    first = list(itertools.islice(rest, 1))
+    collector = _Names(run) if kinds == [NamedPairs] else _Integers(run)
+    collector.add_all(itertools.chain(first, rest))
+    return collector.finish(declared)
 
 
 def _check_count(nodes: int) -> None:
@@ -69,14 +72,18 @@ class _Integers:
         self._range = IdRange()
         self._narrow, self._wide = run.scratch.column(np.uint32), run.scratch.column(np.uint64)
 
-    def add(self, batch: Pairs) -> None:
+    def add_all(self, batches: Iterable[Pairs]) -> None:
+        """In any order, since the edges are about to be sorted."""
+        for extremes in self._run.map(self._add, batches, self._run.threads):
+            self._range.include(extremes)
+
+    def _add(self, batch: Pairs) -> np.ndarray:
         narrow = np.empty(len(batch.ids), np.uint32)
         if _narrow(np.ascontiguousarray(batch.ids).view(np.uint64), narrow):
-            self._range.include(narrow.max(keepdims=True))
             self._narrow.append(narrow)
-        else:
-            self._range.include(batch.ids)
-            self._wide.append(batch.ids.view(np.uint64))
+            return narrow.max(keepdims=True)
+        self._wide.append(batch.ids.view(np.uint64))
+        return np.array([batch.ids.min(), batch.ids.max()])
 
     def finish(self, declared: int) -> Spill:
         run, codes = self._run, self._range.high + 1
@@ -147,11 +154,12 @@ class _Names:
         self._size = min(_MOST_NAME_TABLE, _LEAST_NAME_TABLE + spare // 2, LIMITS.spare_bytes)
         self._table: NameTable | None = None
 
-    def add(self, batch: NamedPairs) -> None:
-        if self._table is None or not self._table.has_room(batch):
-            self._flush()
-            self._table = NameTable(max(self._size, batch_bytes(batch)))
-        self._pairs.append(self._table.add(batch))
+    def add_all(self, batches: Iterable[NamedPairs]) -> None:
+        for batch in batches:
+            if self._table is None or not self._table.has_room(batch):
+                self._flush()
+                self._table = NameTable(max(self._size, batch_bytes(batch)))
+            self._pairs.append(self._table.add(batch))
 
     def _flush(self) -> None:
         if self._table is not None:

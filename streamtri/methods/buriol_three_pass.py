@@ -173,11 +173,14 @@ def _draw_wedges(
 
 @kernel
 def _keep_present(first: int, offsets: I64, targets: U32, keys: OutU64) -> int:
-    kept = 0
+    kept, fetched = 0, -1
     for i in range(len(keys)):
-        soon, end = list_range(offsets, unpack(keys[min(i + 12, len(keys) - 1)])[0] - first)
-        prefetch(targets, (soon + end) >> 1)
-        prefetch(targets, (3 * soon + end) >> 2)
+        soon = unpack(keys[min(i + 8, len(keys) - 1)])[0]
+        if soon != fetched:
+            start, stop = list_range(offsets, soon - first)
+            for entry in range(start, min(stop, start + 1024), 16):
+                prefetch(targets, entry)
+            fetched = soon
         node, target = unpack(keys[i])
         start, stop = list_range(offsets, node - first)
         place = lower_bound(targets, start, stop, target)

@@ -62,12 +62,15 @@ class Column:
 
     def map(self, start: int, stop: int) -> np.ndarray:
         """A read-only view of start..stop."""
+        return self._map(start, stop, os.fstat(self.file.fd).st_size)
+
+    def _map(self, start: int, stop: int, file_bytes: int) -> np.ndarray:
         if not 0 <= start <= stop <= self.length:
             raise self.file.damaged("an offset points outside its dataset")
         if start == stop:
             return np.empty(0, self.dtype)
         begin, end = self._position(start), self._position(stop)
-        if os.fstat(self.file.fd).st_size < end:
+        if file_bytes < end:
             raise self.file.damaged("it is cut short")
         aligned = begin - begin % mmap.ALLOCATIONGRANULARITY
         flags = mmap.MAP_SHARED | _POPULATE
@@ -114,16 +117,16 @@ class CheckedColumn(Column):
         self._modified = 0
 
     def map(self, start: int, stop: int) -> np.ndarray:
-        modified = os.fstat(self.file.fd).st_mtime_ns
-        if modified != self._modified:
+        status = os.fstat(self.file.fd)
+        if status.st_mtime_ns != self._modified:
             self._checked[:] = False
-            self._modified = modified
+            self._modified = status.st_mtime_ns
         per_block = BLOCK_BYTES // self.dtype.itemsize
         first, last = start // per_block, -(-stop // per_block)
         if not 0 <= start < stop <= self.length or self._checked[first:last].all():
-            return super().map(start, stop)
+            return self._map(start, stop, status.st_size)
         base = first * per_block
-        values = super().map(base, min(last * per_block, self.length))
+        values = self._map(base, min(last * per_block, self.length), status.st_size)
         sums = np.zeros(last - first, np.uint64)
         largest = add_checksums(values.view(np.uint32), first * BLOCK_BYTES // 4, sums)
         if not np.array_equal(sums, self._checksums[first:last]):
