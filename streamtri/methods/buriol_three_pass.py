@@ -23,7 +23,8 @@ from streamtri.errors import check_range
 from streamtri.jit.arrays import list_range, lower_bound, pack_edge, unpack
 from streamtri.jit.compiler import I64, U32, U64, OutU64, helper, kernel
 from streamtri.jit.hashing import derive_seed, random_below, random_bits, random_pair, random_unit
-from streamtri.jit.machine import at, prefetch
+from streamtri.jit.lanes import LANES, equal, load, splat
+from streamtri.jit.machine import at
 from streamtri.methods.estimate import Plan
 from streamtri.methods.intervals import from_hits
 from streamtri.store.lists import count_wedges
@@ -173,19 +174,16 @@ def _draw_wedges(
 
 @kernel
 def _keep_present(first: int, offsets: I64, targets: U32, keys: OutU64) -> int:
-    kept, fetched = 0, -1
+    """Keys and lists both ascend, so one walk along each list serves all its keys."""
+    kept, walked, place, stop = 0, -1, 0, 0
     for i in range(len(keys)):
-        soon = unpack(keys[min(i + 8, len(keys) - 1)])[0]
-        if soon != fetched:
-            start, stop = list_range(offsets, soon - first)
-            for entry in range(start, min(stop, start + 1024), 16):
-                prefetch(targets, entry)
-            fetched = soon
         node, target = unpack(keys[i])
-        start, stop = list_range(offsets, node - first)
-        place = lower_bound(targets, start, stop, target)
+        if node != walked:
+            walked, (place, stop) = node, list_range(offsets, node - first)
+        while place + LANES < stop and at(targets, place + LANES - 1) < target:
+            place += LANES
         keys[np.uint64(kept)] = keys[i]
-        kept += place < stop and at(targets, place) == target
+        kept += equal(load(targets, place, min(LANES, stop - place)), splat(target)) != 0
     return kept
 
 
