@@ -1,45 +1,37 @@
-"""Time streamtri beside NetworKit and a pass-at-a-time min-wise baseline, warm and in one process.
+"""Run streamtri beside NetworKit, igraph and DuckDB, check that they agree, and write the tables and the chart.
 
-    EXTRAS=benchmark scripts/run python scripts/benchmark.py [web-NotreDame.txt.gz]
+    EXTRAS=benchmark scripts/run python scripts/benchmark.py [GRAPH...] [--write]
 
-Runs on R-MAT scale 20 and, given an edge list, on 16 disjoint copies of it. Prints Markdown.
+The workloads are R-MAT graphs and 16 disjoint copies of each GRAPH, each also with its ids shuffled.
 """
 
 import argparse
+import json
+import re
+import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import h5py
-import networkit
 import numba
 import numpy as np
-import pyarrow
-import pyarrow.csv
+from measuring import adjacency_of, best_time, copies_of, edges_of, evict, heading, name_of, row, write_text
 
 import streamtri
+from streamtri.analysis import charts
 
+DOCS = Path(__file__).parents[1] / "docs"
 PASSES = 64
-
-
-def best_time(job: Callable[[], Any], runs: int) -> tuple[float, Any]:
-    times = []
-    for _ in range(runs):
-        began = time.perf_counter()
-        value = job()
-        times.append(time.perf_counter() - began)
-    return min(times), value
-
-
-def edges_of(graph: streamtri.Graph) -> np.ndarray:
-    """Each edge once, in order, between nodes numbered from 0 in the order of their ids."""
-    with h5py.File(graph.path) as file:
-        position = file["nodes/by_rank"][:].astype(np.int64)
-        a, b = position.repeat(np.diff(file["up/offsets"][:])), position[file["up/targets"][:]]
-    keys = np.sort(np.minimum(a, b) << 32 | np.maximum(a, b))
-    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+_REPEAT_SECONDS = 20  # A measurement is repeated, up to five times, until it has taken this long.
+_HEADINGS = {
+    "speed": ["Graph", "NetworKit, s", "streamtri, s", "Speed-up", "NetworKit from text, s", "streamtri from text, s", "Speed-up", "NetworKit, MiB", "streamtri, MiB"],
+    "peers": ["Graph", "Edges", "igraph: count, s", "from text, s", "MiB", "DuckDB: count, s", "from text, s", "MiB"],
+    "conditions": ["Graph", "Budget", "Scans", "Ample memory, s", "MiB", "One thread, s", "Cold cache, s", "GB read", "`import` and `count`, s"],
+    "minwise": ["Graph", "Baseline, s", "Budget", "external, s", "Speed-up", "Scans", "memory, s", "Speed-up", "Scans"],
+}  # fmt: skip
 
 
 @numba.njit
@@ -65,49 +57,167 @@ def one_pass_at_a_time(offsets: np.ndarray, targets: np.ndarray, passes: int) ->
     return z / (3 * passes)
 
 
-def compare(name: str, edges: np.ndarray, folder: Path, runs: int) -> None:
-    text, options = folder / "edges.txt", pyarrow.csv.WriteOptions(include_header=False, delimiter="\t")
-    pyarrow.csv.write_csv(pyarrow.table({"a": edges[:, 0], "b": edges[:, 1]}), text, options)
-    store = streamtri.import_graph(text, folder / "graph.h5", force=True, quiet=True).path
+def workloads(scales: list[int], sources: list[Path], folder: Path) -> Iterator[tuple[str, np.ndarray]]:
+    path = folder / "one.h5"
+    wanted: list[Path | int] = [*sources, *scales]
+    for each in wanted:
+        if isinstance(each, int):
+            name, edges = (
+                f"R-MAT {each}",
+                edges_of(streamtri.generate("rmat", path, scale=each, seed=1, force=True)),
+            )
+        else:
+            name, edges = f"{name_of(each)} x 16", copies_of(streamtri.import_graph(each, path, force=True))
+        yield name, edges
+        yield f"{name}, shuffled", np.random.default_rng(0).permutation(edges.max() + 1)[edges]
 
-    def row(job: str, theirs: float, ours: float) -> None:
-        print(f"| {name} | {job} | {theirs:.2f} | {ours:.2f} | {theirs / ours:.1f}x |", flush=True)
 
-    def clustering(source: Path, **options: Any) -> tuple[float, np.ndarray]:
-        return best_time(
-            lambda: streamtri.count(source, quiet=True, scratch=folder, **options).clustering, runs
-        )
+class Workload:
+    def __init__(self, edges: np.ndarray, folder: Path) -> None:
+        self.text, self.store, self._answer = folder / "edges.txt", folder / "graph.h5", folder / "answer.npy"
+        write_text(edges, self.text)
+        streamtri.import_graph(self.text, self.store, force=True)
+        self._expected: np.ndarray | None = None
 
-    read, peer = best_time(lambda: networkit.graphio.EdgeListReader("\t", 0).read(str(text)), runs)
-    counted, scores = best_time(
-        lambda: networkit.centrality.LocalClusteringCoefficient(peer, turbo=True).run(), runs
+    def measure(
+        self, tool: str, path: Path, limit: float | None = None, cold: bool = False, **options: Any
+    ) -> dict[str, Any] | str:
+        """The median times and the highest peak, or why there are none."""
+        words = [
+            sys.executable,
+            Path(__file__).with_name("benchmark_jobs.py"),
+            tool,
+            path,
+            self._answer,
+            json.dumps(options),
+        ]
+        began, runs = time.perf_counter(), list[dict[str, Any]]()
+        while not runs or (
+            len(runs) < 5 and time.perf_counter() - began < _REPEAT_SECONDS / (3 if limit or cold else 1)
+        ):
+            if cold:
+                evict(path)
+            try:
+                done = subprocess.run(list(map(str, words)), capture_output=True, text=True, timeout=limit)
+            except subprocess.TimeoutExpired:
+                return f"over {limit:.0f}"
+            if limit and "OutOfMemory" in done.stderr:
+                return "out of memory"
+            if done.returncode:
+                raise RuntimeError(done.stderr)
+            runs.append(json.loads(done.stdout))
+        if "method" not in options:
+            self._expected = np.load(self._answer) if self._expected is None else self._expected
+            np.testing.assert_allclose(np.load(self._answer), self._expected, rtol=1e-9, err_msg=tool)
+        medians = {key: float(np.median([run[key] for run in runs])) for key in ("count", "whole")}
+        return runs[-1] | medians | {"peak": max(run["peak"] for run in runs)}
+
+    def ours(self, path: Path | None = None, **options: Any) -> Any:
+        return self.measure("streamtri", path or self.store, **options)
+
+
+def measure_all(name: str, edges: np.ndarray, folder: Path, limit: float) -> Iterator[tuple[str, list[Any]]]:
+    work = Workload(edges, folder)
+    theirs: Any = work.measure("networkit", work.text)
+    memory = f"{max(300, theirs['peak'] // 4)}M"
+    counted, whole = work.ours(memory=memory), work.ours(work.text, memory=memory)
+    pairs = [(theirs["count"], counted["whole"]), (theirs["whole"], whole["whole"])]
+    yield (
+        "speed",
+        [
+            name,
+            *(cell for a, b in pairs for cell in (a, b, f"{a / b:.1f}x")),
+            theirs["peak"],
+            max(counted["peak"], whole["peak"]),
+        ],
     )
-    for job, source, theirs in (("exact", store, counted), ("text to result", text, read + counted)):
-        ours, values = clustering(source)
-        np.testing.assert_allclose(values, scores.scores(), rtol=1e-9)
-        row(job, theirs, ours)
-    arcs = np.sort(np.concatenate([edges[:, 0] << 32 | edges[:, 1], edges[:, 1] << 32 | edges[:, 0]]))
-    offsets, targets = np.concatenate([[0], np.bincount(arcs >> 32).cumsum()]), arcs.astype(np.uint32)
-    one_pass_at_a_time(offsets, targets, 1)
-    baseline, _ = best_time(lambda: one_pass_at_a_time(offsets, targets, PASSES), runs)
-    for method in ("minwise-memory", "minwise-external"):
-        row(method, baseline, clustering(store, method=method, passes=PASSES)[0])
+    ample, single, cold = (
+        work.ours(),
+        work.ours(memory=memory, threads=1),
+        work.ours(memory=memory, cold=True),
+    )
+    both = work.ours(work.text, memory=memory, via=str(folder / "again.h5"))
+    yield (
+        "conditions",
+        [
+            name,
+            memory,
+            counted["scans"],
+            ample["whole"],
+            ample["peak"],
+            single["whole"],
+            cold["whole"],
+            cold["read"],
+            both["whole"],
+        ],
+    )
+    cells: list[Any] = [name, f"{len(edges) / 1e6:.1f} M"]
+    for found in (
+        work.measure("igraph", work.text, limit),
+        work.measure("duckdb", work.text, limit, memory=memory),
+    ):
+        cells += (
+            ["", found, ""] if isinstance(found, str) else [found["count"], found["whole"], found["peak"]]
+        )
+    yield "peers", cells
+    if "shuffled" not in name:
+        graph = adjacency_of(edges)
+        one_pass_at_a_time(*graph, 1)
+        baseline, _ = best_time(lambda: one_pass_at_a_time(*graph, PASSES), 1)
+        for budget in (None, "300M"):
+            cells = [name, baseline, budget or "ample"]
+            for method in ("minwise-external", "minwise-memory"):
+                run = work.ours(method=method, passes=PASSES, memory=budget)
+                cells += [run["whole"], f"{baseline / run['whole']:.1f}x", run["scans"]]
+            yield "minwise", cells
+
+
+def draw(rows: list[list[Any]]) -> None:
+    with charts.figure(9, 1.2 + 0.42 * len(rows)) as drawing:
+        places = np.arange(len(rows))
+        for axes, title, column in zip(
+            drawing.subplots(1, 2, sharey=True), ("Counting", "From text to result"), (1, 4), strict=True
+        ):
+            axes.barh(
+                places - 0.2, [cells[column] for cells in rows], 0.4, color=charts.GREY, label="NetworKit"
+            )
+            bars = axes.barh(
+                places + 0.2, [cells[column + 1] for cells in rows], 0.4, color=charts.BLUE, label="streamtri"
+            )
+            axes.bar_label(bars, [cells[column + 2] for cells in rows], padding=3, fontsize=8)
+            axes.set(
+                xscale="log",
+                xlabel="Seconds",
+                title=title,
+                yticks=places,
+                yticklabels=[cells[0] for cells in rows],
+            )
+            axes.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0.1, None))
+        drawing.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        charts.save(drawing, DOCS / "benchmarks.png")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("graph", nargs="?", type=Path)
-    parser.add_argument("--runs", type=int, default=2, help="each time is the best of this many")
-    arguments = parser.parse_args()
-    print("| Graph | Job | Peer, s | streamtri, s | Speed-up |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rmat = streamtri.generate("rmat", folder / "rmat.h5", scale=20, seed=1)
-        compare("R-MAT scale 20", edges_of(rmat), folder, arguments.runs)
-        if arguments.graph:
-            one = streamtri.import_graph(arguments.graph, folder / "one.h5")
-            copies = (edges_of(one) + one.nodes * np.arange(16)[:, None, None]).reshape(-1, 2)
-            compare(f"{arguments.graph.name.partition('.')[0]} x 16", copies, folder, arguments.runs)
+    parser.add_argument("graphs", nargs="*", type=Path)
+    parser.add_argument("--scales", nargs="*", type=int, default=[20, 22], help="of the R-MAT graphs")
+    parser.add_argument("--limit", type=float, default=60, help="seconds that igraph and DuckDB get")
+    parser.add_argument("--write", action="store_true", help="replace the tables and the chart in docs/")
+    options = parser.parse_args()
+    tables: dict[str, list[list[Any]]] = {key: [] for key in _HEADINGS}
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
+        for name, edges in workloads(options.scales, options.graphs, Path(folder)):
+            for key, cells in measure_all(name, edges, Path(folder), options.limit):
+                tables[key].append(cells)
+                print(key, row(*cells), file=sys.stderr, flush=True)
+    page = (DOCS / "benchmarks.md").read_text()
+    for key, rows in tables.items():
+        table = "\n".join([heading(_HEADINGS[key]), *(row(*cells) for cells in rows)])
+        print(table, end="\n\n")
+        page = re.sub(rf"(?s)(?<=<!-- {key} -->\n).*?(?=<!-- end -->)", f"{table}\n", page)
+    if options.write:
+        (DOCS / "benchmarks.md").write_text(page)
+        draw(tables["speed"])
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def compare(
     chosen.get("sample", {}).setdefault("neighbors", _NEIGHBORS)
     if plot is not None:
         charts.check_picture(plot)
-    with Job(graph, output=plot, down_lists=True, **options) as job:
+    with Job(graph, options, output=plot, down_lists=True) as job:
         bench = _Bench(job)
         rows, skipped = bench.rows(chosen, runs, may_skip=not asked)
         facts = {

@@ -20,9 +20,11 @@ _ROWS = 1 << 16
 _COLUMNS = ("degree", "triangles")
 
 
-def counting_job(graph: Any, method: str, result: Any, *inputs: object, **options: Any) -> Job:
+def counting_job(
+    graph: Any, options: dict[str, Any], method: str, result: Any, output: Any = None, *inputs: object
+) -> Job:
     """A job whose `node_counts` come from `method`, or from `result`. It also reads `inputs`."""
-    job = Job(graph, method, inputs=(result, *inputs), per_node=True, **options)
+    job = Job(graph, options, method, output=output, inputs=(result, *inputs), per_node=True)
     if result is not None and method != "exact":
         raise UsageError("--result replaces counting, so it does not go with --method")
     return job

@@ -24,7 +24,7 @@ def edges(graph: Any, output: PathLike, *, method: str = "exact", **options: Any
     if method not in ("exact", "sketch"):
         raise UsageError(f"--method must be exact or sketch for edges, not {method!r}")
     find_writer(output)
-    with Job(graph, method, output=output, **options) as job:
+    with Job(graph, options, "sketch" if method == "sketch" else None, output=output) as job:
         run, store = job.run, job.store
         require_disk(Path(output).absolute().parent, 8 * store.edges, "the per-edge file")
         values, warnings = _exact(job) if method == "exact" else _sketched(job)

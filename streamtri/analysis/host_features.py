@@ -50,7 +50,7 @@ def hosts(
     """
     find_writer(output)
     paths = [] if urls is None else as_paths(urls) or []
-    with counting_job(graph, method, result, *paths, output=output, **options) as job:
+    with counting_job(graph, options, method, result, output, *paths) as job:
         run, store = job.run, job.store
         pages = _Pages(run, store, paths)
         spill = spill_batches(run, pages.host_names())

@@ -12,8 +12,9 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.errors import InputError, UsageError
-from streamtri.ingest.batches import NamedPairs
+from streamtri.ingest.batches import NamedPairs, Reading
 from streamtri.ingest.name_table import NameTable, batch_bytes
+from streamtri.ingest.opening import is_store
 from streamtri.ingest.readers.node_tables import read_rows
 from streamtri.ingest.sources import start_reading
 from streamtri.jit.compiler import I64, U8, OutU8, kernel
@@ -29,11 +30,17 @@ _CONFLICT = 255
 _LOOKUP_BYTES = 8 * MIB  # of keys for one scan of the store's names
 
 
+def label_options(graph: Any, columns: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """How to read the labels. A store needs no reading options, so they are then taken from `options`."""
+    names = ("delimiter", "header", "encoding", "comments", "skip_bad_lines") if is_store(graph) else ()
+    return {"columns": columns} | {name: options.pop(name) for name in names if name in options}
+
+
 class Labels:
     """`marks` has, for each position, 0 or 1 + the number of its label."""
 
     def __init__(
-        self, run: Run, graph: Store, path: Any, columns: Any, classes: str | Sequence[str] | None
+        self, run: Run, graph: Store, path: Any, reading: dict[str, Any], classes: str | Sequence[str] | None
     ) -> None:
         if not os.path.isfile(path):
             raise InputError(f"{path}: no such file")
@@ -44,7 +51,7 @@ class Labels:
         self._graph, self._path, self._wanted = graph, os.fspath(path), wanted and list(map(str, wanted))
         self._marks, self._numbers = zeros(graph.nodes, np.uint8), dict[str, int]()
         self.facts: dict[str, Any] = dict.fromkeys(("read", "unmatched", "in_neither_class"), 0)
-        for keys, numbers in self._batches(run, columns):
+        for keys, numbers in self._batches(start_reading(run, **reading)):
             positions = find_nodes(graph, keys)
             self.facts["read"] += len(keys)
             self.facts["unmatched"] += int(np.count_nonzero(positions == MISSING))
@@ -53,7 +60,7 @@ class Labels:
             (np.bincount(self._marks[a:b], minlength=256) for a, b in steps(graph.nodes, 8)),
             np.zeros(256, int),
         )
-        self.classes = self._wanted or sorted(self._numbers)
+        self.classes = self._wanted or sorted(name for name, number in self._numbers.items() if sizes[number])
         self.sizes = [
             int(sizes[self._numbers[name]]) if name in self._numbers else 0 for name in self.classes
         ]
@@ -76,10 +83,10 @@ class Labels:
             )
         return self._numbers.setdefault(label, len(self._numbers) + 1)
 
-    def _batches(self, run: Run, columns: Any) -> Iterator[tuple[Texts, np.ndarray]]:
+    def _batches(self, reading: Reading) -> Iterator[tuple[Texts, np.ndarray]]:
         keys: list[np.ndarray] = []
         numbers: list[np.ndarray] = []
-        for rows in read_rows(self._path, start_reading(run, columns)):
+        for rows in read_rows(self._path, reading):
             assert rows.values is not None
             batch = NamedPairs.of(rows.values)
             table = NameTable(batch_bytes(batch))

@@ -25,7 +25,7 @@ def list_triangles(graph: Any, output: PathLike | None = None, **options: Any) -
     """
     if output is not None:
         find_writer(output)
-    with Job(graph, output=output, **options) as job:
+    with Job(graph, options, output=output) as job:
         run, up, total = job.run, job.store.up, 0
         labeller = Labeller(job.store, run.budget.require(least_held_bytes(up), "listing") // 2)
         rows = LIMITS.window_bytes // (3 * labeller.id_bytes) + 1

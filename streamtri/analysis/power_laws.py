@@ -31,7 +31,7 @@ def laws(
     `result` is a `Result` or a per-node file, in place of counting. Other options are as for `count`.
     """
     check_range("top", top, 1, 10_000)
-    with counting_job(graph, method, result, **options) as job:
+    with counting_job(graph, options, method, result) as job:
         counts = node_counts(job, result)
         return fit_laws(job.run, job.store, node_values(counts), top) | {"warnings": counts.warnings}
 

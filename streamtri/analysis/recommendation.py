@@ -73,7 +73,7 @@ def recommendations(
     )
     if every == bool(asked):
         raise UsageError("give either --node or --all")
-    with Job(graph, output=output, down_lists=True, **options) as job:
+    with Job(graph, options, output=output, down_lists=True) as job:
         run, store = job.run, job.store
         given = find_nodes(store, Texts.of(map(str, asked))) if asked else np.zeros(0, np.int64)
         for index in np.flatnonzero(given == MISSING)[:1]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamtri.analysis import charts
 from streamtri.analysis.counts import counting_job, node_counts
-from streamtri.analysis.labels import FEATURES, Labels
+from streamtri.analysis.labels import FEATURES, Labels, label_options
 from streamtri.analysis.power_laws import fit_laws
 from streamtri.analysis.report_charts import class_chart, law_chart
 from streamtri.analysis.separation import load_statistics, separation
@@ -31,8 +31,8 @@ _HEAD = """<!DOCTYPE html>
 <style>
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1 { overflow-wrap: anywhere } h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd } h3 { margin-bottom: .3rem }
-dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(9rem, 1fr)); gap: .6rem }
-dl div { background: #f1f5f9; padding: .6rem .8rem } dt { color: #555; font-size: .85rem } dd { margin: 0; font-size: 1.15rem }
+dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(9rem, 1fr)); gap: .5rem }
+dl div { background: #f1f5f9; padding: .6rem } dt { color: #555; font-size: .8rem } dd { margin: 0; font-size: 1.15rem }
 .charts { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 24rem), 1fr)); gap: 1rem 2rem }
 .charts.small { grid-template-columns: repeat(auto-fit, minmax(16rem, 1fr)) }
 figure { margin: 0 } img { width: 100% } figcaption { color: #444; font-size: .9rem }
@@ -67,9 +67,10 @@ def report(
         options["columns"] = columns
     else:
         load_statistics()
-    with counting_job(graph, method, result, labels, output=output, **options) as job:
+        reading = label_options(graph, columns, options)
+    with counting_job(graph, options, method, result, output, labels) as job:
         run, store = job.run, job.store
-        marked = None if labels is None else Labels(run, store, labels, columns, classes)
+        marked = None if labels is None else Labels(run, store, labels, reading, classes)
         counts = node_counts(job, result)
         run.budget.require(_CHART_BYTES, "the charts")
         found = fit_laws(run, store, node_values(counts), top)
@@ -128,7 +129,7 @@ def _summary(counts: Result) -> list[str]:
         ),
         "Transitivity": counts.transitivity,
         "Average clustering": counts.average_clustering,
-        "The same, degree 2 up": counts.average_clustering_degree_2,
+        "Over degree 2 and up": counts.average_clustering_degree_2,
     }
     cards = "".join(f"<div>{_tag('dt', name)}{_tag('dd', value)}</div>" for name, value in facts.items())
     return [f"<dl>{cards}</dl>", *(f'<p class="warning">{_text(warning)}</p>' for warning in counts.warnings)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.analysis.counts import counting_job, node_counts
-from streamtri.analysis.labels import FEATURES, Labels
+from streamtri.analysis.labels import FEATURES, Labels, label_options
 from streamtri.engine.run import Run
 from streamtri.errors import import_extra
 from streamtri.methods.result import node_values
@@ -36,8 +36,9 @@ def separate(
     `result` is a `Result` or a per-node file, in place of counting. Other options are as for `count`.
     """
     load_statistics()
-    with counting_job(graph, method, result, **options) as job:
-        marked, counts = Labels(job.run, job.store, labels, columns, classes), node_counts(job, result)
+    reading = label_options(graph, columns, options)
+    with counting_job(graph, options, method, result) as job:
+        marked, counts = Labels(job.run, job.store, labels, reading, classes), node_counts(job, result)
         return separation(job.run, marked, node_values(counts)) | {"warnings": counts.warnings}
 
 

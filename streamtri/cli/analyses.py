@@ -10,7 +10,7 @@ import click
 
 import streamtri
 from streamtri.cli import summaries
-from streamtri.cli.options import all_of, method, reading, scheduler, show, table, writing
+from streamtri.cli.options import all_of, force, method, reading, scheduler, show, table, working, writing
 from streamtri.methods.table import METHODS
 
 analyses = click.Group()
@@ -20,7 +20,7 @@ _counts = all_of(
     method(*(name for name, each in METHODS.items() if each.per_node)),
     scheduler,
     reading,
-    writing,
+    working,
 )
 _classes = click.option("--classes", metavar="A,B", help="The two labels to compare, where there are more.")
 _top = click.option("--top", default=10, show_default=True, help="Nodes in each list.")
@@ -81,7 +81,7 @@ def recommend(
 
 @analyses.command()
 @click.option("--urls", metavar="FILE", help="A URL for each id. [default: the nodes' names]")
-@all_of(_graph, table("HOSTS", required=True), _counts)
+@all_of(_graph, table("HOSTS", required=True), force, _counts)
 def hosts(as_json: bool, **options: Any) -> None:
     """Write a table of features for each host of a crawl."""
     show(streamtri.hosts(**options), as_json, summaries.plain)
@@ -90,14 +90,14 @@ def hosts(as_json: bool, **options: Any) -> None:
 @analyses.command()
 @click.option("--labels", metavar="FILE", required=True, help="A table of nodes and labels.")
 @all_of(_graph, _classes, _counts)
-def separate(as_json: bool, force: bool, **options: Any) -> None:
+def separate(as_json: bool, **options: Any) -> None:
     """Test how well the counts tell two classes of nodes apart."""
     show(streamtri.separate(**options), as_json, summaries.separation)
 
 
 @analyses.command()
 @all_of(_graph, _top, _counts)
-def laws(as_json: bool, force: bool, **options: Any) -> None:
+def laws(as_json: bool, **options: Any) -> None:
     """Fit the triangle laws, and find the nodes furthest from them."""
     show(streamtri.laws(**options), as_json, summaries.laws)
 
@@ -105,7 +105,7 @@ def laws(as_json: bool, force: bool, **options: Any) -> None:
 @analyses.command()
 @click.option("-o", "--output", required=True, metavar="REPORT.html")
 @click.option("--labels", metavar="FILE", help="A table of nodes and labels, for class histograms.")
-@all_of(_graph, _classes, _top, _counts)
+@all_of(_graph, _classes, _top, force, _counts)
 def report(as_json: bool, **options: Any) -> None:
     """Write one HTML page about a graph."""
     show(streamtri.report(**options).to_dict(), as_json, summaries.count)

@@ -31,11 +31,9 @@ common = all_of(
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
 )
-writing = all_of(
-    click.option("--scratch", metavar="DIR", help="Folder for temporary files."),
-    click.option("--force", is_flag=True, help="Replace the output if it exists."),
-    common,
-)
+working = all_of(click.option("--scratch", metavar="DIR", help="Folder for temporary files."), common)
+force = click.option("--force", is_flag=True, help="Replace the output if it exists.")
+writing = all_of(force, working)
 reading = all_of(
     click.option("--format", type=click.Choice(FORMATS), help="[default: detected]"),
     click.option(

@@ -4,6 +4,7 @@ A checkpoint is one file in the scratch folder, named after the graph's path and
 JSON, the raw arrays, and a hash of both. It is replaced atomically and removed when the count ends.
 """
 
+import contextlib
 import json
 import math
 import os
@@ -146,7 +147,10 @@ class FileCheckpoint(Checkpoint):
         return json.loads(line)["cursor"]
 
     def finish(self) -> None:
-        """Remove the checkpoint, unless it is still another run's."""
+        """Remove the checkpoint, also one that a killed run of this job left. Another job's stays."""
+        if not self._owned and any(self._folder.glob("streamtri-*.checkpoint")):
+            with contextlib.suppress(StreamtriError, OSError):
+                self.resume()
         if self._owned:
             self._path.unlink(missing_ok=True)
 

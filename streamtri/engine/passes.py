@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut, oversize_bytes
 from streamtri.store.lists import Window
@@ -58,8 +59,11 @@ class Outcome:
 def run_together(run: Run, graph: Store, algorithms: Sequence[Algorithm]) -> list[Outcome]:
     needs: list[Any] = [next(algorithm) for algorithm in algorithms]
     together = Needs(sum(each.held_bytes for each in needs), max(each.entry_bytes for each in needs))
-    run.budget.require(together.least_bytes(graph, run.threads), "the samples")
-    spans = list(cut([graph.up, graph.down], 0, graph.nodes, entry_bytes=together.entry_bytes))
+    spare = run.budget.require(together.least_bytes(graph, run.threads), "the samples")
+    # Slabs that are only looked at may be larger, which saves time between them.
+    growth = min(3, spare // ((run.threads + 1) * LIMITS.window_bytes)) if together.entry_bytes == 4 else 0
+    size = (1 + growth) * LIMITS.window_bytes
+    spans = list(cut([graph.up, graph.down], 0, graph.nodes, size, entry_bytes=together.entry_bytes))
     outcomes = [Outcome(each.held_bytes) for each in needs]
     running = list(zip(algorithms, outcomes, strict=True))
     while wanted := [

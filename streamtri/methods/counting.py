@@ -61,7 +61,7 @@ def count(
         "scheduler": scheduler,
     }
     with Job(
-        graph, method, output=output, per_node=output is not None, quiet=quiet, force=force, **options
+        graph, options | {"quiet": quiet, "force": force}, method, output=output, per_node=output is not None
     ) as job:
         if output is not None:
             require_disk(Path(output).absolute().parent, 10 * job.store.nodes, "the per-node file")

@@ -19,7 +19,7 @@ from streamtri.ingest.thinning import write_kept
 from streamtri.methods.buriol_three_pass import passes_incidence
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.sparsify import edge_key
-from streamtri.methods.spectrum import TIE, Spectrum, linear_algebra, spectrum_bytes
+from streamtri.methods.spectrum import LIBRARY_BYTES, TIE, Spectrum, linear_algebra, spectrum_bytes
 from streamtri.store.reader import Store
 
 _TOL = 0.05
@@ -33,7 +33,7 @@ _TYPICAL_SCANS = 120
 
 
 def plan(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(spectrum_bytes(graph, threads, 2 * _BLOCK), _TYPICAL_SCANS)
+    return Plan(LIBRARY_BYTES + spectrum_bytes(graph, threads, 2 * _BLOCK), _TYPICAL_SCANS)
 
 
 def _stopping_rank(values: np.ndarray, tol: float) -> int | None:

@@ -39,23 +39,30 @@ class Job:
     def __init__(
         self,
         graph: Any,
-        method: str = "exact",
+        options: dict[str, Any],
+        method: str | None = None,
         *,
         output: PathLike | None = None,
         inputs: Sequence[object] = (),
         per_node: bool = False,
         down_lists: bool = False,
-        seed: int = 0,
-        memory: int | str | None = None,
-        threads: int | None = None,
-        scratch: PathLike | None = None,
-        scheduler: Any = None,
-        quiet: bool = False,
-        force: bool = False,
-        **options: Any,
     ) -> None:
-        """`inputs` are other files that the job reads. `per_node` and `down_lists` say what the caller will need."""
+        """`options` are the user's. `inputs` are further files that the job reads.
+
+        `per_node` and `down_lists` say what the caller will need. Only a job with a `method` can use a cluster.
+        """
         self._reading, options = split_options(options)
+        seed, scratch, force = (
+            options.pop("seed", 0),
+            options.pop("scratch", None),
+            options.pop("force", False),
+        )
+        self._memory, self._threads = options.pop("memory", None), options.pop("threads", None)
+        self._quiet, scheduler = (
+            options.pop("quiet", False),
+            options.pop("scheduler", None) if method else None,
+        )
+        method = method or "exact"
         self.options = {key: value for key, value in options.items() if value is not None}
         self._chosen = chosen = find_method(method, self.options)
         check_range("seed", seed, 0, 2**64 - 1)
@@ -69,13 +76,8 @@ class Job:
             check_destination(output, force)
         if scheduler is not None and scratch is None and is_store(graph):
             scratch = Path(getattr(graph, "path", graph)).absolute().parent  # which the workers can see
-        self.method, self.seed, self.force = method, int(seed), force
-        self._graph, self._scheduler, self._down_lists = (
-            graph,
-            scheduler,
-            down_lists or chosen.reads_down_lists,
-        )
-        self._memory, self._threads, self._scratch, self._quiet = memory, threads, scratch, quiet
+        self.method, self.seed, self._graph, self._scratch = method, int(seed), graph, scratch
+        self._scheduler, self._down_lists = scheduler, down_lists or chosen.reads_down_lists
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:

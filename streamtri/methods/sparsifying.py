@@ -19,6 +19,6 @@ def sparsify(graph: Any, output: PathLike, *, keep: float, **options: Any) -> Gr
     are as for `count`.
     """
     check_range("keep", keep, 0, 1, above=True)
-    with Job(graph, output=output, **options) as job:
+    with Job(graph, options, output=output) as job:
         write_kept(job.run, job.store, keep, edge_key(job.seed), Destination(Path(output)))
     return Graph(output)

@@ -18,11 +18,13 @@ from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import F64, I64, U32, OutF64, kernel
 from streamtri.jit.machine import at, prefetch
 from streamtri.store.reader import Store
+from streamtri.units import MIB
 
 _MOST_RESTARTS = 60  # evenly spread spectra, as of a long cycle, never converge
 _DENSE_NODES = 128
 _LEAST_BLOCK = 4
 TIE = 1e-6
+LIBRARY_BYTES = 16 * MIB  # SciPy, which a plan does not load
 
 
 class Matrix:

@@ -20,7 +20,7 @@ from streamtri.jit.compiler import OutF64, kernel
 from streamtri.jit.hashing import derive_seed, random_bits
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.intervals import mean_interval
-from streamtri.methods.spectrum import Spectrum, linear_algebra, spectrum_bytes
+from streamtri.methods.spectrum import LIBRARY_BYTES, Spectrum, linear_algebra, spectrum_bytes
 from streamtri.store.reader import Store
 
 _RANK, _PROBES = 32, 512
@@ -36,7 +36,8 @@ def _width(graph: Store, spare: int) -> int:
 def plan(graph: Store, threads: int, free: int) -> Plan:
     width = _width(graph, free - 8 * graph.nodes * (_RANK + 2))
     return Plan(
-        spectrum_bytes(graph, threads, _RANK), _TYPICAL_LANCZOS_SCANS + 2 * -(-(_RANK + _PROBES) // width)
+        LIBRARY_BYTES + spectrum_bytes(graph, threads, _RANK),
+        _TYPICAL_LANCZOS_SCANS + 2 * -(-(_RANK + _PROBES) // width),
     )
 
 
