@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from streamtri.engine.run import Run
+from streamtri.engine.windows import Span
 from streamtri.ingest.build import Destination, made_origin, store_with_lists
 from streamtri.ingest.generators.coins import successes
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
+from streamtri.jit.machine import at, prefetch
 from streamtri.store.lists import Lists, Window
 from streamtri.store.reader import Store
 
@@ -18,12 +20,16 @@ def thin(run: Run, lists: Lists, choose: Chooser, entries: float) -> Lists:
     """The lists that `choose` leaves of each window, about `entries` in all."""
     run.scratch.require(8 * lists.nodes + int(4 * entries), "the sampled edges")
     thinned = Lists(run.scratch.column(np.int64, 1), run.scratch.column(np.uint32), 0)
+
+    def part(span: Span) -> tuple[np.ndarray, np.ndarray, int]:
+        offsets, targets = choose(lists.window(*span))
+        return offsets[1:], targets, int(np.diff(offsets).max())
+
     spans = run.spans(lists, entry_bytes=4 + int(12 * entries / (len(lists.targets) + 1)))
-    for offsets, targets in run.track(
-        run.map(lambda span: choose(lists.window(*span)), spans), len(spans), "sampling"
-    ):
-        thinned.longest = max(thinned.longest, int(np.diff(offsets).max()))
-        thinned.offsets.append(offsets[1:] + thinned.targets.append(targets))
+    for offsets, targets, longest in run.track(run.map(part, spans), len(spans), "sampling"):
+        offsets += thinned.targets.append(targets)
+        thinned.offsets.append(offsets)
+        thinned.longest = max(thinned.longest, longest)
     return thinned
 
 
@@ -51,9 +57,10 @@ def write_kept(run: Run, graph: Store, keep: float, key: np.uint64, destination:
 @kernel
 def _pick(offsets: I64, targets: U32, places: I64, picked_offsets: OutI64, picked: OutU32) -> None:
     for i in range(len(places)):
+        prefetch(targets, places[min(i + 16, len(places) - 1)] - offsets[0])
         picked[i] = targets[np.uint64(places[i] - offsets[0])]
-    passed = 0
-    for index in range(len(offsets)):
-        while passed < len(places) and places[np.uint64(passed)] < offsets[index]:
-            passed += 1
-        picked_offsets[index] = passed
+    passed = index = 0
+    while index < len(offsets):
+        behind = passed < len(places) and at(places, passed) < at(offsets, index)
+        picked_offsets[np.uint64(index)] = passed
+        passed, index = passed + behind, index + 1 - behind

@@ -76,7 +76,7 @@ class Job:
             check_destination(output, force)
         if scheduler is not None and scratch is None and is_store(graph):
             scratch = Path(getattr(graph, "path", graph)).absolute().parent  # which the workers can see
-        self.method, self.seed, self._graph, self._scratch = method, int(seed), graph, scratch
+        self.method, self.seed, self._graph, self._scratch = method, int(seed or 0), graph, scratch
         self._scheduler, self._down_lists = scheduler, down_lists or chosen.reads_down_lists
 
     def __enter__(self) -> Self:

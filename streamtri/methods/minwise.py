@@ -33,6 +33,7 @@ from streamtri.store.reader import Store
 
 _MOST_LANES = 64
 _NOISY = "min-wise estimates have no interval, and are heavy-tailed where hubs meet leaves; clustering is capped at 1"
+_RATIO = "minwise-external is slightly biased, because Z / (Z + P) is a ratio of estimates"
 _BIASED = "minwise-memory is biased by design: an edge of Jaccard similarity J is scaled by 2(1 + J)/3"
 
 
@@ -157,7 +158,7 @@ def count_external(run: Run, graph: Store, seed: int, passes: int | None = None)
         _add_terms(*window, matches, degrees, passes, scale, *counters.arrays())
 
     run.each(add, run.spans(graph.up, entry_bytes=8), "estimating")
-    return _estimate(as_floats(counters.total(), 2 * scale), passes, [_NOISY])
+    return _estimate(as_floats(counters.total(), 2 * scale), passes, [_RATIO, _NOISY])
 
 
 def _match_edges(run: Run, graph: Store, seed: int, passes: int) -> list[Column]:

@@ -18,7 +18,9 @@ from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.errors import UsageError, check_range
 from streamtri.ingest.thinning import keep_edges
+from streamtri.jit.compiler import U32, OutI64, kernel
 from streamtri.jit.hashing import derive_seed
+from streamtri.jit.machine import at
 from streamtri.methods import exact
 from streamtri.methods.edge_counts import add_to_ends, count_edges
 from streamtri.methods.estimate import Estimate, Plan, as_floats
@@ -59,8 +61,8 @@ def _one_run(run: Run, graph: Store, keep: float, key: np.uint64, sums: Tally) -
     (counts,) = run.add_up(count_edges, kept)
 
     def values(window: Window) -> tuple[np.ndarray, tuple[int, float]]:
-        found = counts.read(*window.entries).astype(np.int64)
-        return found, (int(found.sum()), float(np.einsum("i,i->", found, found - 1, dtype=np.float64)))
+        found = np.empty(len(window.targets), np.int64)
+        return found, _widen(counts.map(*window.entries), found)
 
     parts = add_to_ends(run, kept, values, sums)
     hits, ordered_pairs = sum(part[0] for part in parts) // 3, math.fsum(part[1] for part in parts)
@@ -131,3 +133,15 @@ def count(
     estimate.parameters = {"keep": keep, "repeats": repeats} | ({"error": error} if error else {})
     estimate.details |= details
     return estimate
+
+
+@kernel
+def _widen(counts: U32, wide: OutI64) -> tuple[int, float]:
+    """Returns the sum of the counts, and of the ordered pairs within each."""
+    total, pairs = 0, 0.0
+    for i in range(len(counts)):
+        wide[i] = found = at(counts, i)
+        total += found
+        if found > 1:
+            pairs += float(found) * (found - 1)
+    return total, pairs
