@@ -62,10 +62,8 @@ def workloads(scales: list[int], sources: list[Path], folder: Path) -> Iterator[
     wanted: list[Path | int] = [*sources, *scales]
     for each in wanted:
         if isinstance(each, int):
-            name, edges = (
-                f"R-MAT {each}",
-                edges_of(streamtri.generate("rmat", path, scale=each, seed=1, force=True)),
-            )
+            name = f"R-MAT {each}"
+            edges = edges_of(streamtri.generate("rmat", path, scale=each, seed=1, force=True))
         else:
             name, edges = f"{name_of(each)} x 16", copies_of(streamtri.import_graph(each, path, force=True))
         yield name, edges
@@ -131,11 +129,9 @@ def measure_all(name: str, edges: np.ndarray, folder: Path, limit: float) -> Ite
             max(counted["peak"], whole["peak"]),
         ],
     )
-    ample, single, cold = (
-        work.ours(),
-        work.ours(memory=memory, threads=1),
-        work.ours(memory=memory, cold=True),
-    )
+    ample = work.ours()
+    single = work.ours(memory=memory, threads=1)
+    cold = work.ours(memory=memory, cold=True)
     both = work.ours(work.text, memory=memory, via=str(folder / "again.h5"))
     yield (
         "conditions",

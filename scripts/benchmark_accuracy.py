@@ -37,15 +37,11 @@ def measure(source: Path, graph: streamtri.Graph, method: str, seeds: int, threa
             result = streamtri.count(graph, method, **METHODS[method], **common)
         return result.triangles, result.interval
 
-    truth, (values, intervals) = (
-        streamtri.count(graph).triangles,
-        zip(*map(estimate, range(seeds)), strict=True),
-    )
+    truth = streamtri.count(graph).triangles
+    values, intervals = zip(*map(estimate, range(seeds)), strict=True)
     spread, covered = statistics.stdev(values), sum(low <= truth <= high for low, high in intervals)
-    distance, worst = (
-        (statistics.mean(values) - truth) / spread * seeds**0.5,
-        max(abs(value / truth - 1) for value in values),
-    )
+    distance = (statistics.mean(values) - truth) / spread * seeds**0.5
+    worst = max(abs(value / truth - 1) for value in values)
     return f"| {graph.path.stem} | `{method}` | {distance:+.1f} | {covered} | {spread / truth:.2%} | {worst:.2%} |"
 
 

@@ -54,10 +54,8 @@ def main(folder: Path) -> None:
         ids = np.concatenate([batch.ids for batch in rmat_edges(run, 1, 20)])
     write_text(ids.reshape(-1, 2), text)
     options = pyarrow.csv.ReadOptions(column_names=["a", "b"]), pyarrow.csv.ParseOptions(delimiter="\t")
-    ours, theirs = (
-        best_time(lambda: read_edges(text), 5)[0],
-        best_time(lambda: pyarrow.csv.read_csv(text, *options), 5)[0],
-    )
+    ours = best_time(lambda: read_edges(text), 5)[0]
+    theirs = best_time(lambda: pyarrow.csv.read_csv(text, *options), 5)[0]
     print(f"| Parse R-MAT scale 20 as text | {ours:.2f} s; pyarrow {theirs:.2f} s |")
     for edges in (10**6, 10**7):
         write_urls(text, edges)

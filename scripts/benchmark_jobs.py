@@ -83,12 +83,10 @@ def main() -> None:
         return cli.main()
     import numpy as np
 
-    tool, path, answer, options = (
-        globals()[f"_{sys.argv[1]}"],
-        sys.argv[2],
-        Path(sys.argv[3]),
-        json.loads(sys.argv[4]),
-    )
+    tool = globals()[f"_{sys.argv[1]}"]
+    path = sys.argv[2]
+    answer = Path(sys.argv[3])
+    options = json.loads(sys.argv[4])
     (tiny := answer.with_name("tiny.txt")).write_text("0\t1\n1\t2\n0\t2\n")
     tool(str(tiny), **options)
     began = time.perf_counter()

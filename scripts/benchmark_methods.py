@@ -179,10 +179,8 @@ def cluster(sources: list[Path], folder: Path) -> None:
     """Worker processes of one thread on loopback, against local threads; the median of three, taking turns."""
     from distributed import Client, LocalCluster
 
-    graph, local = (
-        _rmat(folder, 22),
-        {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1},
-    )
+    graph = _rmat(folder, 22)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=1, **local) as one,
         LocalCluster(n_workers=2, **local) as two,

@@ -49,11 +49,9 @@ class DataSet:
                 f"{name!r} is not in the catalogue; see 'crawl.py --list', or add a row to {options.catalogue}"
             )
         self.name, self.layout, self.credit = name, rows[name]["layout"], rows[name]["credit"]
-        self.folder, self._memory, address = (
-            options.folder / name,
-            options.memory,
-            urlsplit(rows[name]["address"]),
-        )
+        self.folder = options.folder / name
+        self._memory = options.memory
+        address = urlsplit(rows[name]["address"])
         self._site = (options.mirror or f"{address.scheme}://{address.netloc}").rstrip("/")
         self._path, self._sums = address.path, dict[str, str]()
 

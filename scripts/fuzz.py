@@ -41,10 +41,8 @@ def main(files: int) -> None:
         Path(folder, "bv.properties").write_text("nodes=40\narcs=40\nwindowsize=7\nminintervallength=2\n")
         for _ in range(files):
             kind = rng.choice(list(SEEDS))
-            path, data = (
-                Path(folder, "bv.graph" if kind == "bv" else "file"),
-                mutate(rng.choice(SEEDS[kind]), rng),
-            )
+            path = Path(folder, "bv.graph" if kind == "bv" else "file")
+            data = mutate(rng.choice(SEEDS[kind]), rng)
             path.write_bytes(data)
             reading = Reading(run, format=rng.choice([kind, None]), skip_bad_lines=rng.random() < 0.5)
             try:

@@ -64,10 +64,8 @@ def evict(path: Path) -> None:
 
 def command(*arguments: object, stdin: Any = None) -> dict[str, Any]:
     """What a streamtri command prints with --json, and its `wall` seconds, `peak` MiB and GB `read` from disk."""
-    began, words = (
-        time.perf_counter(),
-        [sys.executable, Path(__file__).with_name("benchmark_jobs.py"), "cli", *arguments, "--json"],
-    )
+    began = time.perf_counter()
+    words = [sys.executable, Path(__file__).with_name("benchmark_jobs.py"), "cli", *arguments, "--json"]
     lines = subprocess.check_output(list(map(str, words)), stdin=stdin).splitlines()
     return json.loads(lines[0]) | json.loads(lines[-1]) | {"wall": time.perf_counter() - began}
 

@@ -33,10 +33,8 @@ def test_lanczos_finds_every_copy_of_an_eigenvalue():
 
 def test_a_sparsified_matrix_is_symmetric(tmp_path):
     oracle = nx.gnp_random_graph(60, 0.5, seed=1)
-    spectral, counted = (
-        streamtri.count(oracle, "eigen", rank=60, keep=0.5),
-        streamtri.count(oracle, "sparsify", keep=0.5),
-    )
+    spectral = streamtri.count(oracle, "eigen", rank=60, keep=0.5)
+    counted = streamtri.count(oracle, "sparsify", keep=0.5)
     assert spectral.node_triangles == pytest.approx(counted.node_triangles, abs=1e-6)
 
 

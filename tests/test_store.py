@@ -83,3 +83,11 @@ def test_bad_structure_under_good_checksums(path, dataset, value, check, message
             columns[name].write(0, values)
     with pytest.raises(streamtri.StoreError, match=message):
         check(path)
+
+
+def test_lists_that_outgrow_a_bucket(any_limits, tmp_path):
+    """One edge a thousand times overfills an `up` bucket, and a hub a `down` one."""
+    edges = [(1, 2)] * 1000 + [(0, leaf) for leaf in range(1, 1000)]
+    graph = streamtri.import_graph(edges, tmp_path / "g.h5")
+    streamtri.verify(graph)
+    assert (graph.edges, streamtri.count(graph).triangles) == (1000, 1)

@@ -8,9 +8,8 @@ import numpy as np
 from streamtri.analysis.node_ids import Labeller
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.rounds import Rounds, least_held_bytes
-from streamtri.jit.arrays import list_range, lower_bound, merge_step
+from streamtri.jit.arrays import compare_blocks, list_range, lower_bound
 from streamtri.jit.compiler import I64, U32, OutU32, kernel
-from streamtri.jit.lanes import LANES, load, members
 from streamtri.jit.machine import at, trailing_zeros
 from streamtri.methods.job import Job
 from streamtri.store.atomic import PathLike
@@ -86,13 +85,12 @@ def _list(
             j, j_stop = list_range(held_offsets, at(targets, k) - held_first)
             i = start
             while i < k and j < j_stop:
-                mine, theirs = min(LANES, k - i), min(LANES, j_stop - j)
-                bits = members(load(targets, i, mine), load(held, j, theirs)) & ((1 << mine) - 1)
+                bits, _, next_i, next_j = compare_blocks(targets, i, k, held, j, j_stop)
                 while bits:
                     corners[3 * found], corners[3 * found + 1] = first + index, at(targets, k)
                     corners[3 * found + 2] = at(targets, i + trailing_zeros(bits))
                     found, bits = found + 1, bits & (bits - 1)
-                i, j = merge_step(targets, i, mine, held, j, theirs)
+                i, j = next_i, next_j
             k += 1
         index, k = index + 1, stop
     return index, k, found

@@ -123,11 +123,9 @@ class _Ranking:
         found = np.zeros((3, 0))
         for more in self._run.map(in_span, steps(self._graph.nodes, 64)):
             found = leaders(np.hstack([found, more]))
-        ranks, degrees, labeller = (
-            found[1].astype(np.int64),
-            found[2].astype(np.uint32),
-            Labeller(self._graph),
-        )
+        ranks = found[1].astype(np.int64)
+        degrees = found[2].astype(np.uint32)
+        labeller = Labeller(self._graph)
         triangles = self._by_rank[ranks]
         block = {"node": labeller.ids(labeller.positions(ranks)), "degree": degrees, "triangles": triangles}
         block["clustering"] = clustering_of(triangles, degrees)

@@ -139,10 +139,8 @@ def _laws(found: dict[str, Any]) -> list[str]:
     degrees, participation, law = (
         found[key] for key in ("degree_distribution", "triangle_participation", "degree_triangle")
     )
-    outliers, slopes = (
-        found["above_law"] + found["below_law"],
-        [each["slope"] and round(each["slope"], 2) for each in (law, degrees)],
-    )
+    outliers = found["above_law"] + found["below_law"]
+    slopes = [each["slope"] and round(each["slope"], 2) for each in (law, degrees)]
     return [
         '<h2>Laws</h2><div class="charts">',
         _figure(

@@ -34,21 +34,22 @@ class Destination(NamedTuple):
     down_lists: bool = True  # False for scratch columns whose reader needs just the lengths of those lists
 
 
+def _scratch_columns(run: Run, header: Header, up: Lists, down_lists: bool) -> Columns:
+    """Without `down_lists`, their file stays empty, so that reading them fails."""
+    given: Columns = {"up/offsets": up.offsets, "up/targets": up.targets}
+    if not down_lists:
+        given["down/targets"] = Column(run.scratch.column(np.uint32).file, np.uint32, header.edges)
+    shapes = {name: shape for name, shape in header.datasets().items() if name not in given}
+    run.scratch.require(sum(dtype.itemsize * length for dtype, length in shapes.values()), "the graph")
+    return given | {name: run.scratch.column(*shape) for name, shape in shapes.items()}
+
+
 def _build(
     run: Run, destination: Destination, header: Header, up: Lists, write_nodes: Callable[[Columns], None]
 ) -> Store:
     """`write_nodes` fills the ranks, ids and names; the rest follows from them and the `up` lists."""
     if destination.path is None:
-        shapes = header.datasets() | (
-            {} if destination.down_lists else {"down/targets": (np.dtype(np.uint32), 0)}
-        )
-        run.scratch.require(
-            sum(dtype.itemsize * length for name, (dtype, length) in shapes.items() if "up/" not in name),
-            "the graph",
-        )
-        columns = {name: run.scratch.column(*shape) for name, shape in shapes.items() if "up/" not in name}
-        columns |= {"up/offsets": up.offsets, "up/targets": up.targets}
-        columns["down/targets"].length = header.edges  # If it was left empty, reading it fails.
+        columns = _scratch_columns(run, header, up, destination.down_lists)
         write_nodes(columns)
         (_write_down_lists if destination.down_lists else _write_down_offsets)(run, up, columns)
         _describe_nodes(run, columns, header)
@@ -161,10 +162,8 @@ def _write_down_lists(run: Run, up: Lists, columns: Columns, copy_up: bool = Fal
     columns["up/offsets"].write(0, np.zeros(1, np.int64))
     spans = list(cut([up], 0, up.nodes, 8 * sorter.run_keys, entry_bytes=8))
     run.scratch.require(8 * len(up.targets), "sorting the edges")
-    places, runs = (
-        [up.offsets.peek(start) for start, _ in spans],
-        run.scratch.column(np.uint64, len(up.targets)),
-    )
+    places = [up.offsets.peek(start) for start, _ in spans]
+    runs = run.scratch.column(np.uint64, len(up.targets))
     writer = ListsWriter(columns["down/offsets"], columns["down/targets"], up.nodes)
     for keys in sorter.sort(fill, spans, places, runs, "reversed edges"):
         writer.add(keys)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU32, helper
-from streamtri.jit.lanes import LANES, load, ones_at, store
+from streamtri.jit.lanes import LANES, load, members, ones_at, store
 from streamtri.jit.machine import at, atomic_add, prefetch, trailing_zeros
 
 
@@ -57,10 +57,21 @@ def compare_bytes(a: U8, a_start: Any, a_stop: Any, b: U8, b_start: Any, b_stop:
 
 
 @helper
-def merge_step(a: U32, i: Any, a_count: Any, b: U32, j: Any, b_count: Any) -> tuple[Any, Any]:
-    """Move on in two ascending lists after comparing a block of each: past the one that ends lower."""
+def compare_blocks(a: U32, i: Any, i_stop: Any, b: U32, j: Any, j_stop: Any) -> tuple[Any, Any, Any, Any]:
+    """One step of intersecting two ascending lists, a block of each at a time.
+
+    Returns the bits of the common entries in a's block and in b's, and where to go on: past the block that
+    ends lower. Bits that the caller ignores are not computed.
+    """
+    a_count, b_count = min(LANES, i_stop - i), min(LANES, j_stop - j)
+    a_block, b_block = load(a, i, a_count), load(b, j, b_count)
     a_last, b_last = at(a, i + a_count - 1), at(b, j + b_count - 1)
-    return i + LANES * np.int64(a_last <= b_last), j + LANES * np.int64(b_last <= a_last)
+    return (
+        members(a_block, b_block) & ((1 << a_count) - 1),
+        members(b_block, a_block) & ((1 << b_count) - 1),
+        i + LANES * np.int64(a_last <= b_last),
+        j + LANES * np.int64(b_last <= a_last),
+    )
 
 
 @helper

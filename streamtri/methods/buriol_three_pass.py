@@ -156,10 +156,8 @@ def _draw_wedges(
 ) -> None:
     picks, sample = random_bits(key, -1), _samples_before(before, length, len(awaited), key)
     for index in range(len(up_offsets) - 1):
-        (up_start, up_stop), (down_start, down_stop) = (
-            list_range(up_offsets, index),
-            list_range(down_offsets, index),
-        )
+        up_start, up_stop = list_range(up_offsets, index)
+        down_start, down_stop = list_range(down_offsets, index)
         ups = up_stop - up_start
         degree = ups + down_stop - down_start
         before += degree * (degree - 1) // 2

@@ -12,9 +12,9 @@ from streamtri.engine.rounds import Rounds, counted_entry_bytes, least_held_byte
 from streamtri.engine.run import R, Run
 from streamtri.engine.tally import EntryTally, Tally
 from streamtri.engine.windows import Span, cut
-from streamtri.jit.arrays import list_range, lower_bound, merge_step, prefetch_lists, tally, tally_entries
+from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, prefetch_lists, tally, tally_entries
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
-from streamtri.jit.lanes import LANES, load, members, ones_at, store
+from streamtri.jit.lanes import LANES, load, ones_at, store
 from streamtri.jit.machine import at, count_ones
 from streamtri.store.column import Column
 from streamtri.store.lists import Lists, Window
@@ -72,13 +72,11 @@ def _count(
             i, total = start, 0
             j, j_stop = list_range(held_offsets, at(targets, k) - held_first)
             while i < k and j < j_stop:
-                mine, theirs = min(LANES, k - i), min(LANES, j_stop - j)
-                a, b = load(targets, i, mine), load(held, j, theirs)
-                bits = members(a, b) & ((1 << mine) - 1)
+                bits, their_bits, next_i, next_j = compare_blocks(targets, i, k, held, j, j_stop)
                 store(found, i, LANES, load(found, i, LANES) + ones_at(bits))
-                tally_entries(own, shared, j, members(b, a) & ((1 << theirs) - 1))
+                tally_entries(own, shared, j, their_bits)
                 total += count_ones(bits)
-                i, j = merge_step(targets, i, mine, held, j, theirs)
+                i, j = next_i, next_j
             as_v[np.uint64(k - start)] = total
             k += 1
         for i in range(k_first, k):

@@ -85,11 +85,9 @@ def count(
             spectrum_bytes(graph, run.threads, rank or _BLOCK), f"eigenvectors of {graph.nodes:,} nodes"
         )
         check = run_together(run, graph, [passes_incidence(run, graph, seed, _CHECK_SAMPLES)])[0].answer
-        spectrum, warnings, closed = (
-            Spectrum(run, _thinned(run, graph, keep, seed), seed, _RESIDUAL),
-            list[str](),
-            check.details["hits"],
-        )
+        spectrum = Spectrum(run, _thinned(run, graph, keep, seed), seed, _RESIDUAL)
+        warnings = list[str]()
+        closed = check.details["hits"]
         if rank:
             spectrum.settle(rank)
             used = min(rank, len(spectrum.values))

@@ -19,7 +19,7 @@ import numpy as np
 from streamtri.engine.rounds import Rounds, held_spans, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
-from streamtri.jit.arrays import list_range, lower_bound, matrix_row, merge_step, prefetch_lists, tally
+from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, matrix_row, prefetch_lists, tally
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load, members, minimum, ones_at, splat, store
 from streamtri.jit.machine import at, count_ones
@@ -134,11 +134,10 @@ def _count(
             i, j, j_stop = start, at(held_offsets, v) - held_base, at(held_offsets, v + 1) - held_base
             found = 0
             while i < k and j < j_stop:
-                mine, theirs = min(LANES, k - i), min(LANES, j_stop - j)
-                bits = members(load(targets, i, mine), load(held, j, theirs)) & ((1 << mine) - 1)
+                bits, _, next_i, next_j = compare_blocks(targets, i, k, held, j, j_stop)
                 store(as_w, i - start, LANES, load(as_w, i - start, LANES) + ones_at(bits))
                 found += count_ones(bits)
-                i, j = merge_step(targets, i, mine, held, j, theirs)
+                i, j = next_i, next_j
             as_v[np.uint64(k - start)] = found
             total += found
             k += 1

@@ -52,16 +52,12 @@ class Job:
         `per_node` and `down_lists` say what the caller will need. Only a job with a `method` can use a cluster.
         """
         self._reading, options = split_options(options)
-        seed, scratch, force = (
-            options.pop("seed", 0),
-            options.pop("scratch", None),
-            options.pop("force", False),
-        )
+        seed = options.pop("seed", 0)
+        scratch = options.pop("scratch", None)
+        force = options.pop("force", False)
         self._memory, self._threads = options.pop("memory", None), options.pop("threads", None)
-        self._quiet, scheduler = (
-            options.pop("quiet", False),
-            options.pop("scheduler", None) if method else None,
-        )
+        self._quiet = options.pop("quiet", False)
+        scheduler = options.pop("scheduler", None) if method else None
         method = method or "exact"
         self.options = {key: value for key, value in options.items() if value is not None}
         self._chosen = chosen = find_method(method, self.options)
@@ -103,10 +99,8 @@ class Job:
 
     def keep_checkpoints(self, seconds: float) -> FileCheckpoint:
         store, chosen, options = self.store, self._chosen, self.options
-        path, seed = (
-            store.path if is_store(self._graph) else self._graph,
-            {"seed": self.seed} if chosen.seeded else {},
-        )
+        path = store.path if is_store(self._graph) else self._graph
+        seed = {"seed": self.seed} if chosen.seeded else {}
 
         def identify() -> tuple[str, dict[str, Any]]:
             name = os.path.realpath(path) if isinstance(path, str | os.PathLike) else store.seal

@@ -8,7 +8,7 @@ stratified sample.
 
 Weights are integers over the common denominator K.
 
-Memory: 20 bytes a node, 1 more for each thread, and about 9 for each kept entry.
+Memory: 12 bytes a node, 1 more for each thread, and the held lists: 8 a node and about 9 an entry.
 """
 
 import math
@@ -24,17 +24,17 @@ from streamtri.engine.windows import oversize_bytes, steps
 from streamtri.errors import check_range
 from streamtri.ingest.thinning import thin
 from streamtri.jit.arrays import (
+    compare_blocks,
     copy_range,
     list_range,
     lower_bound,
-    merge_step,
     prefetch_lists,
     tally,
     tally_entries,
 )
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
 from streamtri.jit.hashing import derive_seed, random_below
-from streamtri.jit.lanes import LANES, load, members, ones_at, store
+from streamtri.jit.lanes import LANES, load, ones_at, store
 from streamtri.jit.machine import at, atomic_add, count_ones
 from streamtri.methods import exact
 from streamtri.methods.edge_counts import add_to_ends
@@ -202,11 +202,10 @@ def _count_sampled(
             j, j_stop = list_range(held_offsets, at(targets, k) - held_first)
             i, found = start, 0
             while i < k and j < j_stop:
-                mine, theirs = min(LANES, k - i), min(LANES, j_stop - j)
-                bits = members(load(held, j, theirs), load(targets, i, mine)) & ((1 << theirs) - 1)
+                _, bits, next_i, next_j = compare_blocks(targets, i, k, held, j, j_stop)
                 tally_entries(own, shared, j, bits)
                 found += count_ones(bits)
-                i, j = merge_step(targets, i, mine, held, j, theirs)
+                i, j = next_i, next_j
             total += found * at(weights, at(targets, k))
             k += 1
         tally(own_sums, shared_sums, first + index, total)
@@ -239,11 +238,10 @@ def _count_certain(
             u, i, found = at(down, k), start, 0
             j, j_stop = list_range(held_offsets, u - held_first)
             while i < stop and j < j_stop and at(weights, u) == drawn:
-                mine, theirs = min(LANES, stop - i), min(LANES, j_stop - j)
-                bits = members(load(targets, i, mine), load(held, j, theirs)) & ((1 << mine) - 1)
+                bits, _, next_i, next_j = compare_blocks(targets, i, stop, held, j, j_stop)
                 store(as_w, i - start, LANES, load(as_w, i - start, LANES) + ones_at(bits))
                 found += count_ones(bits)
-                i, j = merge_step(targets, i, mine, held, j, theirs)
+                i, j = next_i, next_j
             tally(own, shared, u, found * drawn)
             total, k = total + found, k + 1
         if total:

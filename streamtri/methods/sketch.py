@@ -112,10 +112,8 @@ def count(run: Run, graph: Store, seed: int, **shape: int) -> Estimate:
     sketches, sums = Sketches(run, graph, seed, **shape), Tally(graph.nodes)
     add_to_ends(run, graph.up, lambda window: (sketches.scaled(window.entries), None), sums)
     run.scans += 1
-    by_rank, parameters = (
-        as_floats(sums.total(), 4 * sketches.width),
-        {"width": sketches.width, "depth": sketches.depth},
-    )
+    by_rank = as_floats(sums.total(), 4 * sketches.width)
+    parameters = {"width": sketches.width, "depth": sketches.depth}
     return Estimate(
         float(by_rank.sum()) / 3,
         by_rank,
@@ -131,12 +129,10 @@ def _count_ones(offsets: I64, targets: U32, index: int, key: np.uint64, shift: i
     a, b, c, d = sums
     for entry in range(*list_range(offsets, index)):
         bits = np.int64(random_bits(key, at(targets, entry)) >> np.uint64(shift))
-        a, b, c, d = (
-            a + ones_at(bits),
-            b + ones_at(bits >> 16),
-            c + ones_at(bits >> 32),
-            d + ones_at(bits >> 48),
-        )
+        a = a + ones_at(bits)
+        b = b + ones_at(bits >> 16)
+        c = c + ones_at(bits >> 32)
+        d = d + ones_at(bits >> 48)
     return a, b, c, d
 
 

@@ -120,12 +120,10 @@ def count(
     if keep and error:
         raise UsageError("--error searches for a --keep; give one or the other")
     run.budget.require(plan(graph, run.threads, 0).least_bytes, f"estimates for {graph.nodes:,} nodes")
-    runs, keep, repeats, details = (
-        _Runs(run, graph, seed),
-        keep or _KEEP,
-        repeats or (_SEARCH_REPEATS if error else 1),
-        {},
-    )
+    runs = _Runs(run, graph, seed)
+    keep = keep or _KEEP
+    repeats = repeats or (_SEARCH_REPEATS if error else 1)
+    details = {}
     if error:
         # The estimate comes from fresh runs: those that ended the search were picked for agreeing.
         keep, details["search"] = runs.search(error, repeats)

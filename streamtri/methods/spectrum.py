@@ -131,10 +131,8 @@ class Spectrum:
                 advance(1)
                 return self._project(self.matrix.times(vector.reshape(-1)))
 
-            operator, start = (
-                linalg.LinearOperator((nodes, nodes), times, dtype=float),
-                self._project(self._random.normal(size=nodes)),
-            )
+            operator = linalg.LinearOperator((nodes, nodes), times, dtype=float)
+            start = self._project(self._random.normal(size=nodes))
             if np.linalg.norm(times(start)) < 1e-4:
                 self.complete = True
                 return

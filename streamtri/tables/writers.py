@@ -59,10 +59,8 @@ def _to_arrow(values: np.ndarray | Texts) -> object:
     import pyarrow as arrow
 
     if isinstance(values, Texts):
-        kind, parts = (
-            arrow.large_string(),
-            [values.offsets - np.arange(len(values) + 1), values.data[values.data != 0]],
-        )
+        kind = arrow.large_string()
+        parts = [values.offsets - np.arange(len(values) + 1), values.data[values.data != 0]]
     else:
         kind, parts = arrow.from_numpy_dtype(values.dtype), [values]
     return arrow.Array.from_buffers(kind, len(values), [None, *map(arrow.py_buffer, parts)])

@@ -325,10 +325,8 @@ def parse_lines(data: OutU8, kinds: U8, settings: I64, header: U8, out: OutI64, 
                 or not at(kinds, at(data, middle)) & SEPARATOR
             ):
                 break
-            a, b = (
-                _plain_digits(data, position, middle - position),
-                _plain_digits(data, middle + 1, end - middle - 1),
-            )
+            a = _plain_digits(data, position, middle - position)
+            b = _plain_digits(data, middle + 1, end - middle - 1)
             if min(a, b) < low or max(a, b) > high:
                 break
             if at(data, end) != _LF:

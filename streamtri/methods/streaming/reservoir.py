@@ -22,10 +22,9 @@ import numpy as np
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.ingest.ranking import assign_ranks, weigh_pairs
-from streamtri.jit.arrays import merge_step, pack, prefetch_lists, unpack
+from streamtri.jit.arrays import compare_blocks, pack, prefetch_lists, unpack
 from streamtri.jit.compiler import F64, I64, U32, U64, OutF64, OutI64, OutU32, OutU64, helper, kernel
 from streamtri.jit.hashing import random_unit
-from streamtri.jit.lanes import LANES, load, members
 from streamtri.jit.machine import at, prefetch, trailing_zeros
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.intervals import hits_warnings, score_interval
@@ -114,11 +113,9 @@ class Reservoir:
 def _count_small(small: _Small) -> tuple[_Small, np.ndarray, int]:
     """Also the weight of the new triangles on each edge, and their number."""
     space, count = small.space, small.edges
-    ends, ranks, lists = (
-        space.ends[: 2 * count],
-        space.degrees[: small.nodes],
-        (space.targets[:count], space.places[:count]),
-    )
+    ends = space.ends[: 2 * count]
+    ranks = space.degrees[: small.nodes]
+    lists = (space.targets[:count], space.places[:count])
     ranks[:] = 0
     weigh_pairs(ends, ranks)
     offsets = space.offsets[: assign_ranks(ranks) + 1]
@@ -232,10 +229,7 @@ def _count(
             i, j, j_stop = at(offsets, u), at(offsets, at(targets, k)), at(offsets, at(targets, k) + 1)
             own, total = np.int64(at(places, k) >= old), 0.0
             while i < k and j < j_stop:
-                mine, theirs = min(LANES, k - i), min(LANES, j_stop - j)
-                a, b = load(targets, i, mine), load(targets, j, theirs)
-                bits = members(a, b) & ((1 << mine) - 1)
-                their_bits = members(b, a) if bits else 0
+                bits, their_bits, next_i, next_j = compare_blocks(targets, i, k, targets, j, j_stop)
                 while bits:
                     y, z = np.uint64(i + trailing_zeros(bits)), np.uint64(j + trailing_zeros(their_bits))
                     new = own + (at(places, y) >= old) + (at(places, z) >= old)
@@ -244,7 +238,7 @@ def _count(
                     entries[z] += weight
                     total, hits = total + weight, hits + (new > 0)
                     bits, their_bits = bits & (bits - 1), their_bits & (their_bits - 1)
-                i, j = merge_step(targets, i, mine, targets, j, theirs)
+                i, j = next_i, next_j
             entries[np.uint64(k)] += total
     for k in range(len(places)):
         if entries[k]:

@@ -151,10 +151,8 @@ def _by_reservoir(
 def _by_edges(
     run: Run, batches: Iterable[Batch], seed: int, samples: int, filter_bytes: int | None
 ) -> tuple[Seen, Estimate]:
-    filter_bytes, size = (
-        filter_bytes or max(MIB, min(_FILTER_BYTES, _room(run) // 8)),
-        buriol.block_edges(samples),
-    )
+    filter_bytes = filter_bytes or max(MIB, min(_FILTER_BYTES, _room(run) // 8))
+    size = buriol.block_edges(samples)
     seen = _node_table(run, buriol.held_bytes(samples) + 8 * samples + 16 * size + filter_bytes)
     sight = FirstSight(derive_seed(seed, 0, 0), filter_bytes, seen.most)
     reservoirs = buriol.EdgeReservoirs(run, seed, samples)
