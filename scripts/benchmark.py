@@ -25,7 +25,7 @@ from streamtri.analysis import charts
 
 DOCS = Path(__file__).parents[1] / "docs"
 PASSES = 64
-_REPEAT_SECONDS = 20  # A measurement is repeated, up to five times, until it has taken this long.
+_PATIENCE = 15  # seconds of repeats for the headline figures
 _HEADINGS = {
     "speed": ["Graph", "NetworKit, s", "streamtri, s", "Speed-up", "NetworKit from text, s", "streamtri from text, s", "Speed-up", "NetworKit, MiB", "streamtri, MiB"],
     "peers": ["Graph", "Edges", "igraph: count, s", "from text, s", "MiB", "DuckDB: count, s", "from text, s", "MiB"],
@@ -78,9 +78,15 @@ class Workload:
         self._expected: np.ndarray | None = None
 
     def measure(
-        self, tool: str, path: Path, limit: float | None = None, cold: bool = False, **options: Any
+        self,
+        tool: str,
+        path: Path,
+        limit: float | None = None,
+        cold: bool = False,
+        patience: float = 4,
+        **options: Any,
     ) -> dict[str, Any] | str:
-        """The median times and the highest peak, or why there are none."""
+        """The median times and the highest peak of up to five runs, begun within `patience` seconds; or why there are none."""
         words = [
             sys.executable,
             Path(__file__).with_name("benchmark_jobs.py"),
@@ -90,9 +96,7 @@ class Workload:
             json.dumps(options),
         ]
         began, runs = time.perf_counter(), list[dict[str, Any]]()
-        while not runs or (
-            len(runs) < 5 and time.perf_counter() - began < _REPEAT_SECONDS / (3 if limit or cold else 1)
-        ):
+        while not runs or (len(runs) < 5 and time.perf_counter() - began < patience):
             if cold:
                 evict(path)
             try:
@@ -116,9 +120,9 @@ class Workload:
 
 def measure_all(name: str, edges: np.ndarray, folder: Path, limit: float) -> Iterator[tuple[str, list[Any]]]:
     work = Workload(edges, folder)
-    theirs: Any = work.measure("networkit", work.text)
+    theirs: Any = work.measure("networkit", work.text, patience=_PATIENCE)
     memory = f"{max(300, theirs['peak'] // 4)}M"
-    counted, whole = work.ours(memory=memory), work.ours(work.text, memory=memory)
+    counted, whole = (work.ours(path, patience=_PATIENCE, memory=memory) for path in (work.store, work.text))
     pairs = [(theirs["count"], counted["whole"]), (theirs["whole"], whole["whole"])]
     yield (
         "speed",
@@ -197,7 +201,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="*", type=Path)
     parser.add_argument("--scales", nargs="*", type=int, default=[20, 22], help="of the R-MAT graphs")
-    parser.add_argument("--limit", type=float, default=60, help="seconds that igraph and DuckDB get")
+    parser.add_argument("--limit", type=float, default=40, help="seconds that igraph and DuckDB get")
     parser.add_argument("--write", action="store_true", help="replace the tables and the chart in docs/")
     options = parser.parse_args()
     tables: dict[str, list[list[Any]]] = {key: [] for key in _HEADINGS}

@@ -28,7 +28,7 @@ def test_webspam_style_labels(any_limits, cli, tmp_path):
     path.write_text("\n".join([*lines, "www.h0.uk normal", "www.h1.uk spam"]))
     facts = streamtri.separate(named, path)
     assert facts["labels"] == {
-        "read": 204, "unmatched": 2, "in_neither_class": 23, "conflicting": 1, "classes": {"normal": 137, "spam": 39},
+        "read": 204, "unmatched": 2, "in_neither_class": 23, "bad_lines": 0, "conflicting": 1, "classes": {"normal": 137, "spam": 39},
     }  # fmt: skip
     for feature, values in (
         ("triangles", nx.triangles(ORACLE)),

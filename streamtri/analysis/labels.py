@@ -51,7 +51,8 @@ class Labels:
         self._graph, self._path, self._wanted = graph, os.fspath(path), wanted and list(map(str, wanted))
         self._marks, self._numbers = zeros(graph.nodes, np.uint8), dict[str, int]()
         self.facts: dict[str, Any] = dict.fromkeys(("read", "unmatched", "in_neither_class"), 0)
-        for keys, numbers in self._batches(start_reading(run, **reading)):
+        how = start_reading(run, **reading)
+        for keys, numbers in self._batches(how):
             positions = find_nodes(graph, keys)
             self.facts["read"] += len(keys)
             self.facts["unmatched"] += int(np.count_nonzero(positions == MISSING))
@@ -65,6 +66,7 @@ class Labels:
             int(sizes[self._numbers[name]]) if name in self._numbers else 0 for name in self.classes
         ]
         self.facts |= {
+            "bad_lines": how.bad_lines,
             "conflicting": int(sizes[_CONFLICT]),
             "classes": dict(zip(self.classes, self.sizes, strict=True)),
         }

@@ -21,7 +21,7 @@ from streamtri.jit.arrays import list_range, pack
 from streamtri.jit.compiler import I64, U32, OutU32, OutU64, helper, kernel
 from streamtri.jit.machine import at
 from streamtri.methods.job import Job
-from streamtri.store.atomic import PathLike
+from streamtri.store.atomic import PathLike, check_destination
 from streamtri.store.gather import list_offsets, take, take_lists
 from streamtri.store.reader import Store
 from streamtri.store.texts import Texts
@@ -55,6 +55,7 @@ def recommend(
     if output is None:
         return list(table_rows(blocks))
     find_writer(output)
+    check_destination(output, options.get("force", False))
     write_table(output, blocks)
     return None
 
@@ -82,7 +83,8 @@ def recommendations(
             )
         count, k = store.nodes if every else len(given), max(1, min(k, store.nodes))
         spans = steps(count, max(LIMITS.window_bytes // _MOST_NODES, 256 * k)) or [(0, 0)]
-        search = _Search(run, store, k, min(run.threads, len(spans)), every)
+        degree = store.header.max_degree if every else int(take(store.degree, given).max())
+        search = _Search(run, store, k, min(run.threads, len(spans)), every, degree)
 
         def block(span: tuple[int, int]) -> Block:
             return search.block(np.arange(*span) if every else given[span[0] : span[1]])
@@ -91,9 +93,10 @@ def recommendations(
 
 
 class _Search:
-    def __init__(self, run: Run, graph: Store, k: int, threads: int, every: bool) -> None:
+    def __init__(self, run: Run, graph: Store, k: int, threads: int, every: bool, degree: int) -> None:
+        """`degree` is the greatest of the nodes asked about."""
         self._graph, self._k, nodes = graph, k, graph.nodes
-        each = 8 * nodes + _ARC_BYTES * (graph.header.max_degree + 4 * k)
+        each = 8 * nodes + _ARC_BYTES * (degree + 4 * k) + 8 * graph.header.max_degree
         spare = run.budget.require(4 * nodes + each, f"recommendations among {nodes:,} nodes")
         self.tasks = min(threads, 1 + spare // (2 * each))
         spare -= (self.tasks - 1) * each

@@ -74,7 +74,7 @@ def count(facts: dict[str, Any]) -> str:
         ("nodes", facts["nodes"]),
         ("edges", facts["edges"]),
     ]
-    if facts.get("hits") == 0 and facts["interval"][1]:
+    if facts.get("hits") == 0 and facts["interval"] and facts["interval"][1]:
         rows.append(("triangles", f"fewer than {math.ceil(facts['interval'][1]):,} (no sample hit)"))
     else:
         rows.append(
@@ -143,6 +143,7 @@ def separation(facts: dict[str, Any]) -> str:
         ("matched no node", labels["unmatched"]),
         ("in neither class", labels["in_neither_class"]),
         ("nodes with both", labels["conflicting"]),
+        ("bad lines skipped", labels["bad_lines"]),
     ]
     return f"{_table(['feature', 'KS distance', 'p-value', 'chi-squared', 'rank'], rows)}\n\n{_lines(notes + _warnings(facts))}"
 

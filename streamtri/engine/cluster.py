@@ -54,10 +54,11 @@ class Cluster:
             self._client = scheduler
         else:
             try:
+                dask.comm.get_address_host_port(str(scheduler))  # A client with a bad address fails to close.
                 self._client = cleanup.enter_context(
                     dask.Client(str(scheduler), timeout=CONNECT_SECONDS, set_as_default=False)
                 )
-            except (OSError, ValueError) as error:
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
                 raise StreamtriError(
                     f"cannot reach a Dask scheduler at {scheduler} ({error}); check the address, and that it runs"
                 ) from None

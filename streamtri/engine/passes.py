@@ -20,9 +20,11 @@ from streamtri.store.reader import Store
 class Needs(NamedTuple):
     held_bytes: int
     entry_bytes: int = 4  # for each entry of a slab that is being read
+    reads_down: bool = True
 
     def least_bytes(self, graph: Store, threads: int) -> int:
-        return self.held_bytes + oversize_bytes([graph.up, graph.down], threads + 1, self.entry_bytes)
+        lists = [graph.up, graph.down] if self.reads_down else [graph.up]
+        return self.held_bytes + oversize_bytes(lists, threads + 1, self.entry_bytes)
 
 
 class Slab:
@@ -58,13 +60,14 @@ class Outcome:
 
 def run_together(run: Run, graph: Store, algorithms: Sequence[Algorithm]) -> list[Outcome]:
     needs: list[Any] = [next(algorithm) for algorithm in algorithms]
-    together = Needs(sum(each.held_bytes for each in needs), max(each.entry_bytes for each in needs))
+    held, entry_bytes, reads_down = zip(*needs, strict=True)
+    together = Needs(sum(held), max(entry_bytes), any(reads_down))
     spare = run.budget.require(together.least_bytes(graph, run.threads), "the samples")
     # Slabs that are only looked at may be larger, which saves time between them.
     growth = min(3, spare // ((run.threads + 1) * LIMITS.window_bytes)) if together.entry_bytes == 4 else 0
     size = (1 + growth) * LIMITS.window_bytes
     spans = list(cut([graph.up, graph.down], 0, graph.nodes, size, entry_bytes=together.entry_bytes))
-    outcomes = [Outcome(each.held_bytes) for each in needs]
+    outcomes = [Outcome(size) for size in held]
     running = list(zip(algorithms, outcomes, strict=True))
     while wanted := [
         (algorithm, outcome, step) for algorithm, outcome in running if (step := _advance(algorithm, outcome))

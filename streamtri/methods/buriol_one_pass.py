@@ -125,7 +125,7 @@ class WedgeReservoirs(_Reservoirs):
 
 
 def _edge_needs(samples: int) -> Needs:
-    return Needs(held_bytes(samples) + 8 * samples, 12)
+    return Needs(held_bytes(samples) + 8 * samples, 12, reads_down=False)
 
 
 def _wedge_needs(graph: Store, samples: int) -> Needs:

@@ -34,7 +34,7 @@ _EDGE_SAMPLES, _WEDGE_SAMPLES = 1_000_000, 1_500_000
 
 
 def plan_edge(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(Needs(32 * _EDGE_SAMPLES).least_bytes(graph, threads), 3)
+    return Plan(Needs(32 * _EDGE_SAMPLES, reads_down=False).least_bytes(graph, threads), 3)
 
 
 def plan_incidence(graph: Store, threads: int, free: int) -> Plan:
@@ -80,7 +80,7 @@ class _Stream:
 
 def passes_edge(run: Run, graph: Store, seed: int, samples: int = _EDGE_SAMPLES) -> Algorithm:
     check_range("samples", samples, 1, 2**40)
-    yield Needs(32 * samples)
+    yield Needs(32 * samples, reads_down=False)
     if not graph.wedges:
         return from_hits(0, samples, 0)
     stream, awaited, key = _Stream(), zeros(2 * samples, np.uint64), derive_seed(seed)

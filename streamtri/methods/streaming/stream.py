@@ -11,7 +11,7 @@ from streamtri.ingest.batches import Batch
 from streamtri.ingest.opening import is_store
 from streamtri.ingest.options import split_options
 from streamtri.ingest.readers import edge_list  # noqa: F401  (its kernels are loaded before the budget is measured)
-from streamtri.ingest.sources import read_source, start_reading
+from streamtri.ingest.sources import as_paths, read_source, start_reading
 from streamtri.jit.hashing import derive_seed
 from streamtri.methods import buriol_one_pass as buriol
 from streamtri.methods.estimate import Estimate
@@ -78,7 +78,7 @@ def stream(
     check_range("sample-edges", sample_edges, 2, 2**29)
     check_range("samples", samples, 1, 2**30)
     check_range("seed", seed, 0, 2**64 - 1)
-    if is_store(source):
+    if any(map(is_store, as_paths(source) or [source])):
         raise UsageError("stream reads edge lists and other sources; use 'streamtri count' for a store")
     if output is not None:
         find_writer(output)
@@ -119,6 +119,8 @@ def _finish(seen: Seen, sight: FirstSight, estimate: Estimate, filter_bytes: int
         estimate.warnings.append(
             "repeats were removed by a filter, so edges, wedges and degrees are estimates too"
         )
+    if sight.mistakes > 0.99:  # So few edges passed that their spread says nothing.
+        estimate.interval = None
     if sight.mistakes > 0.5:
         estimate.warnings.append(
             f"the filter of repeats was {sight.mistakes:.0%} full by the end, which makes the estimate noisy, "
