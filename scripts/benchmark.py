@@ -160,7 +160,7 @@ def measure_all(name: str, edges: np.ndarray, folder: Path, limit: float) -> Ite
             ["", found, ""] if isinstance(found, str) else [found["count"], found["whole"], found["peak"]]
         )
     yield "peers", cells
-    if "shuffled" not in name:
+    if "shuffled" not in name and len(edges) < 50e6:  # The baseline takes minutes beyond that.
         graph = adjacency_of(edges)
         one_pass_at_a_time(*graph, 1)
         baseline, _ = best_time(lambda: one_pass_at_a_time(*graph, PASSES), 1)
@@ -201,7 +201,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="*", type=Path)
     parser.add_argument("--scales", nargs="*", type=int, default=[20, 22], help="of the R-MAT graphs")
-    parser.add_argument("--limit", type=float, default=40, help="seconds that igraph and DuckDB get")
+    parser.add_argument("--limit", type=float, default=35, help="seconds that igraph and DuckDB get")
     parser.add_argument("--write", action="store_true", help="replace the tables and the chart in docs/")
     options = parser.parse_args()
     tables: dict[str, list[list[Any]]] = {key: [] for key in _HEADINGS}

@@ -179,23 +179,22 @@ def cluster(sources: list[Path], folder: Path) -> None:
     """Worker processes of one thread on loopback, against local threads; the median of three, taking turns."""
     from distributed import Client, LocalCluster
 
-    graph = _rmat(folder, 22)
+    graph, tiny = _rmat(folder, 22), streamtri.import_graph([(0, 1)], folder / "tiny.h5")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with (
-        LocalCluster(n_workers=1, **local) as one,
-        LocalCluster(n_workers=2, **local) as two,
-        Client(one) as a,
-        Client(two) as b,
-    ):
-        ways: dict[str, dict[str, Any]] = {
-            "one worker": {"scheduler": a},
-            "two workers": {"scheduler": b},
-            "two local threads": {"threads": 2},
-        }
-        runs = [[streamtri.count(graph.path, **options) for options in ways.values()] for _ in range(3)]
+
+    def count(workers: int) -> streamtri.Result:
+        if not workers:
+            return streamtri.count(graph.path, threads=2)
+        with LocalCluster(n_workers=workers, **local) as machines, Client(machines) as client:
+            streamtri.count(tiny, scheduler=client)  # loads the kernels
+            return streamtri.count(graph.path, scheduler=client)
+
+    runs = [[count(workers) for workers in (1, 2, 0)] for _ in range(3)]
     assert len({result.triangles for results in runs for result in results}) == 1
     print(heading(["R-MAT 22, `exact`", "Seconds"]))
-    for name, results in zip(ways, zip(*runs, strict=True), strict=True):
+    for name, results in zip(
+        ("One worker", "Two workers", "Two local threads"), zip(*runs, strict=True), strict=True
+    ):
         print(row(name, statistics.median(result.seconds for result in results)))
 
 

@@ -27,7 +27,7 @@ from streamtri.version import VERSION
 
 CONNECT_SECONDS = 5
 ABANDON_SECONDS = 60  # without any worker, in mid-run
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.05
 
 
 class _ByPath(pickle.Pickler):

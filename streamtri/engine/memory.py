@@ -10,6 +10,7 @@ import resource
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 from typing import Self
 
@@ -99,7 +100,7 @@ def zeros(length: int, dtype: DTypeLike) -> np.ndarray:
 class PeakMeter:
     """The peak resident set during a block.
 
-    It is exact when the block sets a record for the process, and else sampled every 5 ms.
+    It is exact when the block sets a record for the process, and else sampled, at first every 5 ms.
     """
 
     def __enter__(self) -> Self:
@@ -110,7 +111,8 @@ class PeakMeter:
         return self
 
     def _sample(self) -> None:
-        while _LINUX and not self._stop.wait(0.005):
+        began = time.monotonic()
+        while _LINUX and not self._stop.wait(min(0.1, 0.005 + (time.monotonic() - began) / 50)):
             self._sampled = max(self._sampled, resident_bytes())
 
     def __exit__(self, *exception: object) -> None:

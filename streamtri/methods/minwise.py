@@ -30,6 +30,7 @@ from streamtri.methods.estimate import Estimate, Plan, as_floats
 from streamtri.store.column import Column
 from streamtri.store.lists import Window
 from streamtri.store.reader import Store
+from streamtri.units import MIB
 
 _MOST_LANES = 64
 _NOISY = "min-wise estimates have no interval, and are heavy-tailed where hubs meet leaves; clustering is capped at 1"
@@ -54,7 +55,9 @@ def _least_bytes(graph: Store, threads: int) -> int:
 
 
 def _batch_width(graph: Store, spare: int) -> int:
-    width = min(_MOST_LANES, 1 + min(spare, LIMITS.spare_bytes) // (4 * graph.nodes + 1))
+    # Minima that dwarf the lists cost more in fresh pages than the scans that they save.
+    dwarfs = 4 * _MOST_LANES * graph.nodes > max(256 * MIB, 16 * graph.edges + 32 * graph.nodes)
+    width = min(_MOST_LANES // (1 + dwarfs), 1 + min(spare, LIMITS.spare_bytes) // (4 * graph.nodes + 1))
     return width - width % LANES if width > LANES else width
 
 

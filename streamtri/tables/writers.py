@@ -15,6 +15,7 @@ from streamtri.store.atomic import PathLike, replacing
 from streamtri.store.texts import Texts
 from streamtri.tables.text import format_rows
 
+_ROW_GROUP_BYTES = 6 << 20
 Block = dict[str, np.ndarray | Texts]
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a threaded one
 Writer = Callable[[Path, Iterable[Block], Mapper], None]
@@ -46,12 +47,25 @@ def _parquet(path: Path, blocks: Iterable[Block], mapper: Mapper) -> None:
 
     writer, pool = None, arrow.system_memory_pool()
     with contextlib.ExitStack() as stack:
-        for block in blocks:
-            table = arrow.table({name: _to_arrow(values) for name, values in block.items()})
+        for table in _row_groups(blocks):
             writer = writer or stack.enter_context(
                 parquet.ParquetWriter(path, table.schema, memory_pool=pool)
             )
             writer.write_table(table)
+
+
+def _row_groups(blocks: Iterable[Block]) -> Iterator[Any]:
+    """Few and large, because the writer holds some kilobytes for each until the end."""
+    import pyarrow as arrow
+
+    tables: list[Any] = []
+    for block in blocks:
+        tables.append(arrow.table({name: _to_arrow(values) for name, values in block.items()}))
+        if sum(table.nbytes for table in tables) > _ROW_GROUP_BYTES:
+            yield arrow.concat_tables(tables)
+            tables = []
+    if tables:
+        yield arrow.concat_tables(tables)
 
 
 def _to_arrow(values: np.ndarray | Texts) -> object:
