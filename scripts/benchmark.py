@@ -214,7 +214,7 @@ def main() -> None:
     for key, rows in tables.items():
         table = "\n".join([heading(_HEADINGS[key]), *(row(*cells) for cells in rows)])
         print(table, end="\n\n")
-        page = re.sub(rf"(?s)(?<=<!-- {key} -->\n).*?(?=<!-- end -->)", f"{table}\n", page)
+        page = re.sub(rf"(?s)(?<=<!-- {key} -->\n).*?(?=<!-- end -->)", f"{table}\n", page, count=1)
     if options.write:
         (DOCS / "benchmarks.md").write_text(page)
         draw(tables["speed"])
