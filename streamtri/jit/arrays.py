@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU32, helper
-from streamtri.jit.lanes import LANES, load, members, ones_at, store
-from streamtri.jit.machine import at, atomic_add, prefetch, trailing_zeros
+from streamtri.jit.compiler import I64, U8, U32, U64, OutI64, OutU32, helper
+from streamtri.jit.lanes import LANES, load, load_first, members, store, where
+from streamtri.jit.machine import at, atomic_add, count_ones, prefetch, trailing_zeros
 
 
 @helper
@@ -64,7 +64,7 @@ def compare_blocks(a: U32, i: Any, i_stop: Any, b: U32, j: Any, j_stop: Any) -> 
     ends lower. Bits that the caller ignores are not computed.
     """
     a_count, b_count = min(LANES, i_stop - i), min(LANES, j_stop - j)
-    a_block, b_block = load(a, i, a_count), load(b, j, b_count)
+    a_block, b_block = load_first(a, i, a_count), load_first(b, j, b_count)
     a_last, b_last = at(a, i + a_count - 1), at(b, j + b_count - 1)
     return (
         members(a_block, b_block) & ((1 << a_count) - 1),
@@ -72,6 +72,12 @@ def compare_blocks(a: U32, i: Any, i_stop: Any, b: U32, j: Any, j_stop: Any) -> 
         i + LANES * np.int64(a_last <= b_last),
         j + LANES * np.int64(b_last <= a_last),
     )
+
+
+@helper
+def add_where(counters: OutU32, index: Any, bits: Any, amount: Any) -> None:
+    """Add to the counters that `bits` picks from `index` on. A whole vector must fit there."""
+    store(counters, index, load(counters, index) + where(bits, amount))
 
 
 @helper
@@ -87,6 +93,12 @@ def matrix_row(row: Any) -> Any:
 
 
 @helper
+def prefetch_words(words: U32, start: Any, count: Any) -> None:
+    for step in range(0, count, 16):  # a cache line
+        prefetch(words, start + step)
+
+
+@helper
 def prefetch_lists(first: Any, offsets: I64, lists: U32, wanted: U32, index: Any) -> None:
     """Start loading the held lists of the nodes a little further on in `wanted`."""
     last = len(wanted) - 1
@@ -94,7 +106,7 @@ def prefetch_lists(first: Any, offsets: I64, lists: U32, wanted: U32, index: Any
     soon = min(np.uint64(at(wanted, min(index + 8, last)) - first), np.uint64(len(offsets) - 1))
     start = offsets[soon] - at(offsets, 0)
     prefetch(lists, start)
-    prefetch(lists, start + LANES - 1)
+    prefetch(lists, start + 15)
 
 
 @helper
@@ -110,8 +122,21 @@ def tally(own: OutI64, shared: OutI64, node: Any, amount: Any) -> None:
 def tally_entries(own: OutU32, shared: OutU32, entry: Any, bits: Any) -> None:
     """Add 1 to the counters of the held entries that `bits` picks from `entry` on; see `engine.tally`."""
     if entry + LANES <= len(own):
-        store(own, entry, LANES, load(own, entry, LANES) + ones_at(bits))
+        add_where(own, entry, bits, 1)
     else:
         while bits:
             atomic_add(shared, entry + trailing_zeros(bits), 1)
             bits &= bits - 1
+
+
+@helper
+def has_row(index: U64, node: Any) -> Any:
+    """See `engine.rows`."""
+    return (at(index, node >> 5) >> (node & 31)) & 1
+
+
+@helper
+def row_of(index: U64, node: Any) -> Any:
+    """The node's row, or if it has none the next that there is."""
+    word = at(index, node >> 5)
+    return ((word >> 32) & 0xFFFFFFFF) + count_ones(word & ((1 << (node & 31)) - 1))

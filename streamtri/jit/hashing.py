@@ -40,7 +40,7 @@ def mix_lanes(state: Any) -> Any:
 
 @helper
 def murmur_lanes(seeds: Any, key: Any) -> Any:
-    """Finish sixteen hashes, from lanes of `murmur_seed` and one `murmur_key`."""
+    """Finish a vector of hashes, from lanes of `murmur_seed` and one `murmur_key`."""
     return mix_lanes(((seeds ^ key) * 5 + 0xE6546B64) ^ 4)
 
 

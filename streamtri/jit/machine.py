@@ -13,7 +13,7 @@ from numba.extending import intrinsic as _intrinsic
 
 intrinsic: Any = _intrinsic
 _CONFIG: Any = numba.config
-INT32, INT64 = ir.IntType(32), ir.IntType(64)
+_BYTE, INT32, INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
 def element_pointer(context: Any, builder: Any, signature: Any, args: Any, span: Any = 1) -> Any:
@@ -92,6 +92,25 @@ def atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
         builder.atomic_rmw("add", element_pointer(context, builder, signature, args), value, "monotonic")
 
     return types.void(array, index, amount), emit
+
+
+@intrinsic
+def try_lock(typing: Any, locks: Any, index: Any) -> Any:
+    """Whether this thread has taken the lock, a byte that is 0 when it is free."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = element_pointer(context, builder, signature, args)
+        return builder.icmp_unsigned("==", builder.atomic_rmw("xchg", pointer, _BYTE(1), "acquire"), _BYTE(0))
+
+    return types.boolean(locks, index), emit
+
+
+@intrinsic
+def unlock(typing: Any, locks: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store_atomic(_BYTE(0), element_pointer(context, builder, signature, args), "release", 1)
+
+    return types.void(locks, index), emit
 
 
 def _on_word(name: str, returns: Any, *extra: Any) -> Any:

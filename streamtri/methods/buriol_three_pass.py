@@ -23,7 +23,7 @@ from streamtri.errors import check_range
 from streamtri.jit.arrays import list_range, lower_bound, pack_edge, unpack
 from streamtri.jit.compiler import I64, U32, U64, OutU64, helper, kernel
 from streamtri.jit.hashing import derive_seed, random_below, random_bits, random_pair, random_unit
-from streamtri.jit.lanes import LANES, equal, load, splat
+from streamtri.jit.lanes import LANES, equal, load_first, splat
 from streamtri.jit.machine import at
 from streamtri.methods.estimate import Plan
 from streamtri.methods.intervals import from_hits
@@ -181,7 +181,7 @@ def _keep_present(first: int, offsets: I64, targets: U32, keys: OutU64) -> int:
         while place + LANES < stop and at(targets, place + LANES - 1) < target:
             place += LANES
         keys[np.uint64(kept)] = keys[i]
-        kept += equal(load(targets, place, min(LANES, stop - place)), splat(target)) != 0
+        kept += equal(load_first(targets, place, min(LANES, stop - place)), splat(target)) != 0
     return kept
 
 

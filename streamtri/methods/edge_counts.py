@@ -12,9 +12,17 @@ from streamtri.engine.rounds import Rounds, counted_entry_bytes, least_held_byte
 from streamtri.engine.run import R, Run
 from streamtri.engine.tally import EntryTally, Tally
 from streamtri.engine.windows import Span, cut
-from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, prefetch_lists, tally, tally_entries
+from streamtri.jit.arrays import (
+    add_where,
+    compare_blocks,
+    list_range,
+    lower_bound,
+    prefetch_lists,
+    tally,
+    tally_entries,
+)
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
-from streamtri.jit.lanes import LANES, load, ones_at, store
+from streamtri.jit.lanes import LANES
 from streamtri.jit.machine import at, count_ones
 from streamtri.store.column import Column
 from streamtri.store.lists import Lists, Window
@@ -73,7 +81,7 @@ def _count(
             j, j_stop = list_range(held_offsets, at(targets, k) - held_first)
             while i < k and j < j_stop:
                 bits, their_bits, next_i, next_j = compare_blocks(targets, i, k, held, j, j_stop)
-                store(found, i, LANES, load(found, i, LANES) + ones_at(bits))
+                add_where(found, i, bits, 1)
                 tally_entries(own, shared, j, their_bits)
                 total += count_ones(bits)
                 i, j = next_i, next_j

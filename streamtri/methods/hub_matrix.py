@@ -1,6 +1,6 @@
 """The edges among the first ranks as a triangle of bits.
 
-Where hubs are densely linked, testing sixteen bits of a row at once is several times as fast as comparing
+Where hubs are densely linked, testing a vector of bits of a row at once is several times as fast as comparing
 two long lists. The matrix reaches as far as it stays within twice the size of the lists that it stands for.
 """
 

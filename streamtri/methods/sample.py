@@ -24,6 +24,7 @@ from streamtri.engine.windows import oversize_bytes, steps
 from streamtri.errors import check_range
 from streamtri.ingest.thinning import thin
 from streamtri.jit.arrays import (
+    add_where,
     compare_blocks,
     copy_range,
     list_range,
@@ -34,7 +35,7 @@ from streamtri.jit.arrays import (
 )
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
 from streamtri.jit.hashing import derive_seed, random_below
-from streamtri.jit.lanes import LANES, load, ones_at, store
+from streamtri.jit.lanes import LANES
 from streamtri.jit.machine import at, atomic_add, count_ones
 from streamtri.methods import exact
 from streamtri.methods.edge_counts import add_to_ends
@@ -239,7 +240,7 @@ def _count_certain(
             j, j_stop = list_range(held_offsets, u - held_first)
             while i < stop and j < j_stop and at(weights, u) == drawn:
                 bits, _, next_i, next_j = compare_blocks(targets, i, stop, held, j, j_stop)
-                store(as_w, i - start, LANES, load(as_w, i - start, LANES) + ones_at(bits))
+                add_where(as_w, i - start, bits, 1)
                 found += count_ones(bits)
                 i, j = next_i, next_j
             tally(own, shared, u, found * drawn)

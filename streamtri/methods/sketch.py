@@ -20,11 +20,11 @@ from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.engine.windows import Span, oversize_bytes, steps
 from streamtri.errors import check_range
-from streamtri.jit.arrays import list_range
+from streamtri.jit.arrays import list_range, prefetch_words
 from streamtri.jit.compiler import I64, U32, OutF64, OutI64, OutU32, helper, kernel
 from streamtri.jit.hashing import derive_seed, random_bits
-from streamtri.jit.lanes import LANES, ones_at, splat, store
-from streamtri.jit.machine import at, prefetch
+from streamtri.jit.lanes import LANES, splat, store_first, where
+from streamtri.jit.machine import at
 from streamtri.methods.edge_counts import add_to_ends
 from streamtri.methods.estimate import Estimate, Plan, as_floats
 from streamtri.methods.intervals import mean_interval
@@ -129,10 +129,10 @@ def _count_ones(offsets: I64, targets: U32, index: int, key: np.uint64, shift: i
     a, b, c, d = sums
     for entry in range(*list_range(offsets, index)):
         bits = np.int64(random_bits(key, at(targets, entry)) >> np.uint64(shift))
-        a = a + ones_at(bits)
-        b = b + ones_at(bits >> 16)
-        c = c + ones_at(bits >> 32)
-        d = d + ones_at(bits >> 48)
+        a = a + where(bits, 1)
+        b = b + where(bits >> LANES, 1)
+        c = c + where(bits >> 2 * LANES, 1)
+        d = d + where(bits >> 3 * LANES, 1)
     return a, b, c, d
 
 
@@ -151,15 +151,13 @@ def _sum_signs(
     """The sums are signed, in two's complement."""
     for index in range(len(up_offsets) - 1):
         degree = up_offsets[index + 1] - up_offsets[index] + down_offsets[index + 1] - down_offsets[index]
-        ones = _count_ones(up_offsets, up, index, key, shift, (splat(0), splat(0), splat(0), splat(0)))
-        ones = _count_ones(down_offsets, down, index, key, shift, ones)
-        for lane in range(0, count, LANES):
-            store(
-                sums,
-                (first + index) * count + lane,
-                min(LANES, count - lane),
-                ones[lane // LANES] * 2 + (-degree),
-            )
+        for column in range(0, count, 4 * LANES):
+            ones = (splat(0), splat(0), splat(0), splat(0))
+            ones = _count_ones(up_offsets, up, index, key, shift + column, ones)
+            ones = _count_ones(down_offsets, down, index, key, shift + column, ones)
+            for lane in range(column, min(count, column + 4 * LANES), LANES):
+                signs = ones[(lane - column) // LANES] * 2 + (-degree)
+                store_first(sums, (first + index) * count + lane, count - lane, signs)
 
 
 @kernel
@@ -171,8 +169,7 @@ def _add_products(
         mine = (first + index) * count
         for entry in range(*list_range(offsets, index)):
             theirs, soon, total = at(targets, entry) * count, at(targets, min(entry + 8, last)) * count, 0
-            for lane in range(0, count, LANES):
-                prefetch(sums, soon + lane)
+            prefetch_words(sums, soon, count)
             for column in range(count):
                 product: Any = np.int64(np.int32(at(sums, mine + column))) * np.int32(
                     at(sums, theirs + column)

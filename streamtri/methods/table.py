@@ -26,8 +26,8 @@ def _buriol(module: str, suffix: str) -> Method:
 
 METHODS = {
     "exact": Method("exact", seeded=False, reads_down_lists=False, on_cluster=True),
-    "minwise-external": Method("minwise", "_external", ("passes",), on_cluster=True),
-    "minwise-memory": Method("minwise", "_memory", ("passes",), on_cluster=True),
+    "minwise-external": Method("minwise", "_external", ("passes",), reads_down_lists=False, on_cluster=True),
+    "minwise-memory": Method("minwise", "_memory", ("passes",), reads_down_lists=False, on_cluster=True),
     "sample": Method("sample", "", ("neighbors",), on_cluster=True),
     "sparsify": Method("sparsify", "", ("keep", "error", "repeats"), reads_down_lists=False, on_cluster=True),
     "sketch": Method("sketch", "", ("width", "depth")),

@@ -89,12 +89,11 @@ class ListsWriter:
 
 @kernel
 def _steps_within(offsets: I64, longest: int, entries: int) -> bool:
-    widest = highest = np.uint64(0)
+    signs = offsets[-1] | (entries - offsets[-1])  # The sign bit of a difference compares in any vector unit.
     for i in range(len(offsets) - 1):
-        widest = max(widest, np.uint64(offsets[i + 1]) - np.uint64(offsets[i]))
-        highest = max(highest, np.uint64(offsets[i]))
-    highest = max(highest, np.uint64(offsets[-1]))
-    return bool(widest <= np.uint64(longest) and highest <= np.uint64(entries))
+        step = offsets[i + 1] - offsets[i]
+        signs |= offsets[i] | step | (longest - step)
+    return signs >= 0
 
 
 @kernel

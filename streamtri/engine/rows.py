@@ -1,0 +1,68 @@
+"""Row numbers for the nodes that have a `down` list, the only ones that a scan of `up` lists looks up.
+
+On a web graph that is about one node in three.
+"""
+
+import numpy as np
+
+from streamtri.engine.memory import zeros
+from streamtri.engine.run import Run
+from streamtri.engine.windows import steps
+from streamtri.jit.arrays import has_row, row_of
+from streamtri.jit.compiler import I64, U32, U64, OutU32, OutU64, kernel
+from streamtri.jit.machine import at, count_ones
+from streamtri.store.reader import Store
+
+
+def rows_bytes(nodes: int) -> int:
+    """If every node has a row."""
+    return 4 * nodes + nodes // 4
+
+
+def estimate_rows(graph: Store) -> int:
+    """From a sample of the nodes, which is all of a small graph."""
+    peek, sample = graph.down.offsets.peek, range(0, graph.nodes, graph.nodes // 1024 | 1)
+    return sum(peek(node + 1) > peek(node) for node in sample) * graph.nodes // max(1, len(sample))
+
+
+class Rows:
+    """The rows, and their degrees with a spare one at the end.
+
+    A word of `index` has a bit for each of 32 nodes, and above those the number of rows before them.
+    """
+
+    def __init__(self, run: Run, graph: Store) -> None:
+        self.index, spans = zeros(graph.nodes // 32 + 1, np.uint64), steps(-(-graph.nodes // 32), 32 * 16)
+        spans = [(32 * start, min(32 * stop, graph.nodes)) for start, stop in spans]
+        run.each(lambda span: _mark(graph.down.bounds(*span), self.index[span[0] // 32 :]), spans, "rows")
+        self.count = _number(self.index)
+        self.degrees = zeros(self.count + 1, np.uint32)
+        run.each(
+            lambda span: _keep(span[0], graph.degrees(*span), self.index, self.degrees), spans, "degrees"
+        )
+
+
+@kernel
+def _mark(down_offsets: I64, index: OutU64) -> None:
+    for first in range(0, len(down_offsets) - 1, 32):
+        bits = 0
+        for bit in range(min(32, len(down_offsets) - 1 - first)):
+            bits |= np.int64(at(down_offsets, first + bit + 1) > at(down_offsets, first + bit)) << bit
+        index[first >> 5] = bits
+
+
+@kernel
+def _number(index: OutU64) -> int:
+    rows = 0
+    for i in range(len(index)):
+        more = count_ones(index[i])
+        index[i] |= np.uint64(rows) << np.uint64(32)
+        rows += more
+    return rows
+
+
+@kernel
+def _keep(first: int, degrees: U32, index: U64, kept: OutU32) -> None:
+    for i in range(len(degrees)):
+        if has_row(index, first + i):
+            kept[np.uint64(row_of(index, first + i))] = degrees[i]
