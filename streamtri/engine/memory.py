@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 from pathlib import Path
 from typing import Self
 
@@ -95,6 +96,33 @@ def zeros(length: int, dtype: DTypeLike) -> np.ndarray:
         with contextlib.suppress(OSError):
             pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype)
+
+
+class Recycler:
+    """Short-lived arrays whose memory is used again once they are dropped, because fresh pages are slow."""
+
+    def __init__(self) -> None:
+        self._free: list[bytearray] = []
+
+    def buffer(self, size: int) -> bytearray:
+        """At least `size` bytes, of any content. It comes back through `lend`."""
+        with contextlib.suppress(IndexError):
+            if len(buffer := self._free.pop()) >= size:
+                return buffer
+        return bytearray(size + size // 8)
+
+    def lend(self, buffer: bytearray, length: int, dtype: DTypeLike) -> np.ndarray:
+        array = np.frombuffer(buffer, dtype, length)  # which its views keep alive
+        weakref.finalize(array, Recycler._take_back, weakref.ref(self), buffer)
+        return array
+
+    @staticmethod
+    def _take_back(recycler: "weakref.ref[Recycler]", buffer: bytearray) -> None:
+        if alive := recycler():
+            alive._free.append(buffer)
+
+    def empty(self, length: int, dtype: DTypeLike) -> np.ndarray:
+        return self.lend(self.buffer(length * np.dtype(dtype).itemsize), length, dtype)
 
 
 class PeakMeter:

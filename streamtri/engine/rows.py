@@ -47,7 +47,7 @@ def _mark(down_offsets: I64, index: OutU64) -> None:
     for first in range(0, len(down_offsets) - 1, 32):
         bits = 0
         for bit in range(min(32, len(down_offsets) - 1 - first)):
-            bits |= np.int64(at(down_offsets, first + bit + 1) > at(down_offsets, first + bit)) << bit
+            bits |= int(at(down_offsets, first + bit + 1) > at(down_offsets, first + bit)) << bit
         index[first >> 5] = bits
 
 

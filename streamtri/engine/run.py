@@ -12,9 +12,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-import numpy as np
-from numpy.typing import DTypeLike
-
 from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import Checkpoint
 from streamtri.engine.scratch import Scratch
@@ -44,20 +41,6 @@ class PerThread(Generic[T]):
         """Take away all the buffers."""
         made, self._made = self._made, {}
         return list(made.values())
-
-
-class Workspace:
-    """Memory that each thread reuses from task to task, because fresh pages are slow."""
-
-    def __init__(self, dtype: DTypeLike) -> None:
-        self._held = PerThread(lambda: [np.empty(0, dtype)])
-
-    def take(self, length: int) -> np.ndarray:
-        """An array of any content, which is the calling thread's until it takes another."""
-        held = self._held.get()
-        if len(held[0]) < length:
-            held[0] = np.empty(length + length // 8, held[0].dtype)
-        return held[0][:length]
 
 
 class Share(NamedTuple):

@@ -77,7 +77,7 @@ def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
 
 def build_store(run: Run, spill: Spill, destination: Destination, origin: dict[str, Any]) -> Store:
     ranks, loops = count_endpoints(run, spill.pairs, spill.codes)
-    nodes, lines = assign_ranks(ranks), len(spill.pairs) // 2
+    nodes, lines = assign_ranks(ranks, run.map), len(spill.pairs) // 2
     if spill.names is not None and len(spill.names) != nodes:
         raise InputError(
             f"the edges mention {nodes - len(spill.names):,} ids that --vertices does not name; "

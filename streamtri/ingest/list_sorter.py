@@ -1,8 +1,9 @@
 """An external sort of (source, target) keys into lists, by distribution.
 
 A sample of the sources sets buckets of about equal size. Runs are only dealt out by bucket on their way to
-scratch, so each key is sorted once, in a bucket that suits the cache, and threads share no step. A bucket
-that outgrows its memory, as a hub's can, goes through the merge sort instead.
+scratch, so each key is sorted once, in a bucket that suits the cache, and threads share no step. There the
+keys are grouped by source, which leaves little to do where lists are short or came in order. A bucket that
+outgrows its memory, as a hub's can, goes through the merge sort instead.
 """
 
 import itertools
@@ -12,18 +13,19 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
-from streamtri.engine.memory import zeros
+from streamtri.engine.memory import Recycler, zeros
 from streamtri.engine.run import PerThread, Run
 from streamtri.engine.windows import Span, steps
-from streamtri.ingest.sorter import Sorter, sorted_unique, sorter_bytes
+from streamtri.ingest.sorter import Sorter, sorter_bytes, without_repeats
 from streamtri.jit.arrays import unpack
-from streamtri.jit.compiler import U32, U64, OutI64, OutU64, helper, kernel
+from streamtri.jit.compiler import U32, U64, OutI64, OutU32, OutU64, helper, kernel
 from streamtri.jit.machine import at, leading_zeros
 from streamtri.store.column import Column
 
 _RUNS_WANTED = 48
 _BUCKETS_WANTED, _MOST_BUCKETS = 256, 8192  # More make dealing slow.
 _SAMPLES_PER_BUCKET = 100
+_MOVES_PER_KEY = 12  # With more, a general sort beats insertion.
 _CELL_BITS = 12  # A source is known to its bucket by this many leading bits after the first.
 _CELLS = (33 - _CELL_BITS) << _CELL_BITS
 
@@ -43,8 +45,8 @@ class ListSorter:
         """
         self._run, total, window_keys = run, len(entries) // width, LIMITS.window_bytes // 8
         spare = run.budget.require(sorter_bytes(run.threads), "sorting the edges")
-        self.run_keys = max(window_keys, longest, min(total // _RUNS_WANTED, spare // (20 * run.threads)))
-        self._most_keys = 2 * window_keys + spare // (16 * (run.threads + 2))  # of a bucket
+        self.run_keys = max(window_keys, longest, min(total // _RUNS_WANTED, spare // (24 * run.threads)))
+        self._most_keys = 2 * window_keys + spare // (32 * (run.threads + 2))  # of a bucket
         wanted = max(min(_BUCKETS_WANTED, 2 * total // window_keys), 2 * total // self._most_keys)
         index_room = (LIMITS.window_bytes + spare // 8) // (8 * (total // self.run_keys + 1))
         self._buckets = max(1, min(wanted, _MOST_BUCKETS, index_room))
@@ -79,13 +81,16 @@ class ListSorter:
         `fill` writes the keys of a span, at most `run_keys`, and returns how many. That run then goes to the
         span's place in `keys`, which may be where `fill` read it from.
         """
-        buffers = PerThread(lambda: zeros(2 * self.run_keys, np.uint64).reshape(2, -1))
+        buffers = PerThread(
+            lambda: [zeros(self.run_keys, dtype) for dtype in (np.uint64, np.uint32, np.uint64)]
+        )
         bounds = np.zeros((len(spans), self._buckets + 1), np.int64)
 
         def make(number: int) -> None:
-            filled, dealt = buffers.get()
+            filled, groups, dealt = buffers.get()
             count = fill(spans[number], filled)
-            _deal(filled[:count], self._table, bounds[number], dealt)
+            _find_buckets(filled[:count], self._table, groups)
+            _deal(filled[:count], groups, bounds[number], dealt)
             keys.write(places[number], dealt[:count])
             bounds[number] += places[number]
 
@@ -94,16 +99,16 @@ class ListSorter:
         return self._sort_buckets(keys, bounds, f"sorting {label}")
 
     def _sort_buckets(self, keys: Column, bounds: np.ndarray, label: str) -> Iterator[np.ndarray]:
-        run, sizes = self._run, np.diff(bounds.sum(axis=0))
+        run, sizes, recycler = self._run, np.diff(bounds.sum(axis=0)), Recycler()
 
         def pieces(bucket: int) -> list[Span]:
             return [(start, stop) for start, stop in bounds[:, bucket : bucket + 2].tolist() if start < stop]
 
         def sort(bucket: int) -> np.ndarray:
-            together, filled = np.empty(sizes[bucket], np.uint64), 0
+            together, filled = recycler.empty(sizes[bucket], np.uint64), 0
             for span in pieces(bucket):
                 filled += len(keys.read(*span, together[filled:]))
-            return sorted_unique(together)
+            return without_repeats(_sorted_by_source(together, recycler))
 
         with run.progress(len(keys), label) as advance:
             for fits, group in itertools.groupby(
@@ -113,6 +118,18 @@ class ListSorter:
                 for part in run.map(sort, group) if fits else large:
                     advance(len(part))
                     yield part
+
+
+def _sorted_by_source(keys: np.ndarray, recycler: Recycler) -> np.ndarray:
+    # One buffer of the keys' size holds the group of each, and then the bounds of at most half as many groups.
+    room, ordered = recycler.empty(len(keys) + 3, np.int64), recycler.empty(len(keys), np.uint64)
+    groups, bounds = room.view(np.uint32)[: len(keys)], room[len(keys) // 2 + 1 :]
+    bounds = bounds[: _find_groups(keys, len(bounds) - 1, groups) + 1]
+    bounds[:] = 0
+    _deal(keys, groups, bounds, ordered)
+    if not _insertion_sort(ordered):
+        ordered.sort()
+    return ordered
 
 
 def _merge_sort(run: Run, keys: Column, pieces: list[Span], label: str) -> Iterator[np.ndarray]:
@@ -137,14 +154,62 @@ def _count_cells(sources: U32, counts: OutI64) -> None:
 
 
 @kernel
-def _deal(keys: U64, table: U32, bounds: OutI64, dealt: OutU64) -> None:
-    """Group keys by bucket, and leave where each bucket starts in `bounds`, which was zero."""
+def _find_buckets(keys: U64, table: U32, buckets: OutU32) -> None:
     for i in range(len(keys)):
-        bounds[np.uint64(at(table, _cell(unpack(keys[i])[0])))] += 1
-    for bucket in range(1, len(bounds)):
-        bounds[bucket] += bounds[bucket - 1]
-    for i in range(len(keys) - 1, -1, -1):
-        key = keys[np.uint64(i)]
-        slot = np.uint64(at(table, _cell(unpack(key)[0])))
-        bounds[slot] -= 1
-        dealt[np.uint64(bounds[slot])] = key
+        buckets[i] = at(table, _cell(unpack(keys[i])[0]))
+
+
+@kernel
+def _find_groups(keys: U64, most: int, groups: OutU32) -> int:
+    """Number at most `most` equal ranges of sources, and return how many there are."""
+    low, high, shift = np.uint32(0xFFFFFFFF), np.uint32(0), np.uint32(0)
+    for i in range(len(keys)):
+        groups[i] = source = np.uint32(unpack(keys[i])[0])
+        low, high = min(low, source), max(high, source)
+    while np.int64(high - low) >> np.int64(shift) >= most:
+        shift = np.uint32(shift + 1)
+    for i in range(len(keys)):
+        groups[i] = np.uint32(groups[i] - low) >> shift
+    return int(np.int64(high - low) >> np.int64(shift)) + 1
+
+
+@kernel
+def _deal(keys: U64, groups: U32, bounds: OutI64, dealt: OutU64) -> None:
+    """Put keys in order of group, stably, and leave where each group starts in `bounds`, which was zero.
+
+    Each step reads for the next before it writes: many virtual machines let no load pass a store whose
+    address is not yet known.
+    """
+    last = len(keys) - 1
+    if last < 0:
+        return
+    following = groups[0]
+    for i in range(len(keys)):
+        group, following = following, groups[np.uint64(min(i + 1, last))]
+        bounds[group] += 1
+    for i in range(1, len(bounds)):
+        bounds[i] += bounds[i - 1]
+    for i in range(last, -1, -1):
+        group, following, key = following, groups[np.uint64(max(i - 1, 0))], keys[np.uint64(i)]
+        bounds[group] = place = bounds[group] - 1
+        dealt[np.uint64(place)] = key
+
+
+@kernel
+def _insertion_sort(keys: OutU64) -> bool:
+    """Sort, or give up where that takes too many moves."""
+    allowed, highest = len(keys) // 4, keys[0]
+    for i in range(1, len(keys)):
+        key, place = keys[np.uint64(i)], i
+        allowed += _MOVES_PER_KEY
+        if key >= highest:
+            highest = key
+            continue
+        while place and keys[np.uint64(place - 1)] > key:
+            keys[np.uint64(place)] = keys[np.uint64(place - 1)]
+            place -= 1
+        keys[np.uint64(place)] = key
+        allowed -= i - place
+        if allowed < 0:
+            return False
+    return True

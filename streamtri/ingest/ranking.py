@@ -5,7 +5,7 @@ Nodes are ordered by degree class, two to each doubling, and by id within a clas
 a crawl's own order has. Degrees are taken before repeats are dropped, which saves a sort.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -58,16 +58,19 @@ def count_targets(run: Run, targets: Column, nodes: int) -> np.ndarray:
     return counts
 
 
-def assign_ranks(weights: np.ndarray) -> int:
+def assign_ranks(weights: np.ndarray, mapper: Callable[..., Iterator[None]] = map) -> int:
     """Turn weights into ranks, in place, and return the number of nodes.
 
     A weight is 2 x degree + 1, or 0 for a code that is no node; that code's rank is ABSENT.
     """
-    sizes = np.zeros(_CLASSES, np.int64)
-    _class_sizes(weights, sizes)
-    nodes = int(sizes[1:].sum())
-    _assign(weights, np.cumsum(sizes[::-1])[::-1] - sizes)
-    return nodes
+    parts = [weights[start:stop] for start, stop in steps(len(weights), 4)]
+    sizes = np.zeros((len(parts), _CLASSES), np.int64)
+    list(mapper(lambda part: _class_sizes(parts[part], sizes[part]), range(len(parts))))
+    # Ranks go out by class, the highest first, and within a class by part.
+    in_turn = sizes[:, ::-1].T
+    starts = (in_turn.cumsum().reshape(in_turn.shape) - in_turn).T[:, ::-1].copy()
+    list(mapper(lambda part: _assign(parts[part], starts[part]), range(len(parts))))
+    return int(sizes[:, 1:].sum())
 
 
 @helper

@@ -103,6 +103,11 @@ class Sorter:
 
 def sorted_unique(keys: np.ndarray) -> np.ndarray:
     keys.sort()
+    return without_repeats(keys)
+
+
+def without_repeats(keys: np.ndarray) -> np.ndarray:
+    """Of ascending keys, in place."""
     return keys[: _drop_repeats(keys)]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
-from streamtri.engine.memory import zeros
+from streamtri.engine.memory import Recycler, zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import InputError
@@ -69,16 +69,17 @@ def _check_count(nodes: int) -> None:
 class _Integers:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._range = IdRange()
+        self._range, self._recycler = IdRange(), Recycler()
         self._narrow, self._wide = run.scratch.column(np.uint32), run.scratch.column(np.uint64)
 
     def add_all(self, batches: Iterable[Pairs]) -> None:
         """In any order, since the edges are about to be sorted."""
         for extremes in self._run.map(self._add, batches, self._run.threads):
             self._range.include(extremes)
+        del self._recycler
 
     def _add(self, batch: Pairs) -> np.ndarray:
-        narrow = np.empty(len(batch.ids), np.uint32)
+        narrow = self._recycler.empty(len(batch.ids), np.uint32)
         if _narrow(np.ascontiguousarray(batch.ids).view(np.uint64), narrow):
             self._narrow.append(narrow)
             return narrow.max(keepdims=True)

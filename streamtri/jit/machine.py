@@ -59,16 +59,23 @@ def word_at(typing: Any, data: Any, index: Any) -> Any:
 
 
 @intrinsic
-def non_digits(typing: Any, data: Any, index: Any) -> Any:
-    """A bit for each of the 64 bytes from data[index] on that is not an ASCII digit."""
+def bytes_outside(typing: Any, data: Any, index: Any, low: Any, high: Any) -> Any:
+    """A bit for each of the 64 bytes from data[index] on that is not within low..high."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(8), 64)
-        pointer = builder.bitcast(element_pointer(context, builder, signature, args, 64), vector.as_pointer())
-        values = builder.sub(builder.load(pointer, align=1), ir.Constant(vector, [ord("0")] * 64))
-        return builder.bitcast(builder.icmp_unsigned(">", values, ir.Constant(vector, [9] * 64)), INT64)
+        vector = ir.VectorType(_BYTE, 64)
 
-    return types.uint64(data, index), emit
+        def splat(value: Any) -> Any:
+            one = builder.insert_element(ir.Constant(vector, None), builder.trunc(value, _BYTE), INT32(0))
+            return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(INT32, 64), None))
+
+        pointer = builder.bitcast(element_pointer(context, builder, signature, args, 64), vector.as_pointer())
+        values = builder.sub(builder.load(pointer, align=1), splat(args[2]))
+        return builder.bitcast(
+            builder.icmp_unsigned(">", values, splat(builder.sub(args[3], args[2]))), INT64
+        )
+
+    return types.uint64(data, index, types.int64, types.int64), emit
 
 
 @intrinsic

@@ -17,8 +17,9 @@ from typing import Any
 
 import numpy as np
 
+from streamtri.engine.memory import Recycler
 from streamtri.engine.rounds import Rounds, held_spans, least_held_bytes
-from streamtri.engine.run import Run, Workspace
+from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.jit.arrays import (
     add_where,
@@ -57,13 +58,11 @@ def _count_share(run: Run, graph: Store) -> list[np.ndarray]:
     spare = run.budget.require(_least_bytes(graph, run.threads), f"exact counts of {graph.nodes:,} nodes")
     hubs = choose_hubs(graph.up, spare)
     counters, matrix = Tally(graph.nodes), build_matrix(run, graph.up, hubs)
-    workspace = Workspace(np.uint32)
+    recycler = Recycler()
 
     def visit(held: Window, window: Window) -> None:
-        common, places = (
-            workspace.take(len(window.offsets)),
-            np.zeros((3, graph.up.longest + LANES), np.uint32),
-        )
+        common = recycler.empty(len(window.offsets), np.uint32)
+        places = np.zeros((3, graph.up.longest + LANES), np.uint32)
         _find_common_starts(window.offsets, window.targets, common)
         _count(*held, *window, hubs, matrix, common, places[0], places[1], places[2], *counters.arrays())
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.engine.memory import zeros
+from streamtri.engine.memory import Recycler, zeros
 from streamtri.engine.rows import Rows
-from streamtri.engine.run import Run, Workspace
+from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.jit.arrays import has_row, list_range, prefetch_words, row_of
 from streamtri.jit.compiler import I64, U32, U64, OutU8, OutU32, helper, kernel
@@ -32,7 +32,7 @@ class Minima:
     def __init__(self, run: Run, rows: Rows, width: int) -> None:
         self._run, self._index, self._locks = run, rows.index, zeros(rows.count + 1, np.uint8)
         self._values = zeros((rows.count + 1) * width + LANES, np.uint32)
-        self._memos, self._matches = Workspace(np.uint32), Workspace(np.uint32)
+        self._memos, self._matches = Recycler(), Recycler()
 
     def start(self, seeds: np.ndarray) -> None:
         self._seeds, values = seeds, self._values
@@ -41,7 +41,7 @@ class Minima:
         )
 
     def _memo(self) -> np.ndarray:
-        memo = self._memos.take(_LABELS + _REMEMBERED * MOST_PASSES + 16)
+        memo = self._memos.empty(_LABELS + _REMEMBERED * MOST_PASSES + 16, np.uint32)
         memo = memo[-memo.ctypes.data % 64 // 4 :]  # from the start of a cache line
         _start_memo(self._seeds, memo)
         return memo
@@ -50,8 +50,8 @@ class Minima:
         _find(*up, self._index, len(self._seeds), self._memo(), self._values, self._locks)
 
     def matches(self, up: Window) -> np.ndarray:
-        """For each entry, the passes in which its two ends agree. The thread's next call overwrites them."""
-        matches = self._matches.take(len(up.targets))
+        """For each entry, the passes in which its two ends agree."""
+        matches = self._matches.empty(len(up.targets), np.uint32)
         _match(*up, self._index, len(self._seeds), self._memo(), self._values, matches)
         return matches
 

@@ -101,7 +101,7 @@ class _Passes:
             minima.start(self._seeds[first:stop])
             run.each(
                 lambda span: minima.find(up.window(*span)),
-                run.spans(up),
+                run.spans(up, entry_bytes=8),
                 f"passes {first + 1}-{stop} of {passes}, minima",
             )
             run.each(match, run.spans(up, entry_bytes=8), f"passes {first + 1}-{stop} of {passes}, matches")

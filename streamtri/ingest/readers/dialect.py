@@ -65,10 +65,16 @@ def head_lines(stream: TextStream, most: int | None = None) -> list[Line]:
 
 
 def is_comment(text: str, marks: str | None) -> bool:
-    starts = tuple(
-        mark * 2 if mark == "/" else mark for mark in (DEFAULT_COMMENTS if marks is None else marks)
+    text = text.lstrip()
+    return (
+        bool(text)
+        and text[0] in (DEFAULT_COMMENTS if marks is None else marks)
+        and (text[0] != "/" or text[:2] == "//")
     )
-    return text.lstrip().startswith(starts)
+
+
+def _holds_data(line: Line, reading: Reading) -> bool:
+    return bool(line.text.strip(' \t,;|"')) and not is_comment(line.text, reading.comments)
 
 
 def is_number(text: str) -> bool:
@@ -138,16 +144,14 @@ class _Detector:
 
     def __init__(self, stream: TextStream, reading: Reading, keys: int, single: bool) -> None:
         self.name, self.reading, self.keys, self.single = stream.name, reading, keys, single
-        lines = head_lines(stream)
+        lines = head_lines(stream, 2 * _SAMPLE_LINES)
+        if sum(_holds_data(line, reading) for line in lines) <= _SAMPLE_LINES:
+            lines = head_lines(stream)
         self.skip = _NO_LINE
         self.separators = _given_separators(reading.delimiter)
         if lines and (hint := re.fullmatch(r'"?sep=([^"])"?', lines[0].text)):
             self.skip, self.separators = lines.pop(0), self.separators or hint[1]
-        data = (
-            line
-            for line in lines
-            if line.text.strip(' \t,;|"') and not is_comment(line.text, reading.comments)
-        )
+        data = (line for line in lines if _holds_data(line, reading))
         self.lines = [line for line, _ in zip(data, range(_SAMPLE_LINES), strict=False)]
         first = self.lines[0].number if self.lines else 0
         self.remarks = [line for line in lines[:first] if line.number < first and line.text.strip(' \t,;|"')]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamtri.engine.memory import Recycler
 from streamtri.errors import InputError
 from streamtri.ingest.batches import Batch, NamedPairs, Pairs, Reading
 from streamtri.ingest.readers import fields
@@ -50,6 +51,7 @@ def parse_columns(stream: TextStream, reading: Reading, dialect: Dialect) -> Ite
     settings[[fields.AS_NAMES, fields.COLLAPSE, fields.HEADER_SPLIT]] = dialect.names, collapse, len(first)
     settings[fields.MOST_FIELDS] = dialect.most_fields
     settings[fields.STRICT_COMMENTS] = (dialect.names or not dialect.rows) and reading.comments is None
+    recycler = Recycler()
 
     def boundary(buffer: bytearray, length: int) -> int:
         stop = line_boundary(buffer, length)
@@ -59,7 +61,7 @@ def parse_columns(stream: TextStream, reading: Reading, dialect: Dialect) -> Ite
 
     def parse(data: np.ndarray) -> tuple[Batch, np.ndarray, bytes]:
         per_row = 4 if dialect.names else 2
-        out = np.empty(per_row * fields.count_line_ends(data), np.int64)
+        out = recycler.empty(per_row * fields.most_lines(data), np.int64)
         report = np.zeros(fields.REPORT, np.int64)
         fields.parse_lines(data, kinds, settings, header, out, report)
         out = out[: per_row * report[fields.ROWS]]

@@ -11,7 +11,7 @@ import numpy as np
 from streamtri.ingest.readers.text_stream import PADDING
 from streamtri.jit.arrays import compare_bytes
 from streamtri.jit.compiler import I64, U8, OutI64, OutU8, helper, kernel
-from streamtri.jit.machine import at, non_digits, trailing_zeros, word_at
+from streamtri.jit.machine import at, bytes_outside, count_ones, trailing_zeros, word_at
 
 # What a byte is to the parser. COMMENT applies at the start of a line, QUOTE at the start of a field.
 SEPARATOR, BLANK, END, QUOTE, COMMENT = 1, 2, 4, 8, 16
@@ -315,7 +315,7 @@ def parse_lines(data: OutU8, kinds: U8, settings: I64, header: U8, out: OutI64, 
         extra, marks, base = 0, u64(0), position
         while plain and position < limit:
             if not rows & 1 or not marks & (marks - u64(1)):
-                marks, base = non_digits(data, position), position
+                marks, base = bytes_outside(data, position, _ZERO, _ZERO + 9), position
             middle = base + trailing_zeros(marks)
             marks &= marks - u64(1)
             end = base + trailing_zeros(marks)
@@ -350,11 +350,12 @@ def parse_lines(data: OutU8, kinds: U8, settings: I64, header: U8, out: OutI64, 
 
 
 @kernel
-def count_line_ends(data: U8) -> int:
-    count = np.uint32(0)
-    for i in range(len(data)):
-        count = np.uint32(count + np.uint32((data[i] == _LF) | (data[i] == _CR)))
-    return int(count)
+def most_lines(data: U8) -> int:
+    """A bound on the lines of a chunk."""
+    count = 1
+    for position in range(0, len(data) - PADDING, 64):
+        count += count_ones(~bytes_outside(data, position, _LF, _CR))
+    return count
 
 
 @kernel

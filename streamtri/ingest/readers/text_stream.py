@@ -13,6 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
+from streamtri.engine.memory import Recycler
 from streamtri.errors import InputError, UsageError
 from streamtri.ingest.batches import Reading
 from streamtri.units import MIB
@@ -63,7 +64,7 @@ class TextStream:
     def __init__(self, name: str, file: IO[bytes], reading: Reading) -> None:
         self.name, self._reading = name, reading
         self._counted = _Counted(file)
-        self._size = _file_size(file)
+        self._size, self._recycler = _file_size(file), Recycler()
         self._source: Any = io.BufferedReader(self._counted)
         for magic, compression in _COMPRESSIONS.items():
             if re.match(magic, self._counted.start):
@@ -141,7 +142,7 @@ class TextStream:
                 reported = self._counted.count
                 if stop:
                     buffer[stop : stop + PADDING] = b"\n" * PADDING
-                    yield np.frombuffer(buffer, np.uint8, stop + PADDING)
+                    yield self._recycler.lend(buffer, stop + PADDING, np.uint8)
                 if len(carry) > MAX_LINE_BYTES:
                     raise LineTooLong
 
@@ -149,12 +150,12 @@ class TextStream:
         """A buffer holding `carry` and about `size` more bytes, its length, and whether the text has ended."""
         if self._decoder is not None and size:
             more = self._read_raw(size)
-            buffer = bytearray(carry + self._decode(more, not more) + bytes(PADDING))
-            return buffer, len(buffer) - PADDING, not more
-        buffer = bytearray(len(carry) + size + PADDING)
+            buffer, length, _ = self._extend(carry + self._decode(more, not more), 0)
+            return buffer, length, not more
+        buffer = self._recycler.buffer(len(carry) + size + PADDING)
         buffer[: len(carry)] = carry
         with self._explained():
-            got = self._source.readinto(memoryview(buffer)[len(carry) : -PADDING]) if size else 0
+            got = self._source.readinto(memoryview(buffer)[len(carry) :][:size]) if size else 0
         return buffer, len(carry) + got, not got
 
 
