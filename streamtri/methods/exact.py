@@ -32,10 +32,10 @@ from streamtri.jit.arrays import (
 )
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load, load_first, members, minimum, splat, store, where
-from streamtri.jit.machine import at, count_ones, trailing_zeros
+from streamtri.jit.machine import at, count_ones
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.hub_matrix import build_matrix, choose_hubs, matrix_bytes
-from streamtri.store.lists import Window
+from streamtri.store.lists import Window, common_starts
 from streamtri.store.reader import Store
 
 
@@ -63,29 +63,11 @@ def _count_share(run: Run, graph: Store) -> list[np.ndarray]:
     def visit(held: Window, window: Window) -> None:
         common = recycler.empty(len(window.offsets), np.uint32)
         places = np.zeros((3, graph.up.longest + LANES), np.uint32)
-        _find_common_starts(window.offsets, window.targets, common)
+        common_starts(window.offsets, window.targets, common)
         _count(*held, *window, hubs, matrix, common, places[0], places[1], places[2], *counters.arrays())
 
     Rounds(run, graph.up, spare - matrix.nbytes).scan(visit, lambda: [counters.total()], "counting")
     return [counters.total()]
-
-
-@kernel
-def _find_common_starts(offsets: I64, targets: U32, common: OutU32) -> None:
-    """How many entries each list begins with that the list before it does, if that is 2 or more."""
-    common[0] = common[len(offsets) - 1] = 0
-    for index in range(1, len(offsets) - 1):
-        before, start = list_range(offsets, index - 1)
-        most, length = min(start - before, at(offsets, index + 1) - at(offsets, index)), 0
-        while length < most and most > 1:
-            count = min(LANES, most - length)
-            same = equal(
-                load_first(targets, before + length, count), load_first(targets, start + length, count)
-            )
-            length += trailing_zeros(~same)
-            if same != (1 << LANES) - 1:
-                break
-        common[np.uint64(index)] = min(length, most) * (length > 1)
 
 
 @helper
@@ -187,7 +169,7 @@ def _count(
             total, k = total + found, k + 1
         tally(own, shared, first + index, total)
         reach = k - start if total > before else reach
-        staying = min(reach, at(common, index + 1))
+        staying = min(reach, at(common, index + 1)) if at(common, index + 1) > 1 else 0
         for i in range(staying, reach):
             tally(own, shared, at(targets, start + i), at(as_w, i) + at(as_v, i) * at(weights, i))
             total -= at(as_v, i)

@@ -2,7 +2,8 @@
 
 A scan of the `up` lists finds the minima: a node's labels lower the rows of the nodes in its list, and theirs
 lower its own. A node with no row takes its minima from its list when its matches are counted. Hashing is the
-greatest cost, so each thread remembers the labels of the nodes that it met last.
+greatest cost, so each thread remembers the labels of the hubs and of the nodes that it met last. Where consecutive lists
+start alike, as in a crawl, it also keeps the minima over that start, and lowers its rows once for them all.
 """
 
 from typing import Any
@@ -11,19 +12,27 @@ import numpy as np
 
 from streamtri.engine.memory import Recycler, zeros
 from streamtri.engine.rows import Rows
-from streamtri.engine.run import Run
+from streamtri.engine.run import PerThread, Run
 from streamtri.engine.windows import steps
 from streamtri.jit.arrays import has_row, list_range, prefetch_words, row_of
 from streamtri.jit.compiler import I64, U32, U64, OutU8, OutU32, helper, kernel
 from streamtri.jit.hashing import murmur_key, murmur_lanes, murmur_seed
 from streamtri.jit.lanes import LANES, equal, load, minimum, splat, store, store_first
 from streamtri.jit.machine import at, count_ones, prefetch, try_lock, unlock
-from streamtri.store.lists import Window
+from streamtri.store.lists import Window, common_starts
 
 MOST_PASSES = 64
-_REMEMBERED, _NONE = 1024, 0xFFFFFFFF
-# A thread's memo holds the minima of the node at hand, the seeds, who is remembered, and their labels.
-_SEEDS, _WHO, _LABELS = MOST_PASSES, 2 * MOST_PASSES, 2 * MOST_PASSES + _REMEMBERED
+_NONE = 0xFFFFFFFF
+_HUBS, _RECENT = 8192, 1024  # whose labels are remembered
+_DEEPEST = 256  # places of a common start
+# A memo has these parts, all but the last made of MOST_PASSES lanes at a time.
+_SEEDS = 0
+_MINE = _SEEDS + MOST_PASSES
+_LEAST = _MINE + MOST_PASSES  # over the first 0, 1, 2... entries of a list
+_PENDING = _LEAST + MOST_PASSES * (_DEEPEST + 2)  # for the rows of the first 1, 2, 3... entries
+_LABELS = _PENDING + MOST_PASSES * _DEEPEST
+_WHO = _LABELS + MOST_PASSES * (_HUBS + _RECENT)
+_MEMO = _WHO + _HUBS + _RECENT
 
 
 class Minima:
@@ -32,42 +41,46 @@ class Minima:
     def __init__(self, run: Run, rows: Rows, width: int) -> None:
         self._run, self._index, self._locks = run, rows.index, zeros(rows.count + 1, np.uint8)
         self._values = zeros((rows.count + 1) * width + LANES, np.uint32)
-        self._memos, self._matches = Recycler(), Recycler()
+        self._arrays = Recycler()
 
     def start(self, seeds: np.ndarray) -> None:
-        self._seeds, values = seeds, self._values
+        self._width, self._memos, values = len(seeds), PerThread(lambda: _new_memo(seeds)), self._values
         self._run.each(
             lambda span: values[span[0] : span[1]].fill(_NONE), steps(len(values), 1), "clearing minima"
         )
 
-    def _memo(self) -> np.ndarray:
-        memo = self._memos.empty(_LABELS + _REMEMBERED * MOST_PASSES + 16, np.uint32)
-        memo = memo[-memo.ctypes.data % 64 // 4 :]  # from the start of a cache line
-        _start_memo(self._seeds, memo)
-        return memo
+    def _arguments(self, up: Window) -> tuple[Any, ...]:
+        common = self._arrays.empty(len(up.offsets), np.uint32)
+        common_starts(up.offsets, up.targets, common)
+        return *up, common, self._index, self._width, self._memos.get(), self._values
 
     def find(self, up: Window) -> None:
-        _find(*up, self._index, len(self._seeds), self._memo(), self._values, self._locks)
+        _find(*self._arguments(up), self._locks)
 
     def matches(self, up: Window) -> np.ndarray:
         """For each entry, the passes in which its two ends agree."""
-        matches = self._matches.empty(len(up.targets), np.uint32)
-        _match(*up, self._index, len(self._seeds), self._memo(), self._values, matches)
+        matches = self._arrays.empty(len(up.targets), np.uint32)
+        _match(*self._arguments(up), matches)
         return matches
 
 
+def _new_memo(seeds: np.ndarray) -> np.ndarray:
+    memo = zeros(_MEMO, np.uint32)
+    memo[_LEAST : _LEAST + MOST_PASSES] = memo[_PENDING:_LABELS] = memo[_WHO:] = _NONE
+    _prepare_seeds(seeds, memo)
+    return memo
+
+
 @kernel
-def _start_memo(seeds: U32, memo: OutU32) -> None:
+def _prepare_seeds(seeds: U32, memo: OutU32) -> None:
     for i in range(len(seeds)):
         memo[_SEEDS + i] = murmur_seed(seeds[i])
-    for i in range(_WHO, _LABELS):
-        memo[i] = _NONE
 
 
 @helper
 def _labels(node: Any, width: int, memo: OutU32) -> Any:
     """Where the memo has the node's labels."""
-    slot = node & (_REMEMBERED - 1)
+    slot = node if node < _HUBS else _HUBS + (node & (_RECENT - 1))
     place = _LABELS + slot * ((width + LANES - 1) & -LANES)
     if at(memo, _WHO + slot) != node:
         memo[np.uint64(_WHO + slot)], key = node, murmur_key(node)
@@ -77,92 +90,151 @@ def _labels(node: Any, width: int, memo: OutU32) -> Any:
 
 
 @helper
-def _least_labels(targets: U32, start: Any, stop: Any, width: int, memo: OutU32) -> None:
-    """Leave the minima over some entries at the start of the memo."""
+def _lesser(one: Any, other: Any, to: Any, width: int, memo: OutU32) -> None:
     for lane in range(0, width, LANES):
-        store(memo, lane, splat(_NONE))
-    for entry in range(start, stop):
-        place = _labels(at(targets, entry), width, memo)
-        for lane in range(0, width, LANES):
-            store(memo, lane, minimum(load(memo, lane), load(memo, place + lane)))
+        store(memo, to + lane, minimum(load(memo, one + lane), load(memo, other + lane)))
+
+
+@helper
+def _least_labels(
+    targets: U32, start: Any, stop: Any, known: Any, staying: Any, width: int, memo: OutU32
+) -> Any:
+    """Where the memo has the minima over a list. It had those over the first `known` entries, and keeps those up to `staying`."""
+    least = _LEAST + MOST_PASSES * known
+    for entry in range(start + known, stop):
+        further = _LEAST + MOST_PASSES * (min(entry - start, staying) + 1)
+        _lesser(least, _labels(at(targets, entry), width, memo), further, width, memo)
+        least = further
+    return least
 
 
 @helper
 def _lower(row: Any, place: Any, width: int, memo: U32, minima: OutU32, locks: OutU8) -> None:
-    """Lower a row to the values at a place in the memo."""
+    """Lower a row to the values at a place in the memo. A hub's seldom changes, and then needs no lock."""
     same = -1
     for lane in range(0, width, LANES):
         old = load(minima, row * width + lane)
         same &= equal(old, minimum(old, load(memo, place + lane)))
-    if same != (1 << LANES) - 1:
-        while not try_lock(locks, row):
-            pass
-        for lane in range(0, width, LANES):
-            least = minimum(load(minima, row * width + lane), load(memo, place + lane))
-            store_first(minima, row * width + lane, width - lane, least)
-        unlock(locks, row)
+    if same == (1 << LANES) - 1:
+        return
+    while not try_lock(locks, row):
+        pass
+    for lane in range(0, width, LANES):
+        least = minimum(load(minima, row * width + lane), load(memo, place + lane))
+        store_first(minima, row * width + lane, width - lane, least)
+    unlock(locks, row)
+
+
+@helper
+def _prefetch_row(targets: U32, entry: Any, index: U64, width: int, minima: U32) -> None:
+    """For an entry a little further on."""
+    last = len(targets) - 1
+    prefetch(index, at(targets, min(entry + 24, last)) >> 5)
+    prefetch_words(minima, row_of(index, at(targets, min(entry + 12, last))) * width, width)
 
 
 @helper
 def _find_any(
-    first: int, offsets: I64, targets: U32, index: U64, width: int, memo: OutU32, minima: OutU32, locks: OutU8
+    first: int,
+    offsets: I64,
+    targets: U32,
+    common: U32,
+    index: U64,
+    width: int,
+    memo: OutU32,
+    minima: OutU32,
+    locks: OutU8,
 ) -> None:
-    last = len(targets) - 1
+    known = staying = 0
     for i in range(len(offsets) - 1):
         start, stop = list_range(offsets, i)
+        shared, staying = staying, min(at(common, i + 1), _DEEPEST)
+        known = min(known, shared)
         if start == stop:
             continue
-        place = _labels(first + i, width, memo)
-        for entry in range(start, stop):
-            prefetch(index, at(targets, min(entry + 24, last)) >> 5)
-            prefetch_words(minima, row_of(index, at(targets, min(entry + 12, last))) * width, width)
-            _lower(row_of(index, at(targets, entry)), place, width, memo, minima, locks)
+        mine = _labels(first + i, width, memo)
+        for entry in range(start + max(shared, staying), stop):
+            _prefetch_row(targets, entry, index, width, minima)
+            _lower(row_of(index, at(targets, entry)), mine, width, memo, minima, locks)
+        for place in range(shared - 1, staying - 1, -1):
+            pending = _PENDING + MOST_PASSES * place
+            _lesser(mine, pending, _MINE, width, memo)
+            mine = _MINE
+            for lane in range(0, width, LANES):
+                store(memo, pending + lane, splat(_NONE))
+            _lower(row_of(index, at(targets, start + place)), mine, width, memo, minima, locks)
+        if staying:
+            pending = _PENDING + MOST_PASSES * (staying - 1)
+            _lesser(mine, pending, pending, width, memo)
         if has_row(index, first + i):
-            _least_labels(targets, start, stop, width, memo)
-            _lower(row_of(index, first + i), 0, width, memo, minima, locks)
+            least, known = _least_labels(targets, start, stop, known, staying, width, memo), staying
+            _lower(row_of(index, first + i), least, width, memo, minima, locks)
 
 
 @helper
 def _match_any(
-    first: int, offsets: I64, targets: U32, index: U64, width: int, memo: OutU32, minima: U32, matches: OutU32
+    first: int,
+    offsets: I64,
+    targets: U32,
+    common: U32,
+    index: U64,
+    width: int,
+    memo: OutU32,
+    minima: U32,
+    matches: OutU32,
 ) -> None:
-    last, valid = len(targets) - 1, np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(64 - width)
+    valid, known = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(64 - width), 0
     for i in range(len(offsets) - 1):
         start, stop = list_range(offsets, i)
+        known, staying, mine = min(known, at(common, i)), min(at(common, i + 1), _DEEPEST), np.int64(_MINE)
         if has_row(index, first + i):
-            mine = row_of(index, first + i) * width
             for lane in range(0, width, LANES):
-                store(memo, lane, load(minima, mine + lane))
+                store(memo, _MINE + lane, load(minima, row_of(index, first + i) * width + lane))
         elif stop - start == 1:  # A leaf's one neighbour is not a neighbour of itself.
             matches[np.uint64(start)] = 0
             continue
         else:
-            _least_labels(targets, start, stop, width, memo)
+            mine, known = _least_labels(targets, start, stop, known, staying, width, memo), staying
         for entry in range(start, stop):
-            prefetch(index, at(targets, min(entry + 24, last)) >> 5)
-            prefetch_words(minima, row_of(index, at(targets, min(entry + 12, last))) * width, width)
+            _prefetch_row(targets, entry, index, width, minima)
             theirs, same = row_of(index, at(targets, entry)) * width, 0
             for lane in range(0, width, LANES):
-                same |= equal(load(memo, lane), load(minima, theirs + lane)) << lane
+                same |= equal(load(memo, mine + lane), load(minima, theirs + lane)) << lane
             matches[np.uint64(entry)] = count_ones(np.uint64(same) & valid)
 
 
 # The loops over lanes are a fifth faster where the compiler knows the width.
 @kernel
 def _find(
-    first: int, offsets: I64, targets: U32, index: U64, width: int, memo: OutU32, minima: OutU32, locks: OutU8
+    first: int,
+    offsets: I64,
+    targets: U32,
+    common: U32,
+    index: U64,
+    width: int,
+    memo: OutU32,
+    minima: OutU32,
+    locks: OutU8,
 ) -> None:
     if width == MOST_PASSES:
-        _find_any(first, offsets, targets, index, int(MOST_PASSES), memo, minima, locks)
+        _find_any(first, offsets, targets, common, index, int(MOST_PASSES), memo, minima, locks)
     else:
-        _find_any(first, offsets, targets, index, width, memo, minima, locks)
+        _find_any(first, offsets, targets, common, index, width, memo, minima, locks)
 
 
 @kernel
 def _match(
-    first: int, offsets: I64, targets: U32, index: U64, width: int, memo: OutU32, minima: U32, matches: OutU32
+    first: int,
+    offsets: I64,
+    targets: U32,
+    common: U32,
+    index: U64,
+    width: int,
+    memo: OutU32,
+    minima: U32,
+    matches: OutU32,
 ) -> None:
     if width == MOST_PASSES:
-        _match_any(first, offsets, targets, index, int(MOST_PASSES), memo, minima, matches)
+        _match_any(first, offsets, targets, common, index, int(MOST_PASSES), memo, minima, matches)
     else:
-        _match_any(first, offsets, targets, index, width, memo, minima, matches)
+        _match_any(first, offsets, targets, common, index, width, memo, minima, matches)

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.jit.arrays import pack, unpack
+from streamtri.jit.arrays import list_range, pack, unpack
 from streamtri.jit.compiler import I64, U32, U64, OutI64, OutU32, OutU64, kernel
+from streamtri.jit.lanes import LANES, equal, load_first
+from streamtri.jit.machine import at, trailing_zeros
 from streamtri.store.column import Column
 
 _OFFSETS_PER_WRITE = 1 << 17
@@ -117,6 +119,24 @@ def reversed_keys(first: int, offsets: I64, targets: U32, keys: OutU64) -> None:
     for i in range(len(offsets) - 1):
         for entry in range(offsets[i] - offsets[0], offsets[i + 1] - offsets[0]):
             keys[np.uint64(entry)] = pack(targets[np.uint64(entry)], first + i)
+
+
+@kernel
+def common_starts(offsets: I64, targets: U32, common: OutU32) -> None:
+    """For how many entries each list of a window starts as the one before it does, and then a 0."""
+    common[0] = common[len(offsets) - 1] = 0
+    for index in range(1, len(offsets) - 1):
+        before, start = list_range(offsets, index - 1)
+        most, length, same = min(start - before, at(offsets, index + 1) - at(offsets, index)), 0, LANES
+        while same == LANES and length < most:
+            count = min(LANES, most - length)
+            ours, theirs = (
+                load_first(targets, start + length, count),
+                load_first(targets, before + length, count),
+            )
+            same = trailing_zeros(~equal(ours, theirs))
+            length += same
+        common[np.uint64(index)] = min(length, most)
 
 
 @kernel
