@@ -3,7 +3,9 @@ import statistics
 import subprocess
 import sys
 from pathlib import Path
+from random import Random
 
+import networkx as nx
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -36,6 +38,19 @@ def any_limits(request, monkeypatch):
         monkeypatch.setattr(LIMITS, "text_bytes", 64)
         monkeypatch.setattr(LIMITS, "mapped_bytes", 64)
         monkeypatch.setattr(LIMITS, "spare_bytes", 160)
+
+
+@pytest.fixture
+def crawl():
+    """Sites whose pages mostly copy the links of the page before, so that consecutive lists start alike."""
+    random, graph = Random(1), nx.gnp_random_graph(40, 0.5, seed=1)
+    for size in (1, 2, 3, 9, 20, 35):
+        links = random.sample(range(len(graph)), size)
+        for page in range(len(graph), len(graph) + 25):
+            if random.random() < 0.4:
+                links[random.randrange(size)] = random.randrange(page)
+            graph.add_edges_from((page, link) for link in links)
+    return graph
 
 
 @pytest.fixture

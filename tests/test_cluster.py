@@ -52,6 +52,7 @@ def test_by_address(cli, client, graph):
     assert cli(*arguments, "--json")["triangles"] == streamtri.count(graph).triangles
     assert "--method sketch cannot" in cli(*arguments, "--method", "sketch", status=2)
     assert "cannot reach" in cli("count", graph.path, "--scheduler", "bad://127.0.0.1:1", status=1)
+    assert "no TLS settings" in cli("count", graph.path, "--scheduler", "tls://127.0.0.1:1", status=1)
     assert "--memory 60M is too little" in cli(*arguments, "--memory", "60M", status=1)
 
 

@@ -41,6 +41,13 @@ def test_long_lists_in_many_rounds(any_limits):
     assert (result.scans > 20) == (LIMITS.spare_bytes < 1000)
 
 
+@pytest.mark.parametrize("matrix", [True, False])
+def test_lists_that_start_alike(any_limits, crawl, monkeypatch, matrix):
+    if not matrix:
+        monkeypatch.setattr("streamtri.methods.exact.choose_hubs", lambda up, spare: 0)
+    assert streamtri.count(crawl).node_triangles.tolist() == [nx.triangles(crawl, n) for n in sorted(crawl)]
+
+
 def test_published_counts(graphs):
     with (graphs / "expected.tsv").open() as table:
         for row in csv.DictReader(table, delimiter="\t"):
@@ -69,4 +76,6 @@ def test_processor_without_wide_vectors(cli, tmp_path):
     graph = streamtri.generate("gnp", tmp_path / "g.h5", nodes=200, p=0.4)
     assert abs(graph.edges - 0.4 * 19_900) < 300
     plain = os.environ | {"NUMBA_CPU_NAME": "generic"}
-    assert cli("count", graph.path, "--json", env=plain)["triangles"] == streamtri.count(graph).triangles
+    for method in ("exact", "minwise-memory", "sketch"):
+        found = cli("count", graph.path, "--method", method, "--json", env=plain)
+        assert found["triangles"] == pytest.approx(streamtri.count(graph, method).triangles, rel=1e-12)

@@ -24,10 +24,7 @@ def reference(oracle, ranks, seed, passes):
     return {"minwise-external": external, "minwise-memory": memory}
 
 
-@pytest.mark.parametrize(("passes", "threads"), [(1, 1), (21, 3), (64, 2), (300, 1)])
-def test_equals_pass_by_pass_reference(any_limits, tmp_path, passes, threads):
-    oracle = nx.powerlaw_cluster_graph(30, 3, 0.7, seed=passes)
-    oracle.add_node(30)
+def check_against_reference(oracle, tmp_path, passes, threads):
     graph = streamtri.import_graph(oracle, tmp_path / "g.h5")
     with h5py.File(graph.path) as file:
         ranks = file["nodes/rank"][:]
@@ -36,6 +33,32 @@ def test_equals_pass_by_pass_reference(any_limits, tmp_path, passes, threads):
         assert result.node_triangles == pytest.approx(expected, rel=1e-11)
         assert result.triangles == pytest.approx(expected.sum() / 3)
         assert result.clustering.max() <= 1
+
+
+@pytest.mark.parametrize(("passes", "threads"), [(1, 1), (21, 3), (64, 2), (300, 1)])
+def test_equals_pass_by_pass_reference(any_limits, tmp_path, passes, threads):
+    oracle = nx.powerlaw_cluster_graph(30, 3, 0.7, seed=passes)
+    oracle.add_node(30)
+    check_against_reference(oracle, tmp_path, passes, threads)
+
+
+@pytest.mark.parametrize("passes", [11, 64])
+def test_lists_that_start_alike(crawl, tmp_path, passes):
+    check_against_reference(crawl, tmp_path, passes, 2)
+
+
+def test_more_than_a_thread_remembers(tmp_path):
+    oracle = nx.powerlaw_cluster_graph(12_000, 2, 0.7, seed=1)
+    oracle.add_edges_from(nx.complete_graph(range(12_000, 12_270)).edges)
+    oracle.add_edges_from((hub, page) for hub in range(12_000, 12_265) for page in range(12_270, 12_275))
+    check_against_reference(oracle, tmp_path, 9, 2)
+
+
+def test_threads_lose_no_minimum(tmp_path, monkeypatch):
+    graph = streamtri.generate("rmat", tmp_path / "g.h5", scale=15, seed=1)
+    monkeypatch.setattr("streamtri.engine.budget.LIMITS.window_bytes", 1 << 17)
+    one, many = (streamtri.count(graph, "minwise-memory", passes=640, threads=n) for n in (1, 4))
+    assert np.array_equal(one.node_triangles, many.node_triangles)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import h5py
 import networkx as nx
+import numpy as np
 import pytest
 
 import streamtri
@@ -91,3 +92,16 @@ def test_lists_that_outgrow_a_bucket(any_limits, tmp_path):
     graph = streamtri.import_graph(edges, tmp_path / "g.h5")
     streamtri.verify(graph)
     assert (graph.edges, streamtri.count(graph).triangles) == (1000, 1)
+
+
+@pytest.mark.parametrize("density", [0.01, 0.9])  # Short lists are sorted by insertion; long ones defeat it.
+def test_lists_from_edges_in_random_order(tmp_path, density):
+    random = np.random.default_rng(1)
+    upper = np.triu(random.random((600, 600)) < density, 1) | np.eye(600, k=1, dtype=bool)
+    edges = random.permutation(np.argwhere(upper | upper.T))
+    with h5py.File(streamtri.import_graph(edges, tmp_path / "g.h5").path) as file:
+        by_rank = file["nodes/by_rank"][:]
+        ranked = (upper | upper.T)[by_rank][:, by_rank]
+        for name, half in (("up", np.tril(ranked)), ("down", np.triu(ranked))):
+            assert np.array_equal(file[f"{name}/targets"][:], half.nonzero()[1])
+            assert np.array_equal(np.diff(file[f"{name}/offsets"][:]), half.sum(axis=1))

@@ -55,6 +55,11 @@ class Cluster:
         else:
             try:
                 dask.comm.get_address_host_port(str(scheduler))  # A client with a bad address fails to close.
+                if (
+                    str(scheduler).startswith("tls://")
+                    and not dask.Security().get_connection_args("client")["ssl_context"]
+                ):
+                    raise ValueError("Dask's configuration has no TLS settings")
                 self._client = cleanup.enter_context(
                     dask.Client(str(scheduler), timeout=CONNECT_SECONDS, set_as_default=False)
                 )

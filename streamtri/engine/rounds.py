@@ -1,6 +1,7 @@
 """Scanning lists against themselves, where as many as fit are held in memory at a time."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -37,6 +38,11 @@ def counted_entry_bytes(threads: int) -> int:
     return 4 + EntryTally.entry_bytes(threads)
 
 
+def estimate_counted_rounds(nodes: int, entries: float, threads: int, room: int) -> int:
+    """For lists that are yet to be made, and rounds that have an `EntryTally`."""
+    return math.ceil((8 * nodes + counted_entry_bytes(threads) * entries) / max(1, room))
+
+
 class Rounds:
     """Pairs each held range with every window of the run's share that does not end before it.
 
@@ -70,9 +76,7 @@ class Rounds:
         return [(max(low, first), high) for low, high in self._windows if high > first]
 
     def _window(self, held: Window, span: Span) -> Window:
-        inside = (
-            self._held is self._lists and held.first <= span[0] and span[1] < held.first + len(held.offsets)
-        )
+        inside = self._held is self._lists and held.span[0] <= span[0] and span[1] <= held.span[1]
         return held.part(*span) if inside else self._lists.window(*span)
 
     def in_order(self, visit: Callable[[Window, Window], Iterator[T]], label: str) -> Iterator[T]:

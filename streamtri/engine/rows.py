@@ -14,9 +14,8 @@ from streamtri.jit.machine import at, count_ones
 from streamtri.store.reader import Store
 
 
-def rows_bytes(nodes: int) -> int:
-    """If every node has a row."""
-    return 4 * nodes + nodes // 4
+def rows_bytes(nodes: int, rows: int) -> int:
+    return nodes // 4 + 4 * rows
 
 
 def estimate_rows(graph: Store) -> int:

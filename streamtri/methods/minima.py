@@ -49,18 +49,18 @@ class Minima:
             lambda span: values[span[0] : span[1]].fill(_NONE), steps(len(values), 1), "clearing minima"
         )
 
-    def _arguments(self, up: Window) -> tuple[Any, ...]:
+    def _arguments(self, up: Window, last: np.ndarray) -> tuple[Any, ...]:
         common = self._arrays.empty(len(up.offsets), np.uint32)
         common_starts(up.offsets, up.targets, common)
-        return *up, common, self._index, self._width, self._memos.get(), self._values
+        return *up, common, self._index, self._width, self._memos.get(), self._values, last
 
     def find(self, up: Window) -> None:
-        _find(*self._arguments(up), self._locks)
+        _find(*self._arguments(up, self._locks))
 
     def matches(self, up: Window) -> np.ndarray:
         """For each entry, the passes in which its two ends agree."""
         matches = self._arrays.empty(len(up.targets), np.uint32)
-        _match(*self._arguments(up), matches)
+        _match(*self._arguments(up, matches))
         return matches
 
 

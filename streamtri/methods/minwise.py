@@ -46,25 +46,31 @@ def pass_seeds(seed: int, passes: int) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(passes, np.uint32)
 
 
-def _least_bytes(graph: Store, threads: int) -> int:
-    """With one pass at a time, if every node has a row."""
-    held = tally_bytes(graph.nodes, threads) + rows_bytes(graph.nodes) + 5 * graph.nodes
-    return held + oversize_bytes([graph.up], threads, 8)
+def _pass_bytes(graph: Store, rows: int, threads: int) -> int:
+    """What one pass at a time takes, beside the `Rows`."""
+    return tally_bytes(graph.nodes, threads) + 5 * rows + oversize_bytes([graph.up], threads, 8)
 
 
-def _batch_width(graph: Store, rows: int, spare: int, passes: int) -> int:
+def _least_bytes(graph: Store, rows: int, threads: int) -> int:
+    return rows_bytes(graph.nodes, rows) + _pass_bytes(graph, rows, threads)
+
+
+def _with_margin(graph: Store, estimated_rows: int) -> int:
+    """Four standard errors more, so that a refusal names a budget that works."""
+    return min(graph.nodes, estimated_rows + graph.nodes // 16)
+
+
+def _batch_width(rows: int, spare: int, passes: int) -> int:
     """The fewest batches that fit, of about equal width, in whole vectors where that takes no more."""
-    room = min(spare + 9 * (graph.nodes - rows), LIMITS.spare_bytes)
-    widest = min(MOST_PASSES, 1 + room // (4 * rows + 1))
+    widest = min(MOST_PASSES, 1 + min(spare, LIMITS.spare_bytes) // (4 * rows + 1))
     width = -(-passes // -(-passes // widest))
     return min(widest, passes, width + -width % LANES)
 
 
 def plan_memory(graph: Store, threads: int, free: int) -> Plan:
-    least, passes = _least_bytes(graph, threads), default_passes(graph.nodes)
-    return Plan(
-        least, 2 * -(-passes // _batch_width(graph, estimate_rows(graph), max(0, free - least), passes))
-    )
+    rows, passes = estimate_rows(graph), default_passes(graph.nodes)
+    width = _batch_width(rows, max(0, free - _least_bytes(graph, rows, threads)), passes)
+    return Plan(_least_bytes(graph, _with_margin(graph, rows), threads), 2 * -(-passes // width))
 
 
 def plan_external(graph: Store, threads: int, free: int) -> Plan:
@@ -81,11 +87,14 @@ class _Passes:
     def __init__(self, run: Run, graph: Store, seed: int, passes: int) -> None:
         self._run, self._graph = run, graph
         self._seeds = run.share.take(pass_seeds(seed, passes)).copy()
-        spare = run.budget.require(
-            _least_bytes(graph, run.threads), f"min-wise passes over {graph.nodes:,} nodes"
+        purpose, rows = (
+            f"min-wise passes over {graph.nodes:,} nodes",
+            _with_margin(graph, estimate_rows(graph)),
         )
+        run.budget.require(_least_bytes(graph, rows, run.threads), purpose)
         self.rows = Rows(run, graph)
-        self._width = _batch_width(graph, self.rows.count, spare, max(1, len(self._seeds)))
+        spare = run.budget.require(_pass_bytes(graph, self.rows.count, run.threads), purpose)
+        self._width = _batch_width(self.rows.count, spare, max(1, len(self._seeds)))
 
     def compare(self, visit: Callable[[Window, np.ndarray], None], state: Callable[[], State]) -> None:
         """For each batch of passes, call `visit(window, matches)` over all `up` lists."""
@@ -141,9 +150,8 @@ def count_external(run: Run, graph: Store, seed: int, passes: int | None = None)
     """Z(u,v) counts matches, on disk, and T(u) is half the sum of Z / (Z + P) x (d(u) + d(v))."""
     passes = _chosen_passes(graph, passes)
     (on_disk,) = run.add_up(_match_edges, graph, seed, passes)
-    run.budget.require(
-        tally_bytes(graph.nodes, run.threads) + rows_bytes(graph.nodes), "the min-wise estimates"
-    )
+    held = rows_bytes(graph.nodes, _with_margin(graph, estimate_rows(graph)))
+    run.budget.require(held + tally_bytes(graph.nodes, run.threads), "the min-wise estimates")
     # Fixed point, with as many binary places as the largest possible sum leaves room for.
     scale = 2.0 ** (62 - (graph.header.max_degree**2 + 2 * graph.edges).bit_length())
     rows, counters = Rows(run, graph), Tally(graph.nodes)

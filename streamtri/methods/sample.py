@@ -17,7 +17,7 @@ import numpy as np
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import zeros
-from streamtri.engine.rounds import Rounds, counted_entry_bytes, least_held_bytes
+from streamtri.engine.rounds import Rounds, counted_entry_bytes, estimate_counted_rounds, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import EntryTally, Tally, tally_bytes
 from streamtri.engine.windows import oversize_bytes, steps
@@ -90,10 +90,8 @@ def plan(graph: Store, threads: int, free: int) -> Plan:
     if neighbors >= graph.up.longest:
         return exact.plan(graph, threads, free)._replace(least_bytes=least)
     kept = _kept_entries(list_counts, neighbors)
-    held = 8 * graph.nodes + counted_entry_bytes(threads) * kept
-    return Plan(
-        least, 1 + math.ceil(held / max(1, free - _node_bytes(graph, threads))), 8 * graph.nodes + 8 * kept
-    )
+    rounds = estimate_counted_rounds(graph.nodes, kept, threads, free - _node_bytes(graph, threads))
+    return Plan(least, 1 + rounds, 8 * graph.nodes + 8 * kept)
 
 
 def count(run: Run, graph: Store, seed: int, neighbors: int | None = None) -> Estimate:

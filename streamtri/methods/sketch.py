@@ -59,7 +59,7 @@ class Sketches:
     def __init__(self, run: Run, graph: Store, seed: int, width: int = _WIDTH, depth: int = 1) -> None:
         check_range("width", width, 1, 2**20)
         check_range("depth", depth, 1, 15)
-        self._run, self._graph, self._seed, self.width, self.depth = run, graph, seed, width, depth
+        self._run, self._graph, self.width, self.depth = run, graph, width, depth
         spare = run.budget.require(_least_bytes(graph, run.threads), f"sketches of {graph.nodes:,} nodes")
         run.scratch.require(8 * depth * graph.edges, "the sketches' products")
         self._rows = [run.scratch.column(np.int64, graph.edges) for _ in range(depth)]

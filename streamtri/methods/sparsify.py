@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamtri.engine.rounds import counted_entry_bytes
+from streamtri.engine.rounds import estimate_counted_rounds
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.errors import UsageError, check_range
@@ -35,8 +35,8 @@ _SEARCH_REPEATS = 6  # two runs often agree by luck
 
 def plan(graph: Store, threads: int, free: int) -> Plan:
     least = exact.plan(graph, threads, free).least_bytes
-    held = 8 * graph.nodes + counted_entry_bytes(threads) * _KEEP * graph.edges
-    rounds = math.ceil(held / max(1, free - tally_bytes(graph.nodes, threads)))
+    room = free - tally_bytes(graph.nodes, threads)
+    rounds = estimate_counted_rounds(graph.nodes, _KEEP * graph.edges, threads, room)
     return Plan(least, 1 + rounds, 8 * graph.nodes + int(8 * _KEEP * graph.edges))
 
 

@@ -142,8 +142,8 @@ def _text_format(stream: TextStream, reading: Reading) -> str:
         )
     if "mtx" in suffixes and len(rows[0]) == 3 and rows[0][0] == rows[0][1]:
         return "mtx"
-    integers = all(re.fullmatch(r"-?\d+", word) for row in rows for word in row)
-    if integers and len(widths) > 1 and max(widths) > 2 and len({row[0] for row in rows}) == len(rows):
+    ragged = len(widths) > 1 and max(widths) > 2 and len({row[0] for row in rows}) == len(rows)
+    if ragged and all(re.fullmatch(r"-?\d+", word) for row in rows for word in row):
         if len(widths) > 2:
             return "adjacency"
         if min(widths) > 1:

@@ -89,6 +89,8 @@ def split(text: str, separators: str) -> list[str]:
         text = text.replace("\t", " ").strip()
     for other in separators[1:]:
         text = text.replace(other, separators[0])
+    if separators[0] not in text and '"' not in text:
+        return [text.strip()]
     fields = [
         each.strip() for each in next(csv.reader([text], delimiter=separators[0], skipinitialspace=True))
     ]
