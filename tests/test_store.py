@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import streamtri
+from streamtri.engine.memory import Recycler
 from streamtri.store.reader import StoreFile
 from streamtri.store.writer import write_store
 
@@ -105,3 +106,12 @@ def test_lists_from_edges_in_random_order(tmp_path, density):
         for name, half in (("up", np.tril(ranked)), ("down", np.triu(ranked))):
             assert np.array_equal(file[f"{name}/targets"][:], half.nonzero()[1])
             assert np.array_equal(np.diff(file[f"{name}/offsets"][:]), half.sum(axis=1))
+
+
+def test_recycled_memory_waits_for_every_view():
+    recycler = Recycler()
+    view = recycler.empty(100, np.int64)[10:].view(np.uint8)[8:]
+    address = view.ctypes.data - 88
+    assert recycler.empty(100, np.int64).ctypes.data != address
+    del view
+    assert recycler.empty(100, np.int64).ctypes.data == address

@@ -137,11 +137,16 @@ def _sort_up(run: Run, spill: Spill, ranks: np.ndarray, nodes: int) -> Lists:
 
 
 def _write_down_offsets(run: Run, up: Lists, columns: Columns) -> None:
-    lengths, total = count_targets(run, up.targets, up.nodes), 0
-    for start, stop in steps(up.nodes, 16):
+    lengths, spans = count_targets(run, up.targets, up.nodes), steps(up.nodes, 16)
+    totals = np.cumsum([0, *run.map(lambda span: int(lengths[span[0] : span[1]].sum()), spans)])
+
+    def write(number: int) -> None:
+        start, stop = spans[number]
         offsets = np.empty(stop - start, np.int64)
-        total = _running_totals(lengths[start:stop], total, offsets)
+        _running_totals(lengths[start:stop], totals[number], offsets)
         columns["down/offsets"].write(start + 1, offsets)
+
+    run.each(write, range(len(spans)), "degrees")
 
 
 def _write_down_lists(run: Run, up: Lists, columns: Columns, copy_up: bool = False) -> None:
@@ -176,10 +181,11 @@ def _write_nodes(run: Run, spill: Spill, ranks: np.ndarray, columns: Columns) ->
 
     def write(number: int) -> None:
         (start, stop), position = spans[number], int(positions[number])
-        present = np.flatnonzero(ranks[start:stop] != ABSENT)
+        whole = positions[number + 1] - position == stop - start
+        present = slice(None) if whole else ranks[start:stop] != ABSENT
         columns["nodes/rank"].write(position, ranks[start:stop][present])
         if "nodes/id" in columns:
-            ids = present + start if spill.ids is None else spill.ids.read(start, stop)
+            ids = np.arange(start, stop)[present] if spill.ids is None else spill.ids.read(start, stop)
             columns["nodes/id"].write(position, ids)
 
     run.each(write, range(len(spans)), "writing nodes")
@@ -209,7 +215,9 @@ def _describe_nodes(run: Run, columns: Columns, header: Header) -> None:
         header.wedges += wedges
         header.max_degree, header.max_up = max(header.max_degree, degree), max(header.max_up, up_degree)
     ranks = columns["nodes/rank"]
-    run.each(lambda span: columns["nodes/degree"].write(span[0], table[ranks.map(*span)]), spans, "degrees")
+    run.each(
+        lambda span: columns["nodes/degree"].write(span[0], table.take(ranks.map(*span))), spans, "degrees"
+    )
     run.each(lambda span: _invert(ranks.map(*span), span[0], table), spans, "ranks")
     run.each(lambda span: columns["nodes/by_rank"].write(span[0], table[span[0] : span[1]]), spans, "ranks")
 
@@ -233,8 +241,7 @@ def _invert(ranks: U32, first: int, positions: OutU32) -> None:
 
 
 @kernel
-def _running_totals(lengths: U32, total: int, offsets: OutI64) -> int:
+def _running_totals(lengths: U32, total: int, offsets: OutI64) -> None:
     for i in range(len(lengths)):
         total += lengths[i]
         offsets[i] = total
-    return total

@@ -17,7 +17,7 @@ from streamtri.engine.memory import Recycler, zeros
 from streamtri.engine.run import PerThread, Run
 from streamtri.engine.windows import Span, steps
 from streamtri.ingest.sorter import Sorter, sorter_bytes, without_repeats
-from streamtri.jit.arrays import unpack
+from streamtri.jit.arrays import four_at, unpack
 from streamtri.jit.compiler import U32, U64, OutI64, OutU32, OutU64, helper, kernel
 from streamtri.jit.machine import at, leading_zeros
 from streamtri.store.column import Column
@@ -173,26 +173,37 @@ def _find_groups(keys: U64, most: int, groups: OutU32) -> int:
     return int(np.int64(high - low) >> np.int64(shift)) + 1
 
 
+@helper
+def _step_back(bounds: OutI64, group: Any) -> Any:
+    bounds[group] = place = bounds[group] - 1
+    return np.uint64(place)
+
+
 @kernel
 def _deal(keys: U64, groups: U32, bounds: OutI64, dealt: OutU64) -> None:
-    """Put keys in order of group, stably, and leave where each group starts in `bounds`, which was zero.
-
-    Each step reads for the next before it writes: many virtual machines let no load pass a store whose
-    address is not yet known.
-    """
-    last = len(keys) - 1
-    if last < 0:
-        return
-    following = groups[0]
-    for i in range(len(keys)):
-        group, following = following, groups[np.uint64(min(i + 1, last))]
-        bounds[group] += 1
+    """Put keys in order of group, stably, and leave where each group starts in `bounds`, which was zero."""
+    whole = len(keys) & -4
+    for i in range(0, whole, 4):
+        a, b, c, d = four_at(groups, i)
+        bounds[a] += 1
+        bounds[b] += 1
+        bounds[c] += 1
+        bounds[d] += 1
+    for i in range(whole, len(keys)):
+        bounds[groups[i]] += 1
     for i in range(1, len(bounds)):
         bounds[i] += bounds[i - 1]
-    for i in range(last, -1, -1):
-        group, following, key = following, groups[np.uint64(max(i - 1, 0))], keys[np.uint64(i)]
-        bounds[group] = place = bounds[group] - 1
-        dealt[np.uint64(place)] = key
+    for i in range(len(keys) - 1, whole - 1, -1):
+        dealt[_step_back(bounds, groups[i])] = keys[i]
+    for i in range(whole - 4, -1, -4):
+        (a, b, c, d), four = four_at(groups, i), four_at(keys, i)
+        d, c, b, a = (
+            _step_back(bounds, d),
+            _step_back(bounds, c),
+            _step_back(bounds, b),
+            _step_back(bounds, a),
+        )
+        dealt[a], dealt[b], dealt[c], dealt[d] = four
 
 
 @kernel

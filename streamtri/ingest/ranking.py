@@ -14,6 +14,7 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.ingest.sorter import sorter_bytes
+from streamtri.jit.arrays import four_at
 from streamtri.jit.compiler import U32, OutI64, OutU32, helper, kernel
 from streamtri.jit.machine import at, leading_zeros, prefetch
 from streamtri.store.column import Column
@@ -81,18 +82,25 @@ def _degree_class(weight: Any) -> Any:
     return 2 * top + ((np.int64(weight) >> (top - 1)) & 1)
 
 
+@helper
+def _weigh(a: Any, b: Any, weights: OutU32) -> Any:
+    step, at_a, at_b = 2 * (a != b), at(weights, a), at(weights, b)
+    weights[a], weights[b] = min(at_a + step, 0xFFFFFFFF) | 1, min(at_b + step, 0xFFFFFFFF) | 1
+    return a == b
+
+
 @kernel
 def weigh_pairs(pairs: U32, weights: OutU32) -> int:
     """Add the pairs to their ends' weights, and return how many are loops."""
-    loops, last = 0, len(pairs) - 1
-    for i in range(0, last, 2):
-        prefetch(weights, pairs[np.uint64(min(i + 48, last))])
-        prefetch(weights, pairs[np.uint64(min(i + 49, last))])
-        a, b = pairs[np.uint64(i)], pairs[np.uint64(i + 1)]
-        step = 2 * (a != b)
-        loops += a == b
-        weights[a] = min(at(weights, a) + step, 0xFFFFFFFF) | 1
-        weights[b] = min(at(weights, b) + step, 0xFFFFFFFF) | 1
+    loops, whole = 0, len(pairs) & -4
+    for i in range(0, whole, 4):
+        a, b, c, d = four_at(pairs, i)
+        for soon in four_at(pairs, min(i + 48, whole - 4)):
+            prefetch(weights, soon)
+        loops += _weigh(a, b, weights)
+        loops += _weigh(c, d, weights)
+    if whole < len(pairs):
+        loops += _weigh(pairs[whole], pairs[whole + 1], weights)
     return loops
 
 

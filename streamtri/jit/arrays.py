@@ -38,6 +38,18 @@ def lower_bound(ascending: Any, start: Any, stop: Any, value: Any) -> Any:
 
 
 @helper
+def four_at(array: Any, index: Any) -> tuple[Any, Any, Any, Any]:
+    """Loops that store at computed places read four elements first: many virtual machines let no load pass a
+    store whose address is not yet known."""
+    return (
+        array[np.uint64(index)],
+        array[np.uint64(index + 1)],
+        array[np.uint64(index + 2)],
+        array[np.uint64(index + 3)],
+    )
+
+
+@helper
 def copy_range(source: Any, start: Any, target: Any, to: Any, count: Any) -> None:
     for i in range(count):
         target[np.uint64(to + i)] = source[np.uint64(start + i)]
