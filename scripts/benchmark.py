@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -118,8 +119,9 @@ class Workload:
         return self.measure("streamtri", path or self.store, **options)
 
 
-def measure_all(name: str, edges: np.ndarray, folder: Path, limit: float) -> Iterator[tuple[str, list[Any]]]:
-    work = Workload(edges, folder)
+def measure_exact(
+    name: str, edges: np.ndarray, work: Workload, limit: float
+) -> Iterator[tuple[str, list[Any]]]:
     theirs: Any = work.measure("networkit", work.text, patience=_PATIENCE)
     memory = f"{max(300, theirs['peak'] // 4)}M"
     counted, whole = (work.ours(path, patience=_PATIENCE, memory=memory) for path in (work.store, work.text))
@@ -136,7 +138,7 @@ def measure_all(name: str, edges: np.ndarray, folder: Path, limit: float) -> Ite
     ample = work.ours()
     single = work.ours(memory=memory, threads=1)
     cold = work.ours(memory=memory, cold=True)
-    both = work.ours(work.text, memory=memory, via=str(folder / "again.h5"))
+    both = work.ours(work.text, memory=memory, via=str(work.store.with_name("again.h5")))
     yield (
         "conditions",
         [
@@ -160,16 +162,20 @@ def measure_all(name: str, edges: np.ndarray, folder: Path, limit: float) -> Ite
             ["", found, ""] if isinstance(found, str) else [found["count"], found["whole"], found["peak"]]
         )
     yield "peers", cells
-    if "shuffled" not in name and len(edges) < 50e6:  # The baseline takes minutes beyond that.
-        graph = adjacency_of(edges)
-        one_pass_at_a_time(*graph, 1)
-        baseline, _ = best_time(lambda: one_pass_at_a_time(*graph, PASSES), 1)
-        for budget in (None, "300M"):
-            cells = [name, baseline, budget or "ample"]
-            for method in ("minwise-external", "minwise-memory"):
-                run = work.ours(method=method, passes=PASSES, memory=budget)
-                cells += [run["whole"], f"{baseline / run['whole']:.1f}x", run["scans"]]
-            yield "minwise", cells
+
+
+def measure_minwise(name: str, edges: np.ndarray, work: Workload) -> Iterator[tuple[str, list[Any]]]:
+    if "shuffled" in name or len(edges) > 50e6:  # The baseline takes minutes on those.
+        return
+    graph = adjacency_of(edges)
+    one_pass_at_a_time(*graph, 1)
+    baseline, _ = best_time(lambda: one_pass_at_a_time(*graph, PASSES), 1)
+    for budget in (None, "300M"):
+        cells = [name, baseline, budget or "ample"]
+        for method in ("minwise-external", "minwise-memory"):
+            run = work.ours(method=method, passes=PASSES, memory=budget)
+            cells += [run["whole"], f"{baseline / run['whole']:.1f}x", run["scans"]]
+        yield "minwise", cells
 
 
 def draw(rows: list[list[Any]]) -> None:
@@ -202,14 +208,18 @@ def main() -> None:
     parser.add_argument("graphs", nargs="*", type=Path)
     parser.add_argument("--scales", nargs="*", type=int, default=[20, 22], help="of the R-MAT graphs")
     parser.add_argument("--limit", type=float, default=35, help="seconds that igraph and DuckDB get")
+    parser.add_argument("--parts", nargs="+", choices=["exact", "minwise"], default=["exact", "minwise"])
     parser.add_argument("--write", action="store_true", help="replace the tables and the chart in docs/")
     options = parser.parse_args()
-    tables: dict[str, list[list[Any]]] = {key: [] for key in _HEADINGS}
+    tables: dict[str, list[list[Any]]] = {}
+    parts: dict[str, Any] = {"exact": partial(measure_exact, limit=options.limit), "minwise": measure_minwise}
     with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
         for name, edges in workloads(options.scales, options.graphs, Path(folder)):
-            for key, cells in measure_all(name, edges, Path(folder), options.limit):
-                tables[key].append(cells)
-                print(key, row(*cells), file=sys.stderr, flush=True)
+            work = Workload(edges, Path(folder))
+            for part in options.parts:
+                for key, cells in parts[part](name, edges, work):
+                    tables.setdefault(key, []).append(cells)
+                    print(key, row(*cells), file=sys.stderr, flush=True)
     page = (DOCS / "benchmarks.md").read_text()
     for key, rows in tables.items():
         table = "\n".join([heading(_HEADINGS[key]), *(row(*cells) for cells in rows)])
@@ -217,7 +227,8 @@ def main() -> None:
         page = re.sub(rf"(?s)(?<=<!-- {key} -->\n).*?(?=<!-- end -->)", f"{table}\n", page, count=1)
     if options.write:
         (DOCS / "benchmarks.md").write_text(page)
-        draw(tables["speed"])
+        if "speed" in tables:
+            draw(tables["speed"])
 
 
 if __name__ == "__main__":
