@@ -3,9 +3,11 @@
 EXTRAS=benchmark scripts/run python scripts/benchmark_inputs.py [cnr-2000.graph]
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +16,13 @@ import pyarrow.compute
 import pyarrow.csv
 from measuring import TABS, best_time, command, write_text
 
+import streamtri
 from streamtri.engine.run import Run
 from streamtri.ingest.batches import Pairs, Reading
 from streamtri.ingest.generators.random_graphs import rmat_edges
 from streamtri.ingest.readers.detection import read_file
+
+_SAMPLE = str(Path(__file__).parents[1] / "data" / "sample.txt")
 
 
 def read_edges(path: Path) -> int:
@@ -69,9 +74,13 @@ def main(folder: Path) -> None:
             "--memory",
             "512M",
         )
-    show("Count data/sample.txt", "count", Path(__file__).parents[1] / "data" / "sample.txt")
-    seconds, _ = best_time(lambda: subprocess.check_output([sys.executable, "-m", "streamtri", "--help"]), 5)
-    print(f"| `--help` | {seconds:.2f} s |")
+    compileall.compile_dir(Path(streamtri.__file__).parent, quiet=1)  # as an install does
+    for job, words in (("Count data/sample.txt", ["count", _SAMPLE]), ("`--help`", ["--help"])):
+        seconds = [
+            best_time(partial(subprocess.check_output, [sys.executable, "-m", "streamtri", *words]), 1)[0]
+            for _ in range(9)
+        ]
+        print(f"| {job} | median {np.median(seconds):.2f} s, worst of nine {max(seconds):.2f} s |")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The command line: options in, text out."""
 
+import atexit
 import errno
+import gc
 import signal
 import sys
 from typing import NoReturn
@@ -20,6 +22,8 @@ def _fail(message: object, status: int = 1) -> NoReturn:
 
 def main() -> None:
     notice.wanted = not {"--quiet", "-q"} & set(sys.argv)
+    notice.own_process = True
+    atexit.register(gc.freeze)  # Collecting numba's objects on the way out takes a sixth of a small count.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
     commands.commands.update(analyses.commands)
     try:

@@ -9,7 +9,9 @@ live in this package, whose text is part of the cache folder's name.
 """
 
 import hashlib
+import importlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -61,7 +63,20 @@ def _cache_folder() -> str | None:
     return None
 
 
+def _start_without_blas() -> None:
+    """numba imports SciPy only to see whether it has BLAS, which no kernel uses. That takes a sixth of a small count."""
+    name = "scipy.linalg.cython_blas"
+    if name not in sys.modules:
+        sys.modules[name] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[name]
+
+
 _CACHE = _cache_folder()
+if notice.own_process:
+    _start_without_blas()
 
 
 def kernel(function: F) -> F:

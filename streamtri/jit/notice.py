@@ -1,8 +1,9 @@
-"""The one-time message that kernels are being compiled. Imports nothing heavy."""
+"""What the command line tells the compiler, and the one-time message about compiling. Imports nothing heavy."""
 
 import sys
 
 wanted = False
+own_process = False  # so that no other code uses numba
 
 
 def compiling() -> None:
