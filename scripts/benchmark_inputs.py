@@ -76,11 +76,11 @@ def main(folder: Path) -> None:
         )
     compileall.compile_dir(Path(streamtri.__file__).parent, quiet=1)  # as an install does
     for job, words in (("Count data/sample.txt", ["count", _SAMPLE]), ("`--help`", ["--help"])):
-        seconds = [
+        times = [
             best_time(partial(subprocess.check_output, [sys.executable, "-m", "streamtri", *words]), 1)[0]
             for _ in range(9)
         ]
-        print(f"| {job} | median {np.median(seconds):.2f} s, worst of nine {max(seconds):.2f} s |")
+        print(f"| {job} | median {np.median(times):.2f} s, worst of nine {max(times):.2f} s |")
 
 
 if __name__ == "__main__":
