@@ -8,6 +8,8 @@ from streamtri.jit.compiler import I64, U8, U32, U64, OutI64, OutU32, helper
 from streamtri.jit.lanes import LANES, load, load_first, members, store, where
 from streamtri.jit.machine import at, atomic_add, count_ones, prefetch, trailing_zeros
 
+_LINE_WORDS = 16  # in a cache line
+
 
 @helper
 def pack(high: Any, low: Any) -> Any:
@@ -106,7 +108,7 @@ def matrix_row(row: Any) -> Any:
 
 @helper
 def prefetch_words(words: U32, start: Any, count: Any) -> None:
-    for step in range(0, count, 16):  # a cache line
+    for step in range(0, count, _LINE_WORDS):
         prefetch(words, start + step)
 
 
@@ -118,7 +120,7 @@ def prefetch_lists(first: Any, offsets: I64, lists: U32, wanted: U32, index: Any
     soon = min(np.uint64(at(wanted, min(index + 8, last)) - first), np.uint64(len(offsets) - 1))
     start = offsets[soon] - at(offsets, 0)
     prefetch(lists, start)
-    prefetch(lists, start + 15)
+    prefetch(lists, start + _LINE_WORDS - 1)
 
 
 @helper

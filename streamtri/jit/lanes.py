@@ -1,4 +1,4 @@
-"""A vector of uint32 lanes for kernels, with +, *, &, ^, << and >>.
+"""A vector of uint32 lanes for kernels, with +, *, &, |, ^ and >>.
 
 It is LLVM vector code: sixteen lanes with AVX-512, else eight. No result may depend on that number.
 Comparisons give an integer with one bit per lane.
@@ -256,6 +256,6 @@ minimum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_unsigned("
 _overload(operator.add, "add")
 _overload(operator.mul, "mul")
 _overload(operator.and_, "and_")
+_overload(operator.or_, "or_")
 _overload(operator.xor, "xor")
 _overload(operator.rshift, "lshr")
-_overload(operator.lshift, "shl")

@@ -1,4 +1,4 @@
-"""Single instructions that numba does not expose: unchecked loads, prefetches, atomics, bit counts.
+"""Instructions that numba does not expose: unchecked loads, prefetches, atomics, bit counts, stack space.
 
 With NUMBA_BOUNDSCHECK=1 the accesses here are checked like any other.
 """
@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
+from numba.np.arrayobj import populate_array
 
 intrinsic: Any = _intrinsic
 _CONFIG: Any = numba.config
@@ -88,6 +89,27 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, INT32(0), INT32(3), INT32(1))
 
     return types.void(array, index), emit
+
+
+@intrinsic(prefer_literal=True)
+def stack_words(typing: Any, length: Any) -> Any:
+    """A uint32 array of constant length, of any content, that lasts until its caller returns.
+
+    Where all its indices are constants, it lives in registers.
+    """
+    array_type = types.uint32[::1]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        space = cgutils.alloca_once(builder, ir.ArrayType(INT32, length.literal_value))
+        space.align = 64
+        array, data = (
+            context.make_array(array_type)(context, builder),
+            builder.bitcast(space, INT32.as_pointer()),
+        )
+        populate_array(array, data, [INT64(length.literal_value)], [INT64(4)], INT64(4), None)
+        return array._getvalue()
+
+    return array_type(length), emit
 
 
 @intrinsic

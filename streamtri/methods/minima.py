@@ -1,9 +1,12 @@
 """Each node's least neighbouring label in a batch of min-wise passes, and how many agree across each edge.
 
 A scan of the `up` lists finds the minima: a node's labels lower the rows of the nodes in its list, and theirs
-lower its own. A node with no row takes its minima from its list when its matches are counted. Hashing is the
-greatest cost, so each thread remembers the labels of the hubs and of the nodes that it met last. Where consecutive lists
-start alike, as in a crawl, it also keeps the minima over that start, and lowers its rows once for them all.
+lower its own. A node with no row takes its minima from its list when its matches are counted. Hashing is
+costly, so each thread remembers the labels of the hubs and of the nodes that it met last. Where consecutive
+lists start alike, as in a crawl, it also keeps the minima over that start, and lowers its rows once for all.
+
+Loops over lanes run to MOST_PASSES and break at the width, so that the compiler unrolls them and keeps a
+node's values in registers.
 """
 
 from typing import Any
@@ -18,7 +21,7 @@ from streamtri.jit.arrays import has_row, list_range, prefetch_words, row_of
 from streamtri.jit.compiler import I64, U32, U64, OutU8, OutU32, helper, kernel
 from streamtri.jit.hashing import murmur_key, murmur_lanes, murmur_seed
 from streamtri.jit.lanes import LANES, equal, load, minimum, splat, store, store_first
-from streamtri.jit.machine import at, count_ones, prefetch, try_lock, unlock
+from streamtri.jit.machine import at, count_ones, prefetch, stack_words, try_lock, unlock
 from streamtri.store.lists import Window, common_starts
 
 MOST_PASSES = 64
@@ -27,9 +30,8 @@ _HUBS, _RECENT = 8192, 1024  # whose labels are remembered
 _DEEPEST = 256  # places of a common start
 # A memo has these parts, all but the last made of MOST_PASSES lanes at a time.
 _SEEDS = 0
-_MINE = _SEEDS + MOST_PASSES
-_LEAST = _MINE + MOST_PASSES  # over the first 0, 1, 2... entries of a list
-_PENDING = _LEAST + MOST_PASSES * (_DEEPEST + 2)  # for the rows of the first 1, 2, 3... entries
+_LEAST = _SEEDS + MOST_PASSES  # over the first 0, 1, 2... entries of a list
+_PENDING = _LEAST + MOST_PASSES * (_DEEPEST + 1)  # for the rows of the first 1, 2, 3... entries
 _LABELS = _PENDING + MOST_PASSES * _DEEPEST
 _WHO = _LABELS + MOST_PASSES * (_HUBS + _RECENT)
 _MEMO = _WHO + _HUBS + _RECENT
@@ -84,44 +86,61 @@ def _labels(node: Any, width: int, memo: OutU32) -> Any:
     place = _LABELS + slot * ((width + LANES - 1) & -LANES)
     if at(memo, _WHO + slot) != node:
         memo[np.uint64(_WHO + slot)], key = node, murmur_key(node)
-        for lane in range(0, width, LANES):
+        for lane in range(0, MOST_PASSES, LANES):
             store(memo, place + lane, murmur_lanes(load(memo, _SEEDS + lane), key))
+            if lane + LANES >= width:
+                break
     return place
 
 
 @helper
-def _lesser(one: Any, other: Any, to: Any, width: int, memo: OutU32) -> None:
-    for lane in range(0, width, LANES):
-        store(memo, to + lane, minimum(load(memo, one + lane), load(memo, other + lane)))
+def _copy(source: U32, start: Any, target: OutU32, to: Any, width: int) -> None:
+    for lane in range(0, MOST_PASSES, LANES):
+        store(target, to + lane, load(source, start + lane))
+        if lane + LANES >= width:
+            break
+
+
+@helper
+def _fold(memo: U32, place: Any, least: OutU32, width: int) -> None:
+    """Lower `least` to the values at a place in the memo."""
+    for lane in range(0, MOST_PASSES, LANES):
+        store(least, lane, minimum(load(least, lane), load(memo, place + lane)))
+        if lane + LANES >= width:
+            break
 
 
 @helper
 def _least_labels(
-    targets: U32, start: Any, stop: Any, known: Any, staying: Any, width: int, memo: OutU32
-) -> Any:
-    """Where the memo has the minima over a list. It had those over the first `known` entries, and keeps those up to `staying`."""
-    least = _LEAST + MOST_PASSES * known
-    for entry in range(start + known, stop):
-        further = _LEAST + MOST_PASSES * (min(entry - start, staying) + 1)
-        _lesser(least, _labels(at(targets, entry), width, memo), further, width, memo)
-        least = further
-    return least
+    targets: U32, start: Any, stop: Any, known: Any, staying: Any, width: int, memo: OutU32, least: OutU32
+) -> None:
+    """The minima over a list. The memo had those over its first `known` entries, and keeps up to `staying`."""
+    _copy(memo, _LEAST + MOST_PASSES * known, least, 0, width)
+    for place in range(known, staying):
+        _fold(memo, _labels(at(targets, start + place), width, memo), least, width)
+        _copy(least, 0, memo, _LEAST + MOST_PASSES * (place + 1), width)
+    for entry in range(start + max(known, staying), stop):
+        _fold(memo, _labels(at(targets, entry), width, memo), least, width)
 
 
 @helper
-def _lower(row: Any, place: Any, width: int, memo: U32, minima: OutU32, locks: OutU8) -> None:
-    """Lower a row to the values at a place in the memo. A hub's seldom changes, and then needs no lock."""
-    same = -1
-    for lane in range(0, width, LANES):
+def _lower(row: Any, least: U32, width: int, minima: OutU32, locks: OutU8) -> None:
+    """Lower a row to `least`. A hub's seldom changes, and then needs no lock."""
+    changes = splat(0)
+    for lane in range(0, MOST_PASSES, LANES):
         old = load(minima, row * width + lane)
-        same &= equal(old, minimum(old, load(memo, place + lane)))
-    if same == (1 << LANES) - 1:
+        changes = changes | (old ^ minimum(old, load(least, lane)))
+        if lane + LANES >= width:
+            break
+    if equal(changes, splat(0)) == (1 << LANES) - 1:
         return
     while not try_lock(locks, row):
         pass
-    for lane in range(0, width, LANES):
-        least = minimum(load(minima, row * width + lane), load(memo, place + lane))
-        store_first(minima, row * width + lane, width - lane, least)
+    for lane in range(0, MOST_PASSES, LANES):
+        lesser = minimum(load(minima, row * width + lane), load(least, lane))
+        store_first(minima, row * width + lane, width - lane, lesser)
+        if lane + LANES >= width:
+            break
     unlock(locks, row)
 
 
@@ -145,30 +164,30 @@ def _find_any(
     minima: OutU32,
     locks: OutU8,
 ) -> None:
-    known = staying = 0
+    mine, known, staying = stack_words(MOST_PASSES), 0, 0
     for i in range(len(offsets) - 1):
         start, stop = list_range(offsets, i)
         shared, staying = staying, min(at(common, i + 1), _DEEPEST)
         known = min(known, shared)
         if start == stop:
             continue
-        mine = _labels(first + i, width, memo)
+        _copy(memo, _labels(first + i, width, memo), mine, 0, width)
         for entry in range(start + max(shared, staying), stop):
             _prefetch_row(targets, entry, index, width, minima)
-            _lower(row_of(index, at(targets, entry)), mine, width, memo, minima, locks)
+            _lower(row_of(index, at(targets, entry)), mine, width, minima, locks)
         for place in range(shared - 1, staying - 1, -1):
             pending = _PENDING + MOST_PASSES * place
-            _lesser(mine, pending, _MINE, width, memo)
-            mine = _MINE
-            for lane in range(0, width, LANES):
-                store(memo, pending + lane, splat(_NONE))
-            _lower(row_of(index, at(targets, start + place)), mine, width, memo, minima, locks)
+            _fold(memo, pending, mine, width)
+            _copy(memo, _LEAST, memo, pending, width)  # the minima of nothing
+            _lower(row_of(index, at(targets, start + place)), mine, width, minima, locks)
         if staying:
             pending = _PENDING + MOST_PASSES * (staying - 1)
-            _lesser(mine, pending, pending, width, memo)
+            _fold(memo, pending, mine, width)
+            _copy(mine, 0, memo, pending, width)
         if has_row(index, first + i):
-            least, known = _least_labels(targets, start, stop, known, staying, width, memo), staying
-            _lower(row_of(index, first + i), least, width, memo, minima, locks)
+            _least_labels(targets, start, stop, known, staying, width, memo, mine)
+            _lower(row_of(index, first + i), mine, width, minima, locks)
+            known = staying
 
 
 @helper
@@ -183,27 +202,30 @@ def _match_any(
     minima: U32,
     matches: OutU32,
 ) -> None:
-    valid, known = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(64 - width), 0
+    valid = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(64 - width)
+    mine, known = stack_words(MOST_PASSES), 0
     for i in range(len(offsets) - 1):
         start, stop = list_range(offsets, i)
-        known, staying, mine = min(known, at(common, i)), min(at(common, i + 1), _DEEPEST), np.int64(_MINE)
+        known, staying = min(known, at(common, i)), min(at(common, i + 1), _DEEPEST)
         if has_row(index, first + i):
-            for lane in range(0, width, LANES):
-                store(memo, _MINE + lane, load(minima, row_of(index, first + i) * width + lane))
+            _copy(minima, row_of(index, first + i) * width, mine, 0, width)
         elif stop - start == 1:  # A leaf's one neighbour is not a neighbour of itself.
             matches[np.uint64(start)] = 0
             continue
         else:
-            mine, known = _least_labels(targets, start, stop, known, staying, width, memo), staying
+            _least_labels(targets, start, stop, known, staying, width, memo, mine)
+            known = staying
         for entry in range(start, stop):
             _prefetch_row(targets, entry, index, width, minima)
             theirs, same = row_of(index, at(targets, entry)) * width, 0
-            for lane in range(0, width, LANES):
-                same |= equal(load(memo, mine + lane), load(minima, theirs + lane)) << lane
+            for lane in range(0, MOST_PASSES, LANES):
+                same |= equal(load(mine, lane), load(minima, theirs + lane)) << lane
+                if lane + LANES >= width:
+                    break
             matches[np.uint64(entry)] = count_ones(np.uint64(same) & valid)
 
 
-# The loops over lanes are a fifth faster where the compiler knows the width.
+# A full batch is faster without the tests of its width.
 @kernel
 def _find(
     first: int,

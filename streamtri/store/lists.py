@@ -130,10 +130,8 @@ def common_starts(offsets: I64, targets: U32, common: OutU32) -> None:
         most, length, same = min(start - before, at(offsets, index + 1) - at(offsets, index)), 0, LANES
         while same == LANES and length < most:
             count = min(LANES, most - length)
-            ours, theirs = (
-                load_first(targets, start + length, count),
-                load_first(targets, before + length, count),
-            )
+            ours = load_first(targets, start + length, count)
+            theirs = load_first(targets, before + length, count)
             same = trailing_zeros(~equal(ours, theirs))
             length += same
         common[np.uint64(index)] = min(length, most)
