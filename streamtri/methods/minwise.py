@@ -51,13 +51,22 @@ def _pass_bytes(graph: Store, rows: int, threads: int) -> int:
     return tally_bytes(graph.nodes, threads) + 5 * rows + oversize_bytes([graph.up], threads, 8)
 
 
-def _least_bytes(graph: Store, rows: int, threads: int) -> int:
+def _all_bytes(graph: Store, rows: int, threads: int) -> int:
     return rows_bytes(graph.nodes, rows) + _pass_bytes(graph, rows, threads)
 
 
-def _with_margin(graph: Store, estimated_rows: int) -> int:
-    """Four standard errors more, so that a refusal names a budget that works."""
-    return min(graph.nodes, estimated_rows + graph.nodes // 16)
+def _least_bytes(graph: Store, threads: int) -> int:
+    """With four standard errors more rows than estimated, so that a refusal names a budget that works."""
+    return _all_bytes(graph, min(graph.nodes, estimate_rows(graph) + graph.nodes // 16), threads)
+
+
+def _require(run: Run, graph: Store, needed: int) -> int:
+    return run.budget.require(needed, f"min-wise passes over {graph.nodes:,} nodes")
+
+
+def _rows(run: Run, graph: Store) -> Rows:
+    _require(run, graph, _least_bytes(graph, run.threads))
+    return Rows(run, graph)
 
 
 def _batch_width(rows: int, spare: int, passes: int) -> int:
@@ -69,8 +78,8 @@ def _batch_width(rows: int, spare: int, passes: int) -> int:
 
 def plan_memory(graph: Store, threads: int, free: int) -> Plan:
     rows, passes = estimate_rows(graph), default_passes(graph.nodes)
-    width = _batch_width(rows, max(0, free - _least_bytes(graph, rows, threads)), passes)
-    return Plan(_least_bytes(graph, _with_margin(graph, rows), threads), 2 * -(-passes // width))
+    width = _batch_width(rows, max(0, free - _all_bytes(graph, rows, threads)), passes)
+    return Plan(_least_bytes(graph, threads), 2 * -(-passes // width))
 
 
 def plan_external(graph: Store, threads: int, free: int) -> Plan:
@@ -84,22 +93,16 @@ class _Passes:
     A share of the job is a share of the passes.
     """
 
-    def __init__(self, run: Run, graph: Store, seed: int, passes: int) -> None:
-        self._run, self._graph = run, graph
+    def __init__(self, run: Run, graph: Store, rows: Rows, seed: int, passes: int) -> None:
+        self._run, self._graph, self._rows = run, graph, rows
         self._seeds = run.share.take(pass_seeds(seed, passes)).copy()
-        purpose, rows = (
-            f"min-wise passes over {graph.nodes:,} nodes",
-            _with_margin(graph, estimate_rows(graph)),
-        )
-        run.budget.require(_least_bytes(graph, rows, run.threads), purpose)
-        self.rows = Rows(run, graph)
-        spare = run.budget.require(_pass_bytes(graph, self.rows.count, run.threads), purpose)
-        self._width = _batch_width(self.rows.count, spare, max(1, len(self._seeds)))
+        spare = _require(run, graph, _pass_bytes(graph, rows.count, run.threads))
+        self._width = _batch_width(rows.count, spare, max(1, len(self._seeds)))
 
     def compare(self, visit: Callable[[Window, np.ndarray], None], state: Callable[[], State]) -> None:
         """For each batch of passes, call `visit(window, matches)` over all `up` lists."""
         run, passes, up = self._run, len(self._seeds), self._graph.up
-        minima = Minima(run, self.rows, self._width)
+        minima = Minima(run, self._rows, self._width)
 
         def match(span: Span) -> None:
             window = up.window(*span)
@@ -135,8 +138,8 @@ def count_memory(run: Run, graph: Store, seed: int, passes: int | None = None) -
 
 
 def _match_nodes(run: Run, graph: Store, seed: int, passes: int) -> list[np.ndarray]:
-    work, counters = _Passes(run, graph, seed, passes), Tally(graph.nodes)
-    rows = work.rows
+    rows = _rows(run, graph)
+    work, counters = _Passes(run, graph, rows, seed, passes), Tally(graph.nodes)
     work.compare(
         lambda window, matches: _add_terms(
             *window, matches, rows.index, rows.degrees, 0, 0.0, *counters.arrays()
@@ -149,12 +152,11 @@ def _match_nodes(run: Run, graph: Store, seed: int, passes: int) -> list[np.ndar
 def count_external(run: Run, graph: Store, seed: int, passes: int | None = None) -> Estimate:
     """Z(u,v) counts matches, on disk, and T(u) is half the sum of Z / (Z + P) x (d(u) + d(v))."""
     passes = _chosen_passes(graph, passes)
-    (on_disk,) = run.add_up(_match_edges, graph, seed, passes)
-    held = rows_bytes(graph.nodes, _with_margin(graph, estimate_rows(graph)))
-    run.budget.require(held + tally_bytes(graph.nodes, run.threads), "the min-wise estimates")
+    rows = _rows(run, graph)
+    (on_disk,) = run.add_up(_match_edges, graph, None if run.cluster else rows, seed, passes)
     # Fixed point, with as many binary places as the largest possible sum leaves room for.
     scale = 2.0 ** (62 - (graph.header.max_degree**2 + 2 * graph.edges).bit_length())
-    rows, counters = Rows(run, graph), Tally(graph.nodes)
+    counters = Tally(graph.nodes)
 
     def add(span: Span) -> None:
         window = graph.up.window(*span)
@@ -165,8 +167,9 @@ def count_external(run: Run, graph: Store, seed: int, passes: int | None = None)
     return _estimate(as_floats(counters.total(), 2 * scale), passes, [_RATIO, _NOISY])
 
 
-def _match_edges(run: Run, graph: Store, seed: int, passes: int) -> list[Column]:
-    work, dtype = _Passes(run, graph, seed, passes), np.min_scalar_type(passes)
+def _match_edges(run: Run, graph: Store, rows: Rows | None, seed: int, passes: int) -> list[Column]:
+    """A worker makes its own `rows`."""
+    work, dtype = _Passes(run, graph, rows or _rows(run, graph), seed, passes), np.min_scalar_type(passes)
     run.scratch.require(graph.edges * dtype.itemsize, "the counters of minwise-external")
     on_disk = run.scratch.column(dtype, graph.edges)
     work.compare(
@@ -192,10 +195,8 @@ def _add_terms(
     """Add to both ends of each edge Z x (d(u) + d(v)); given `passes`, times scale / (Z + passes)."""
     for i in range(len(offsets) - 1):
         start, stop = list_range(offsets, i)
-        degree, total = (
-            at(degrees, row_of(index, first + i)) if has_row(index, first + i) else stop - start,
-            0,
-        )
+        degree = at(degrees, row_of(index, first + i)) if has_row(index, first + i) else stop - start
+        total = 0
         for entry in range(start, stop):
             v, z = at(targets, entry), at(matches, entry)
             if z:
