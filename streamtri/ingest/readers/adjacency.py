@@ -1,6 +1,7 @@
 """Adjacency lists: a node, an optional colon, then its neighbours."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from streamtri.jit.compiler import I64, U8, OutU8, kernel
 
 
 def sample_rows(stream: TextStream, reading: Reading) -> list[list[str]]:
-    lines = (line.text for line in head_lines(stream, 2000) if not is_comment(line.text, reading.comments))
+    lines = (
+        line.text for line in islice(head_lines(stream), 2000) if not is_comment(line.text, reading.comments)
+    )
     return [words for line in lines if (words := line.replace(",", " ").replace(":", " ").split())]
 
 

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from streamtri.errors import InputError
@@ -122,7 +123,7 @@ def _text_format(stream: TextStream, reading: Reading) -> str:
         return "adjacency"
     lines = [
         line.text
-        for line in head_lines(stream, 2000)
+        for line in islice(head_lines(stream), 2000)
         if line.text.strip() and not is_comment(line.text, None)
     ]
     if not lines or not re.fullmatch(r"[-\d\s]+|\S+:(\s.*)?|\d+:[\d\s,]*", lines[0]):

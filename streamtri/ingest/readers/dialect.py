@@ -7,7 +7,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -52,16 +52,14 @@ class Dialect:
     rows: list[list[str]] = field(default_factory=list)  # the sample
 
 
-def head_lines(stream: TextStream, most: int | None = None) -> list[Line]:
+def head_lines(stream: TextStream) -> Iterator[Line]:
     """The whole lines at the start of a stream."""
-    raw = stream.head.splitlines(keepends=True)
+    raw, end = stream.head.splitlines(keepends=True), 0
     if not stream.complete and len(raw) > 1:
         raw.pop()
-    lines, end = [], 0
-    for number, line in enumerate(raw[:most], 1):
+    for number, line in enumerate(raw, 1):
         end += len(line)
-        lines.append(Line(number, end, line.decode(errors="replace").rstrip("\r\n")))
-    return lines
+        yield Line(number, end, line.decode(errors="replace").rstrip("\r\n"))
 
 
 def is_comment(text: str, marks: str | None) -> bool:
@@ -146,17 +144,19 @@ class _Detector:
 
     def __init__(self, stream: TextStream, reading: Reading, keys: int, single: bool) -> None:
         self.name, self.reading, self.keys, self.single = stream.name, reading, keys, single
-        lines = head_lines(stream, 2 * _SAMPLE_LINES)
-        if sum(_holds_data(line, reading) for line in lines) <= _SAMPLE_LINES:
-            lines = head_lines(stream)
-        self.skip = _NO_LINE
-        self.separators = _given_separators(reading.delimiter)
-        if lines and (hint := re.fullmatch(r'"?sep=([^"])"?', lines[0].text)):
-            self.skip, self.separators = lines.pop(0), self.separators or hint[1]
-        data = (line for line in lines if _holds_data(line, reading))
-        self.lines = [line for line, _ in zip(data, range(_SAMPLE_LINES), strict=False)]
-        first = self.lines[0].number if self.lines else 0
-        self.remarks = [line for line in lines[:first] if line.number < first and line.text.strip(' \t,;|"')]
+        self.skip, self.separators = _NO_LINE, _given_separators(reading.delimiter)
+        self.lines: list[Line] = []
+        remarks = []
+        for line in head_lines(stream):
+            if line.number == 1 and (hint := re.fullmatch(r'"?sep=([^"])"?', line.text)):
+                self.skip, self.separators = line, self.separators or hint[1]
+            elif _holds_data(line, reading):
+                self.lines.append(line)
+                if len(self.lines) == _SAMPLE_LINES:
+                    break
+            elif not self.lines and line.text.strip(' \t,;|"'):
+                remarks.append(line)
+        self.remarks = remarks if self.lines else []
         self.by_name = [
             each for each in reading.columns or () if isinstance(each, str) and not each.isdecimal()
         ]

@@ -21,7 +21,8 @@ class _Header(NamedTuple):
     stride: int  # 2 where each neighbour is followed by a weight
 
 
-def _header(lines: list[Line]) -> _Header | None:
+def _header(lines: Iterator[Line]) -> _Header | None:
+    """Takes the lines up to the header, and no more."""
     line = next((each for each in lines if each.text.strip() and not is_comment(each.text, "%#")), None)
     words = line.text.split() if line else []
     if (
@@ -45,7 +46,7 @@ def looks_like_metis(stream: TextStream, by_name: bool) -> bool:
     header = _header(lines)
     if header is None:
         return False
-    rows = [line.text.split() for line in lines[header.line.number :] if not is_comment(line.text, "%#")]
+    rows = [line.text.split() for line in lines if not is_comment(line.text, "%#")]
     if by_name and (len(set(map(len, rows))) != 1 or len(rows) == header.nodes):
         return True
     if any(rows[header.nodes :]):
