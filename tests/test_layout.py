@@ -34,3 +34,23 @@ for job in (
     output = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path)
     assert output.startswith("1 ['eigen', 'trace']")
     assert re.findall(r"the '(\w+)' extra", output) == ["spectral", "cluster", "plot", "stats"]
+
+
+def test_only_the_command_line_keeps_blas_from_numba():
+    def run(code):
+        sample = Path(__file__).parents[1] / "data" / "sample.txt"
+        return subprocess.check_output([sys.executable, "-c", code, "count", sample], text=True).split()[-1]
+
+    command = """
+import atexit, sys
+from streamtri.cli import main
+atexit.register(lambda: print("scipy.linalg" in sys.modules))
+main()
+"""
+    library = """
+import sys, streamtri
+streamtri.count(sys.argv[2])
+from numba.np import arraymath
+print(arraymath._HAVE_BLAS)
+"""
+    assert (run(command), run(library)) == ("False", "True")
