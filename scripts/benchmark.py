@@ -27,6 +27,7 @@ from streamtri.analysis import charts
 DOCS = Path(__file__).parents[1] / "docs"
 PASSES = 64
 _PATIENCE = 15  # seconds of repeats for the headline figures
+_TURNS = 5
 _HEADINGS = {
     "speed": ["Graph", "NetworKit, s", "streamtri, s", "Speed-up", "NetworKit from text, s", "streamtri from text, s", "Speed-up", "NetworKit, MiB", "streamtri, MiB"],
     "peers": ["Graph", "Edges", "igraph: count, s", "from text, s", "MiB", "DuckDB: count, s", "from text, s", "MiB"],
@@ -169,12 +170,18 @@ def measure_minwise(name: str, edges: np.ndarray, work: Workload) -> Iterator[tu
         return
     graph = adjacency_of(edges)
     one_pass_at_a_time(*graph, 1)
-    baseline, _ = best_time(lambda: one_pass_at_a_time(*graph, PASSES), 1)
-    for budget in (None, "300M"):
+    budgets, methods = (None, "300M"), ("minwise-external", "minwise-memory")
+    baselines, runs = [], {(budget, method): list[Any]() for budget in budgets for method in methods}
+    for _ in range(_TURNS):  # so that a change in the machine's speed falls on all alike
+        baselines.append(best_time(lambda: one_pass_at_a_time(*graph, PASSES), 1)[0])
+        for (budget, method), done in runs.items():
+            done.append(work.ours(method=method, passes=PASSES, memory=budget, patience=0))
+    baseline = float(np.median(baselines))
+    for budget in budgets:
         cells = [name, baseline, budget or "ample"]
-        for method in ("minwise-external", "minwise-memory"):
-            run = work.ours(method=method, passes=PASSES, memory=budget)
-            cells += [run["whole"], f"{baseline / run['whole']:.1f}x", run["scans"]]
+        for method in methods:
+            seconds = float(np.median([run["whole"] for run in runs[budget, method]]))
+            cells += [seconds, f"{baseline / seconds:.1f}x", runs[budget, method][0]["scans"]]
         yield "minwise", cells
 
 
