@@ -169,6 +169,7 @@ def _count(
             total, k = total + found, k + 1
         tally(own, shared, first + index, total)
         reach = k - start if total > before else reach
+        # A common start of 1 is not kept: the next list may end there, and then is skipped.
         staying = min(reach, at(common, index + 1)) if at(common, index + 1) > 1 else 0
         for i in range(staying, reach):
             tally(own, shared, at(targets, start + i), at(as_w, i) + at(as_v, i) * at(weights, i))
