@@ -172,10 +172,14 @@ def measure_minwise(name: str, edges: np.ndarray, work: Workload) -> Iterator[tu
     one_pass_at_a_time(*graph, 1)
     budgets, methods = (None, "300M"), ("minwise-external", "minwise-memory")
     baselines, runs = [], {(budget, method): list[Any]() for budget in budgets for method in methods}
-    for _ in range(_TURNS):  # so that a change in the machine's speed falls on all alike
+    # In turns, so that a change in the machine's speed falls on all alike, and in rotation, because a virtual
+    # machine hands idle pages back to its host and the job after the baseline pays to get them again.
+    jobs = list(runs)
+    for _ in range(_TURNS):
         baselines.append(best_time(lambda: one_pass_at_a_time(*graph, PASSES), 1)[0])
-        for (budget, method), done in runs.items():
-            done.append(work.ours(method=method, passes=PASSES, memory=budget, patience=0))
+        for budget, method in jobs:
+            runs[budget, method].append(work.ours(method=method, passes=PASSES, memory=budget, patience=0))
+        jobs.append(jobs.pop(0))
     baseline = float(np.median(baselines))
     for budget in budgets:
         cells = [name, baseline, budget or "ample"]
