@@ -155,10 +155,8 @@ def analyses(sources: list[Path], folder: Path) -> None:
         for job, file in (("report", "r.html"), ("edges", "e.csv"), ("list", "t.parquet")):
             facts = command(job, graph.path, "-o", folder / file, "--memory", "512M", "--force")
             print(row(name, f"`{job} -o {file}`", f"{facts['wall']:.1f}", facts["peak"]), flush=True)
-        nodes = [
-            *np.random.default_rng(0).integers(0, graph.nodes, 200).tolist(),
-            int(np.bincount(edges.ravel()).argmax()),
-        ]
+        degrees = np.bincount(edges.ravel())
+        nodes = [*np.random.default_rng(0).choice(np.flatnonzero(degrees), 200), degrees.argmax()]
         code = (
             "import streamtri, sys, time\n"
             "graph, recommend = streamtri.open(sys.argv[1]), streamtri.recommend\n"
