@@ -90,7 +90,7 @@ def test_kill_9_at_random_moments(cli, tmp_path):
         (("import", source, "-o", store), lambda: not store.exists() or streamtri.verify(store) is None),
         (counting, lambda: not nodes.exists() or nodes.read_bytes() == whole),
     ):
-        for _ in range(5):
+        for _ in range(10):
             before = set(work.iterdir())
             command = [sys.executable, "-m", "streamtri", *map(str, arguments), "--force"]
             with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
