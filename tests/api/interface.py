@@ -1,6 +1,6 @@
 """Prints, as JSON, what the installed release offers to programs. Files go to the current folder.
 
-Release 0.2.2's output is kept as released/0.2.2.json.
+Each release's output is kept in released/.
 """
 
 import inspect
@@ -16,6 +16,7 @@ from click.testing import CliRunner
 
 import streamtri
 import streamtri.cli
+import streamtri.networkx_backend
 
 ROOT = Path(streamtri.__file__).parents[1]
 SEEDED = {
@@ -31,6 +32,8 @@ SEEDED = {
     "eigen": {"rank": 4},
     "trace": {"rank": 4, "probes": 8},
 }
+PROTOCOLS = ["__getitem__", "__contains__", "__arrow_c_stream__", "__enter__"]
+BACKEND = ["triangles", "clustering", "average_clustering", "transitivity", "triadic_census", "k_truss"]
 COMMANDS = [
     "import g.txt -o cli.h5",
     "info g.h5",
@@ -49,7 +52,20 @@ COMMANDS = [
     "separate g.h5 --labels labels.txt",
     "laws g.h5",
     "report g.h5 -o report.html",
+    "import w.txt --directed --weighted --merge max --reverse-lists --resume -o w.h5",
+    "info w.h5",
+    "count w.h5 --directed -o directed.csv",
+    "count w.h5 --weighted -o weighted.csv",
+    "count w.txt --directed --weights 3 -o both.csv",
+    "hosts w.h5 --directed --urls urls.txt -o directed_hosts.csv",
+    "separate g.h5 --labels host_labels.txt --urls urls.txt",
+    "truss g.h5 -o truss.csv --nodes truss_nodes.csv",
+    "stream signed.txt --signs 3",
 ]
+FILES = [
+    "nodes", "product", "edges", "list", "links", "hosts", "directed", "weighted", "both", "directed_hosts", "truss",
+    "truss_nodes",
+]  # fmt: skip
 
 
 def parameters(function):
@@ -63,7 +79,10 @@ def parameters(function):
 
 def names():
     found = {name: getattr(streamtri, name) for name in streamtri.__all__}
-    found |= {"Result.save": streamtri.Result.save, "Graph.close": streamtri.Graph.close}
+    for kind in (streamtri.Result, streamtri.Graph):
+        members = (name for name in dir(kind) if name[0] != "_" or name in PROTOCOLS)
+        found |= {f"{kind.__name__}.{name}": getattr(kind, name) for name in members}
+    found |= {f"backend.{name}": getattr(streamtri.networkx_backend, name) for name in BACKEND}
     return {
         name: parameters(value)
         if inspect.isfunction(value)
@@ -139,6 +158,9 @@ def main():
     Path("labels.txt").write_text(
         "".join(f"{node} {'spam' if node % 3 else 'normal'}\n" for node in range(40))
     )
+    Path("host_labels.txt").write_text("".join(f"h{host}.org {'ab'[host % 2]}\n" for host in range(5)))
+    np.savetxt("w.txt", [(u, v, 1 + u % 4) if u % 3 else (v, u, 2) for u, v in pairs], "%d")
+    np.savetxt("signed.txt", [(*pair, 1) for pair in pairs] + [(*pair, -1) for pair in pairs[::5]], "%d")
     graph, group = streamtri.import_graph("g.txt", "g.h5"), command_line()
     models = {
         "rmat": {"scale": 8},
@@ -153,15 +175,15 @@ def main():
         "flags": flags(group),
         "scripts": {name: script_flags(name) for name in ("crawl.py", "minwise_experiment.py")},
         "json": {line: printed_keys(group, line) for line in COMMANDS},
-        "files": {
-            name: rows(f"{name}.csv") for name in ("nodes", "product", "edges", "list", "links", "hosts")
-        }
+        "files": {name: rows(f"{name}.csv") for name in FILES}
         | {"streamed": {"columns": rows("streamed.csv")["columns"]}},
         "results": {method: counted(graph, method) for method in SEEDED}
         | {name: [each.nodes, each.edges, each.wedges, each.triangles] for name, each in generated.items()}
         | {
             "names": streamtri.count([(f"n{u}", f"n{v}") for u, v in pairs]).node_ids[:8].tolist(),
             "separate": streamtri.separate(graph, "labels.txt"),
+            "top": streamtri.count("w.h5", directed=True, weighted=True).top(2),
+            "running": keys(streamtri.stream(pairs, every=50).running),
             "laws": streamtri.laws(graph, top=2)["below_law"],
         },
     }

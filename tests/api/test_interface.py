@@ -1,4 +1,4 @@
-"""Programs written against release 0.2.2 keep working: the interface may grow, but not change."""
+"""Programs written against a release keep working: the interface may grow, but not change."""
 
 import inspect
 import json
@@ -12,7 +12,7 @@ import pytest
 import streamtri
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "released" / "0.2.2.json").read_text())
+RELEASES = ["0.2.2", "0.3.0"]
 
 
 def differences(then, now, where):
@@ -35,7 +35,9 @@ def test_names_flags_keys_columns_and_results(tmp_path):
     printed = subprocess.check_output(
         [sys.executable, HERE / "interface.py"], cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}
     )
-    assert list(differences(RELEASED, json.loads(printed), "")) == []
+    for release in RELEASES:
+        then = json.loads((HERE / "released" / f"{release}.json").read_text())
+        assert list(differences(then, json.loads(printed), release)) == []
 
 
 @pytest.mark.parametrize(
