@@ -1,4 +1,4 @@
-"""The failures that a user can mend. Each message names the cause and the fix.
+"""The failures that a user can mend, and the warnings. Each message names the cause and the fix.
 
 Messages are written with the command line's flags, like `--force`. Python callers see `force=True`.
 """
@@ -8,6 +8,7 @@ import importlib
 import re
 from collections.abc import Collection, Iterator, Sequence
 from types import ModuleType
+from typing import Any, Self
 
 _SWITCHES = {
     "all", "by-host", "directed", "force", "header", "hosts", "quiet", "resume", "reverse-lists", "skip-bad-lines",
@@ -52,6 +53,26 @@ class UnsuitedError(StreamtriError):
 
 class BudgetError(StreamtriError):
     """The memory budget or the free disk space is too small for the job."""
+
+
+class Doubt(str):
+    """The text of a warning, with a short word that programs can test for. docs/warnings.md lists those."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Self:
+        doubt = super().__new__(cls, text)
+        doubt.code = code
+        return doubt
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return Doubt, (self.code, str(self))
+
+
+def warning_keys(warnings: Sequence[str]) -> dict[str, Any]:
+    """The keys `warnings` and `warning_codes` of a command's answer."""
+    codes = [getattr(each, "code", "other") for each in warnings]  # A user may add warnings to a result.
+    return {"warnings": list(map(str, warnings)), "warning_codes": codes}
 
 
 @contextlib.contextmanager

@@ -18,16 +18,17 @@ from measuring import TABS, best_time, command, write_text
 
 import streamtri
 from streamtri.engine.run import Run
-from streamtri.ingest.batches import Pairs, Reading
+from streamtri.ingest.batches import Pairs
 from streamtri.ingest.generators.random_graphs import rmat_edges
-from streamtri.ingest.readers.formats import read_file
+from streamtri.ingest.pipeline import Source
+from streamtri.ingest.reading import Reading
 
 _SAMPLE = str(Path(__file__).parents[2] / "data" / "sample.txt")
 
 
 def read_edges(path: Path) -> int:
     with Run() as run:
-        batches = read_file(str(path), Reading(run))
+        batches = Source(path, Reading(run)).batches()
         return sum(
             len(batch.ids) // 2 for batch in batches if isinstance(batch, Pairs) and not batch.declares
         )

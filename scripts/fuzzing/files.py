@@ -76,8 +76,9 @@ def main(files: int, first: int = 0) -> None:
     from streamtri import StreamtriError
     from streamtri.engine.budget import LIMITS, Limits
     from streamtri.engine.run import Run
-    from streamtri.ingest.batches import Reading
-    from streamtri.ingest.sources import Source
+    from streamtri.ingest.options import ReadSettings
+    from streamtri.ingest.pipeline import Source
+    from streamtri.ingest.reading import Reading
 
     read = Counter[str]()
     with tempfile.TemporaryDirectory() as folder:
@@ -100,7 +101,7 @@ def main(files: int, first: int = 0) -> None:
             LIMITS.window_bytes = 512 if seed.suffix == ".graph" else Limits().window_bytes
             try:
                 with Run(threads=3, scratch=folder) as run:
-                    source = Source(path, Reading(run, weighted=rng.random() < 0.3))
+                    source = Source(path, Reading(run, ReadSettings(weighted=rng.random() < 0.3)))
                     source.size()
                     list(itertools.islice(source.batches(), 20))
                 read[seed.name] += 1

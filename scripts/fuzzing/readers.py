@@ -73,10 +73,11 @@ def main(files: int = 20_000, seed: int = 0) -> None:
     from streamtri import StreamtriError
     from streamtri.engine.budget import LIMITS
     from streamtri.engine.run import Run
-    from streamtri.ingest.batches import Reading, edge_count
-    from streamtri.ingest.checks import checked
-    from streamtri.ingest.readers.formats import read_file
-    from streamtri.ingest.readers.text import text_stream
+    from streamtri.ingest.batches import edge_count
+    from streamtri.ingest.options import ReadSettings
+    from streamtri.ingest.pipeline import Source
+    from streamtri.ingest.reading import Reading
+    from streamtri.ingest.sources import text_stream
 
     rng, read = random.Random(seed), dict.fromkeys(SEEDS, 0)
     with tempfile.TemporaryDirectory() as folder, Run(scratch=folder) as run:
@@ -89,9 +90,9 @@ def main(files: int = 20_000, seed: int = 0) -> None:
                 "format": rng.choice([kind, None]),
                 "skip_bad_lines": rng.random() < 0.5,
             }
-            reading = Reading(run, **options)
+            reading = Reading(run, ReadSettings(**options))
             try:
-                for batch in islice(checked(read_file(str(path), reading), reading, "file"), 100):
+                for batch in islice(Source(path, reading).batches(), 100):
                     assert batch.values is None or len(batch.values) == edge_count(batch)
                 read[kind] += 1
             except StreamtriError:

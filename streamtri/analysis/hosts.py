@@ -4,7 +4,6 @@ Host names are numbered on disk, as import numbers names. The sums take 16 bytes
 for as many hosts at a time as the budget holds.
 """
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,12 +15,14 @@ from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
-from streamtri.errors import InputError, UsageError
-from streamtri.ingest.batches import NamedPairs, Reading
+from streamtri.errors import Doubt, InputError, UsageError
+from streamtri.ingest.batches import NamedPairs
+from streamtri.ingest.building.names import number_names
 from streamtri.ingest.building.needs import LEAST_NAME_TABLE
-from streamtri.ingest.numbering.names import number_names
-from streamtri.ingest.readers.text.node_tables import read_vertices
-from streamtri.ingest.sources import as_paths, list_files
+from streamtri.ingest.node_tables import read_vertices
+from streamtri.ingest.pipeline import list_files
+from streamtri.ingest.reading import Reading
+from streamtri.ingest.sources.paths import as_paths
 from streamtri.jit.compiler import F64, I64, U32, OutF64, OutI64, OutU8, kernel
 from streamtri.methods.measures import FLOAT_COLUMNS
 from streamtri.sorting.keys import sorter_bytes
@@ -68,7 +69,11 @@ class Hosts:
             "URLs belong to no node": self.unmatched_urls,
             "nodes have no URL with a host": graph.nodes - self.pages,
         }
-        self.warnings = [f"{count:,} {what}, and were left out" for what, count in left_out.items() if count]
+        self.warnings: list[str] = [
+            Doubt("left-out", f"{count:,} {what}, and were left out")
+            for what, count in left_out.items()
+            if count
+        ]
 
     def __len__(self) -> int:
         return len(self._names)
@@ -81,7 +86,8 @@ class Hosts:
             return
         self._run.budget.require(graph.nodes, "matching URLs")
         named = zeros(graph.nodes, np.uint8)
-        for ids, urls in read_vertices(list(itertools.chain(*list_files(paths, reading))), reading):
+        files = list_files(paths, reading)
+        for ids, urls in read_vertices(files.edges + files.vertices, reading):
             if urls is None:
                 raise InputError("--urls holds only numbers; give a URL on each line, or an id and a URL")
             positions = find_ids(graph.columns["nodes/id"], ids)

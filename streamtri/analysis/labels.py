@@ -14,9 +14,9 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.errors import InputError
-from streamtri.ingest.batches import NamedPairs, Reading
-from streamtri.ingest.numbering.name_table import NameTable, batch_bytes
-from streamtri.ingest.sources import start_reading
+from streamtri.ingest.batches import NamedPairs
+from streamtri.ingest.building.name_table import NameTable, batch_bytes
+from streamtri.ingest.reading import Reading
 from streamtri.jit.compiler import I64, U8, OutU8, kernel
 from streamtri.methods.measures import WEIGHTED_COLUMNS
 from streamtri.store.store import Store
@@ -79,7 +79,7 @@ class Labels:
         self._numbers: dict[str, int] = {}  # of the labels, from 1
         self._marks = zeros(len(subjects), np.uint8)  # for each position: a label's number, 0 or _CONFLICT
         self.facts: dict[str, Any] = dict.fromkeys(("read", "unmatched", "in_neither_class"), 0)
-        reading = start_reading(run, table.settings)
+        reading = Reading(run, table.settings)
         for keys, numbers in self._batches(reading):
             positions = subjects.find(keys)
             self.facts["read"] += len(keys)
@@ -94,11 +94,11 @@ class Labels:
             int(sizes[self._numbers[name]]) if name in self._numbers else 0 for name in self.classes
         ]
         self.facts |= {
-            "bad_lines": reading.bad_lines,
+            "bad_lines": reading.found.bad_lines,
             "conflicting": int(sizes[_CONFLICT]),
             "classes": dict(zip(self.classes, self.sizes, strict=True)),
         }
-        self.warnings, self.notes = reading.warnings, reading.notes
+        self.warnings, self.notes = reading.found.warnings, reading.found.notes
         if len(self.classes) != 2 or not all(self.sizes):
             raise self._not_two_classes()
 
@@ -124,7 +124,7 @@ class Labels:
         """Keys and their labels' numbers. Batches are large, because each may take a scan of the names."""
         keys: list[np.ndarray] = []
         numbers: list[np.ndarray] = []
-        for some_keys, labels in self._table.rows(reading):
+        for some_keys, labels, _ in self._table.rows(reading):
             batch = NamedPairs.of(labels)
             table = NameTable(batch_bytes(batch))
             codes = table.add(batch)

@@ -7,7 +7,7 @@ import numpy as np
 from streamtri.analysis.node_ids import find_node
 from streamtri.engine.budget import LIMITS
 from streamtri.ingest.batches import NamedPairs
-from streamtri.ingest.readers.text.node_tables import as_integers
+from streamtri.ingest.cells import as_integers
 from streamtri.jit.arrays import compare_bytes, lower_bound
 from streamtri.jit.compiler import I64, U8, U64, OutI64, kernel
 from streamtri.store.column import Column
@@ -45,8 +45,8 @@ def find_nodes(graph: Store, keys: Texts) -> np.ndarray:
         return np.array([MISSING if position is None else position for position in found], np.int64)
     positions = np.full(len(keys), MISSING) if graph.names is None else find_names(graph.names, keys)
     if graph.ids is not None:
-        ids, valid = as_integers(keys)
-        valid &= positions == MISSING
+        ids, causes = as_integers(keys)
+        valid = (causes == 0) & (positions == MISSING)
         positions[valid] = find_ids(graph.ids, ids[valid])
     return positions
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtri.analysis.hosts import Hosts
-from streamtri.analysis.label_tables import LabelTable, as_text
+from streamtri.analysis.label_tables import LabelTable
 from streamtri.analysis.labels import Labels, NodeSubjects
 from streamtri.analysis.node_table import NodeTable
 from streamtri.engine.budget import Need
 from streamtri.engine.run import Run
 from streamtri.errors import UsageError, import_extra
+from streamtri.ingest.cells import text_of
 from streamtri.store.store import Store
 
 _BINS = 10
@@ -34,20 +35,20 @@ class Study:
         _statistics()
         table.check_exists()
         names = [name.strip() for name in classes.split(",")] if isinstance(classes, str) else classes
-        self._classes = None if names is None else [as_text(name) for name in names]
+        self._classes = None if names is None else [text_of(name) for name in names]
         if self._classes is not None and not len(self._classes) == len(set(self._classes)) == 2:
             raise UsageError("--classes takes two different labels, like spam,normal")
         self._table, self._urls, self._by_host = table, urls, by_host or urls is not None
 
     @functools.cached_property
-    def _rows(self) -> int:
+    def _rows(self) -> int | None:
         return self._table.count_rows()
 
     def needs(self, run: Run, graph: Store, more: Sequence[str], counting: Need) -> list[Need]:
         """The memory of `read_labels`, the count and `test`. `more` are the count's further columns."""
         hosts = [Hosts.need(run, graph)] if self._by_host else []
         features = (Hosts if self._by_host else NodeSubjects).features_with(more)
-        labelled = min(graph.nodes, self._rows)
+        labelled = min(graph.nodes, self._rows or graph.nodes)
         return [*hosts, Labels.need(graph.nodes), counting, self._test_need(labelled, features)]
 
     def _test_need(self, labelled: int, features: Sequence[str]) -> Need:

@@ -10,12 +10,13 @@ from streamtri.analysis.clustering import clustering_of
 from streamtri.analysis.nodes import Nodes
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
+from streamtri.errors import warning_keys
 from streamtri.methods.estimate import Estimate
 
 _KEYS = (
     "method", "parameters", "seed", "nodes", "edges", "triangles", "exact", "interval", "wedges", "transitivity",
     "average_clustering", "average_clustering_degree_2", "scans", "seconds", "peak_memory_bytes", "warnings",
-    "notes",
+    "warning_codes", "notes",
 )  # fmt: skip
 
 
@@ -46,9 +47,14 @@ class Totals:
             self.average_clustering = total / max(1, graph.nodes)
             self.average_clustering_degree_2 = total / max(1, with_pairs)
 
+    @property
+    def warning_codes(self) -> list[str]:
+        """A short word for each of `warnings`."""
+        return warning_keys(self.warnings)["warning_codes"]
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `streamtri count --json` prints."""
-        return {key: getattr(self, key) for key in self._keys}
+        return {key: getattr(self, key) for key in self._keys} | warning_keys(self.warnings)
 
 
 def _sum_clustering(run: Run, graph: Nodes, by_rank: np.ndarray) -> tuple[float, int]:

@@ -9,7 +9,7 @@ from streamtri.api.options import (
 )
 from streamtri.api.outputs import require_room
 from streamtri.api.result import Result
-from streamtri.errors import UsageError, check_range
+from streamtri.errors import Doubt, UsageError, check_range
 from streamtri.store.atomic import PathLike
 from streamtri.tables.writers import find_writer
 
@@ -64,8 +64,10 @@ def count(
         from_start = resume and not checkpoint.resume()
         result = job.count()
         if from_start:
-            result.warnings.append("there was no checkpoint to resume, so the count ran from the start")
+            result.warnings.append(
+                Doubt("no-checkpoint", "there was no checkpoint to resume, so the count ran from the start")
+            )
         if output is not None:
-            result.save(output, force=job.force)
+            result.save(output, force=job.force, escape=job.reading.escape)
         checkpoint.finish()
         return job.with_cost(result)

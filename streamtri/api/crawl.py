@@ -15,7 +15,7 @@ from streamtri.crawls.catalogue import DataSet
 from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import CheckpointError
 from streamtri.engine.scratch import check_scratch
-from streamtri.errors import UsageError
+from streamtri.errors import UsageError, warning_keys
 from streamtri.methods.registry import find_method, names_of
 
 T = TypeVar("T")
@@ -55,13 +55,16 @@ def crawl(
     shared: Any = resources | {"scratch": scratch or data.folder}
     files = [data.folder / "nodes.csv", data.folder / "report.html"]
     result = _resuming(count, graph, method, output=files[0], force=True, **shared)
-    result.warnings = [warning for warning in result.warnings if "no checkpoint" not in warning]
+    result.warnings = [
+        warning for warning in result.warnings if getattr(warning, "code", "") != "no-checkpoint"
+    ]
     report(graph, files[1], result=result, force=True, **shared)
-    warnings = result.warnings
+    warnings = warning_keys(result.warnings)
     if urls is not None:
         from streamtri.api.hosts import hosts
 
         files.append(data.folder / "hosts.csv")
-        warnings = hosts(graph, files[2], urls=urls, result=result, force=True, **shared)["warnings"]
+        facts = hosts(graph, files[2], urls=urls, result=result, force=True, **shared)
+        warnings = {key: facts[key] for key in warnings}
     paths = [str(path) for path in (graph.path, *files)]
-    return result.to_dict() | {"name": data.name, "credit": data.credit, "files": paths, "warnings": warnings}
+    return result.to_dict() | {"name": data.name, "credit": data.credit, "files": paths} | warnings

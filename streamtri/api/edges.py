@@ -59,7 +59,9 @@ def edges(
         table = CornerTable(
             run, store, ("source", "target"), run.budget.require(writing.bytes, writing.purpose) * 3 // 4
         )
-        write_table(output, table.blocks(edge_corners(run, store, triangles)), run.map)
+        write_table(
+            output, table.blocks(edge_corners(run, store, triangles)), run.map, escape=job.reading.escape
+        )
         total = sum(sums) // 3 if method == "exact" else sum(sums) / 3
         return {"path": str(output), "edges": store.edges, "triangles": total} | job.caveats(warnings)
 

@@ -56,7 +56,7 @@ def guess_source(run: Run, source: Any, settings: ReadSettings, later: Guess) ->
 
 def guess_reading(source: Any) -> int:
     """Parquet's dictionaries are held whole, and their size is asked for only when reading begins."""
-    from streamtri.ingest.sources import files_behind
+    from streamtri.ingest.sources.paths import files_behind
 
     sizes = [0]
     for path in [path for path in files_behind(source) if path.endswith(".parquet")][:_SAMPLED_FILES]:
@@ -71,12 +71,14 @@ def guess_reading(source: Any) -> int:
 
 def _guess_size(run: Run, source: Any, settings: ReadSettings) -> tuple[int, int]:
     """The nodes and edges to allow for. Both are 0 for a pipe, which cannot be looked at twice."""
-    from streamtri.ingest.sources import Source, as_paths, files_behind, start_reading
+    from streamtri.ingest.pipeline import Source
+    from streamtri.ingest.reading import Reading
+    from streamtri.ingest.sources.paths import as_paths, files_behind
 
     if any(path == "-" or not files_behind(path) for path in as_paths(source) or []):
         return 0, 0
     try:
-        edges, nodes, _ = Source(source, start_reading(run, settings)).size()
+        edges, nodes, _ = Source(source, Reading(run, settings)).size()
     except StreamtriError:  # Even a look is beyond the budget.
         edges = nodes = None
     if edges is None:

@@ -20,6 +20,7 @@ from streamtri.engine.windows import Span
 from streamtri.errors import UsageError, check_range
 from streamtri.ingest.batches import Pairs
 from streamtri.ingest.building.stages import build_store
+from streamtri.ingest.building.target import Destination, made_origin
 from streamtri.ingest.generators.kronecker import write_product
 from streamtri.ingest.generators.random_graphs import gnp_edges, rmat_edges
 from streamtri.ingest.generators.stochastic_kronecker import (
@@ -28,7 +29,6 @@ from streamtri.ingest.generators.stochastic_kronecker import (
     stochastic_edges,
 )
 from streamtri.ingest.options import ReadSettings
-from streamtri.ingest.plan import Destination, made_origin
 from streamtri.methods.exact import nodes as exact
 from streamtri.store.atomic import PathLike
 from streamtri.store.format import MAX_NODES

@@ -31,7 +31,7 @@ def hosts(
         job.expect(lambda: [Hosts.need(job.run, job.store), job.counts_need()])
         found = Hosts(job.run, job.store, urls, job.measures.columns)
         counts, table = job.counts()
-        write_table(output, found.table(table))
+        write_table(output, found.table(table), escape=job.reading.escape)
         return {
             "path": str(output),
             "hosts": len(found),

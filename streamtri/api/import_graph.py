@@ -8,12 +8,12 @@ from streamtri.api.graph import Graph, store_of
 from streamtri.api.opening import is_store
 from streamtri.api.options import Resources, SourceOptions, public
 from streamtri.api.outputs import check_store_output
-from streamtri.ingest import large  # noqa: F401  (so that the budget counts its kernels from the start)
+from streamtri.ingest.building import large  # noqa: F401  (so that the budget counts its kernels from the start)
 from streamtri.ingest.building.journal import journal_folder
+from streamtri.ingest.building.target import Destination, Restart
 from streamtri.ingest.converting import convert_store
 from streamtri.ingest.importing import import_source
 from streamtri.ingest.options import ReadSettings
-from streamtri.ingest.plan import Destination, Restart
 from streamtri.store.atomic import PathLike
 
 

@@ -8,8 +8,8 @@ from streamtri.api.job import Job
 from streamtri.api.opening import is_store
 from streamtri.api.options import SourceOptions, public
 from streamtri.engine.run import Run
-from streamtri.errors import UnsuitedError
-from streamtri.ingest.sources import as_paths
+from streamtri.errors import UnsuitedError, warning_keys
+from streamtri.ingest.sources.paths import as_paths
 from streamtri.methods.forecast import forecast
 from streamtri.methods.registry import METHODS
 from streamtri.store.atomic import PathLike
@@ -59,7 +59,8 @@ def _facts(store: Store, path: str | None) -> dict[str, Any]:
         "directed": header.directed,
         "weighted": header.weighted,
         "reverse_lists": store.has_down_lists,
-        "import": {key: value for key, value in header.origin.items() if key not in _KNOWN},
+        "import": {key: value for key, value in header.origin.items() if key not in _KNOWN}
+        | warning_keys(store.warnings),
     } | {key: header.origin[key] for key in _KNOWN if key in header.origin}
 
 

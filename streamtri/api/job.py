@@ -24,7 +24,7 @@ from streamtri.engine.memory import PeakMeter
 from streamtri.engine.run import Run
 from streamtri.engine.scratch import default_scratch
 from streamtri.engine.watch import StoreWatch
-from streamtri.errors import UsageError
+from streamtri.errors import UsageError, warning_keys
 from streamtri.ingest.options import ReadSettings
 from streamtri.jit import notice
 from streamtri.jit.compiler import clock
@@ -109,7 +109,7 @@ class Job:
             if not is_store(self._graph):
                 import streamtri.ingest.importing
             elif self._down_lists:
-                import streamtri.ingest.reversing  # noqa: F401
+                import streamtri.ingest.building.reversing  # noqa: F401
             self._began = clock()
             self.run = run = stack.enter_context(self.resources.start(self._scratch))
             run.budget.hold_back(self._writing_bytes)
@@ -145,7 +145,7 @@ class Job:
         """Refuse now, as `Run.expect` does, unless the steps fit. Then make any `down` lists."""
         if not self._down_lists or self.store.has_down_lists:
             return self.run.expect(steps)
-        from streamtri.ingest.reversing import reversing_need, with_down_lists
+        from streamtri.ingest.building.reversing import reversing_need, with_down_lists
 
         self.run.expect(lambda: [reversing_need(self.run, self.store), *steps()])
         self.store = reuse_of(self._graph).with_down_lists = with_down_lists(self.run, self.store)
@@ -157,14 +157,13 @@ class Job:
             self._print_caveats()
 
     def caveats(self, warnings: Sequence[str] = (), notes: Sequence[str] = ()) -> dict[str, list[str]]:
-        """The keys `warnings` and `notes` of a command's answer: the job's own, then these.
+        """The keys `warnings`, `warning_codes` and `notes` of a command's answer: the job's own, then these.
 
         A job that gives neither these nor a `Result` prints them on standard error when it ends.
         """
         self._caveats_taken = True
-        return {
-            "warnings": list(dict.fromkeys([*self.store.warnings, *warnings])),
-            "notes": [*self.notes, *notes],
+        return warning_keys([*dict.fromkeys([*self.store.warnings, *warnings])]) | {
+            "notes": [*self.notes, *notes]
         }
 
     def _print_caveats(self) -> None:

@@ -4,7 +4,6 @@ from typing import Any
 
 from streamtri.api.graph import Graph, reuse_of, store_of
 from streamtri.engine.run import Run
-from streamtri.errors import UsageError
 from streamtri.ingest.options import ReadSettings
 from streamtri.methods.measures import Measures
 from streamtri.store.store import Store, is_hdf5
@@ -17,13 +16,11 @@ def is_store(graph: Any) -> bool:
 def open_source(run: Run, graph: Any, reading: ReadSettings, down_lists: bool) -> Store:
     """`down_lists` says whether an import should make them."""
     if is_store(graph):
-        if given := [name for name in reading.given() if name not in Measures._fields]:
-            flag = given[0].replace("_", "-")
-            raise UsageError(f"--{flag} says how to read a source, but this graph is already a store")
+        reading.check_store(*Measures._fields)
         store = store_of(graph)
         return reuse_of(graph).with_down_lists or store
+    from streamtri.ingest.building.target import Destination
     from streamtri.ingest.importing import import_source
-    from streamtri.ingest.plan import Destination
 
     # Workers open a graph by its path.
     path = run.scratch.path(".h5") if run.cluster else None

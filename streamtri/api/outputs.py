@@ -48,7 +48,7 @@ def _status(file: PathLike | int) -> os.stat_result | None:
 
 
 def _files_read(inputs: tuple[object, ...]) -> Iterator[os.stat_result]:
-    from streamtri.ingest.sources import as_paths, files_behind
+    from streamtri.ingest.sources.paths import as_paths, files_behind
 
     for each in inputs:
         sources: Sequence[object] = as_paths(each) or [each]

@@ -41,7 +41,7 @@ def recommend(
     if output is None:
         return list(table_rows(blocks))
     find_writer(output)
-    write_table(output, blocks)
+    write_table(output, blocks, escape=options.get("escape") is not False)
     return None
 
 

@@ -16,7 +16,7 @@ from streamtri.api.result import Result
 from streamtri.api.separate import label_table
 from streamtri.engine.budget import Need
 from streamtri.errors import UsageError, check_range
-from streamtri.ingest.sources import as_paths
+from streamtri.ingest.sources.paths import as_paths
 from streamtri.store.atomic import PathLike, replacing
 from streamtri.tables.writers import is_stdout
 

@@ -153,10 +153,13 @@ class Result(Totals):
             run.each(fill, spans, measure)
         return column
 
-    def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Write the per-node file: .csv, .tsv, .parquet or .h5, or "-" for standard output."""
+    def save(self, path: PathLike, *, force: bool = False, escape: bool = True) -> None:
+        """Write the per-node file: .csv, .tsv, .parquet or .h5, or "-" for standard output.
+
+        Without `escape`, names in text get no apostrophe that keeps a spreadsheet from running them.
+        """
         check_output(path, force, self._nodes.path)
-        write_table(path, table_of(self).blocks())
+        write_table(path, table_of(self).blocks(), escape=escape)
 
 
 def table_of(result: Result) -> NodeTable:

@@ -65,5 +65,5 @@ def label_table(graph: Any, labels: Any, options: CountOptions) -> tuple[LabelTa
     `columns` are the table's. So are the other options for text, where the graph is a store and needs none.
     """
     names = ("columns", *_TEXT_OPTIONS) if is_store(graph) else ("columns",)
-    table = LabelTable(labels, ReadSettings.of({name: options.get(name) for name in names}))
+    table = LabelTable(labels, ReadSettings.of({name: options.get(name) for name in (*names, "escape")}))
     return table, cast(CountOptions, {name: value for name, value in options.items() if name not in names})

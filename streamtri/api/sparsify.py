@@ -13,7 +13,7 @@ from streamtri.api.outputs import check_store_output
 from streamtri.engine.budget import Need
 from streamtri.errors import check_range
 from streamtri.ingest.building.needs import ranking_need
-from streamtri.ingest.plan import Destination
+from streamtri.ingest.building.target import Destination
 from streamtri.ingest.thinning import write_kept
 from streamtri.methods.sparsify import edge_key
 from streamtri.store.atomic import PathLike

@@ -10,9 +10,11 @@ from streamtri.api.outputs import check_output
 from streamtri.api.result import Result
 from streamtri.engine.host import usable_cores
 from streamtri.engine.memory import PeakMeter
-from streamtri.errors import UsageError
+from streamtri.errors import Doubt, UsageError
 from streamtri.ingest.options import ReadSettings
-from streamtri.ingest.sources import Source, as_paths, start_reading
+from streamtri.ingest.pipeline import Source
+from streamtri.ingest.reading import Reading
+from streamtri.ingest.sources.paths import as_paths
 from streamtri.jit.compiler import clock
 from streamtri.methods.streaming.driver import estimate_stream
 from streamtri.methods.streaming.options import RunningEstimate, StreamSettings
@@ -90,21 +92,20 @@ def stream(
     for_writing = writing_bytes(output)
     with PeakMeter() as meter, resources.start() as run:
         run.budget.hold_back(for_writing)
-        reading = start_reading(run, ReadSettings.of(options))
-        reading.signs, reading.live = signs, True
+        reading = Reading(run, dataclasses.replace(ReadSettings.of(options), signs=signs), live=True)
         opened = Source(source, reading)
         seen, estimate = estimate_stream(run, opened.batches(), settings, on_estimate or running.append)
-        run.scans, seen.warnings = 1, reading.warnings
+        run.scans, seen.warnings = 1, reading.found.warnings
         if every and on_estimate is None:
             estimate.details["running"] = [dataclasses.asdict(each) for each in running]
         partial = estimate.details["partial"]
         # A pipe may have no other end than Ctrl-C. Files do, and half of their result must not pass for all.
         if partial and output is not None and (opened.repeatable or not opened.shards):
-            estimate.warnings.append(f"{output} was not written")
+            estimate.warnings.append(Doubt("not-written", f"{output} was not written"))
             output = None
-        result = Result(run, seen, method, settings.seed, estimate, reading.notes)
+        result = Result(run, seen, method, settings.seed, estimate, reading.found.notes)
         if output is not None:
-            result.save(output, force=force)
+            result.save(output, force=force, escape=reading.given.escape)
         result.seconds, result.peak_memory_bytes = clock() - began, meter.peak
     if partial:
         raise StreamInterrupted(result)

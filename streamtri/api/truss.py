@@ -60,11 +60,18 @@ def truss(
         numbers = truss_numbers(run, store)
         counts = trusses.edges_by_truss(run, store, numbers)
         if nodes is not None:
-            write_table(nodes, trusses.node_blocks(run, store, numbers, k or 0), run.map)
+            write_table(
+                nodes, trusses.node_blocks(run, store, numbers, k or 0), run.map, escape=job.reading.escape
+            )
         if output is not None:
             spare = run.budget.require(writing_edges.bytes, writing_edges.purpose)
             table = corner_tables.CornerTable(run, store, ("source", "target"), spare * 3 // 4)
-            write_table(output, table.blocks(trusses.edge_rows(run, store, numbers, k or 0)), run.map)
+            write_table(
+                output,
+                table.blocks(trusses.edge_rows(run, store, numbers, k or 0)),
+                run.map,
+                escape=job.reading.escape,
+            )
         greatest = max(counts, default=0)
         empty = [f"the {k}-truss is empty; the greatest truss is {greatest}"] if (k or 0) > greatest else []
         return {

@@ -59,6 +59,13 @@ _parsing = all_of(
         is_flag=True,
         help="Skip and count bad lines, and those with a name like NA or NULL.",
     ),
+    _printing(
+        "--no-escape",
+        "escape",
+        flag_value=False,
+        default=True,
+        help="Write and read names in CSV and TSV as they are, with no apostrophe before = + - or @.",
+    ),
 )
 
 

@@ -36,4 +36,4 @@ def command(
         return show({"path": options["output"]}, as_json, plain)
     blocks = recommendations(graph, node + more, every, **options)
     with contextlib.closing(blocks):
-        (print_json if as_json else print_table)(blocks)
+        print_json(blocks) if as_json else print_table(blocks, escape=options["escape"])

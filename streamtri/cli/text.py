@@ -60,6 +60,10 @@ def settings(facts: Facts) -> list[str]:
 
 def plain(facts: Facts) -> str:
     return lines(
-        [(key.replace("_", " "), value) for key, value in facts.items() if key not in ("notes", "warnings")]
+        [
+            (key.replace("_", " "), value)
+            for key, value in facts.items()
+            if key not in ("notes", "warnings", "warning_codes")
+        ]
         + warning_rows(facts)
     )

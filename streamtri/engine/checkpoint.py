@@ -18,7 +18,7 @@ import mmh3
 import numpy as np
 
 from streamtri.engine.scratch import require_disk
-from streamtri.errors import BudgetError, StreamtriError
+from streamtri.errors import BudgetError, Doubt, StreamtriError
 from streamtri.jit import notice
 from streamtri.store.atomic import replacing
 from streamtri.store.column import GATHER_BYTES, Column
@@ -126,7 +126,10 @@ class FileCheckpoint(Checkpoint):
             cause = error.strerror if isinstance(error, OSError) else "too little disk space"
             if not self.warnings:
                 self.warnings.append(
-                    f"a checkpoint could not be saved in {self._folder} ({cause}); the count went on"
+                    Doubt(
+                        "checkpoint-failed",
+                        f"a checkpoint could not be saved in {self._folder} ({cause}); the count went on",
+                    )
                 )
                 notice.say(f"warning: {self.warnings[0]}")
         now = time.monotonic()

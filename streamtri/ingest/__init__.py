@@ -1,7 +1,7 @@
-"""From what the user named to a store.
+"""From what the user named to a store. A source is sniffed once, and then read.
 
-`sources` finds the files, with `folders`, and `readers` turn them into `batches` of edges, as `options` say.
-`checks` warns if these do not look like the graph that was meant. `importing` then chooses: `small` builds
-in memory, and `large` goes through scratch space with `building` and `numbering`.
-`generators` make batches from nothing; `converting`, `reversing` and `thinning` make lists from a store.
+`sources` gives bytes. A container from `read` gives a sample of them, from which `sniff` makes a frozen plan, and
+then `batches` according to that plan. `rules` hold for every batch, and `doubts` watches the whole source.
+`pipeline` joins these steps, and `importing` hands the batches to `building`.
+`generators` make batches from nothing; `converting` and `thinning` make lists from a store.
 """

@@ -7,10 +7,11 @@ from typing import Any
 from streamtri.engine.run import Run
 from streamtri.errors import UsageError
 from streamtri.ingest.batches import Batch
+from streamtri.ingest.building.small import build_small, take_if_small
+from streamtri.ingest.building.target import Destination, EdgeData, Restart, read_origin
 from streamtri.ingest.options import ReadSettings
-from streamtri.ingest.plan import Destination, EdgeData, Restart, read_origin
-from streamtri.ingest.small import build_small, take_if_small
-from streamtri.ingest.sources import Part, Source, start_reading
+from streamtri.ingest.pipeline import Part, Source
+from streamtri.ingest.reading import Reading
 from streamtri.store.store import Store
 
 
@@ -21,8 +22,7 @@ def import_source(
     if options.merge and not options.weighted:
         raise UsageError("--merge says how weights combine; pass --weighted too")
     data = EdgeData(options.directed, (options.merge or "sum") if options.weighted else None)
-    reading = start_reading(run, options)
-    reading.narrow_ids = True
+    reading = Reading(run, options, narrow_ids=True)
     source, begun = Source(given, reading), None
     if destination.path is None and options.vertices is None and not source.vertices:
         taken: list[Batch] = []
@@ -32,9 +32,9 @@ def import_source(
         ):
             return graph
         begun = Part(itertools.chain(_emptying(taken), batches), len(source.shards))
-    from streamtri.ingest.large import LargeImport
+    from streamtri.ingest.building.large import LargeImport
 
-    return LargeImport(source, reading, options, data, destination).run(begun, restart)
+    return LargeImport(source, reading, data, destination).run(begun, restart)
 
 
 def _emptying(batches: list[Batch]) -> Iterator[Batch]:

@@ -4,9 +4,11 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypedDict
 
-from streamtri.errors import check_choice
+from streamtri.errors import UsageError, check_choice
 
 # The choices of --format, --ids and --merge, on the command line and in Python.
+BINARY_FORMATS = ("bv", "parquet", "npy", "feather", "npz", "mat", "xlsx")
+GRAPH_FILES = ("graphml", "gexf", "gml", "pajek", "json", "dot")
 _TEXT_FORMATS = (
     "edgelist",
     "adjacency",
@@ -20,20 +22,7 @@ _TEXT_FORMATS = (
     "sif",
     "gdf",
 )
-FORMATS = (
-    *_TEXT_FORMATS,
-    "bv",
-    "parquet",
-    "npy",
-    "feather",
-    "npz",
-    "mat",
-    "xlsx",
-    "graphml",
-    "gexf",
-    "gml",
-    "pajek",
-)
+FORMATS = (*_TEXT_FORMATS, *BINARY_FORMATS, *GRAPH_FILES)
 ID_KINDS = ("integers", "names")
 MERGES = ("sum", "max", "min", "mean")
 
@@ -54,11 +43,12 @@ class ReadOptions(TypedDict, total=False):
     weighted: bool
     weights: str | int | None
     merge: str | None
+    escape: bool
 
 
 @dataclasses.dataclass(frozen=True)
 class ReadSettings:
-    """The reading options, checked. None means that the user did not say."""
+    """The reading options as the user gave them, checked. None means that the user did not say."""
 
     format: str | None = None
     columns: Sequence[str | int] | None = None
@@ -73,6 +63,8 @@ class ReadSettings:
     weighted: bool = False
     weights: str | int | None = None  # the column of the weights
     merge: str | None = None  # how the weights of a repeated edge combine
+    escape: bool = True  # in delimited text, an apostrophe guards a name that looks like a formula
+    signs: str | int | None = None  # for a stream: the column that says whether an edge is added or deleted
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)
@@ -89,7 +81,29 @@ class ReadSettings:
             given["weighted"] = True
         return cls(**given)
 
+    @property
+    def has_values(self) -> bool:
+        return self.weighted or self.signs is not None
+
+    @property
+    def value_column(self) -> str | int | None:
+        """The column or attribute of the signs or weights, where the user named it."""
+        return self.weights if self.signs is None else self.signs
+
+    @property
+    def value_flag(self) -> str:
+        return "--weights" if self.signs is None else "--signs"
+
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
         fields = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
         return {field.name: value for field, value in fields if value is not field.default}
+
+    def check_store(self, *allowed: str) -> None:
+        """Refuse the options that mean nothing for a graph that is already a store."""
+        for option in self.given():
+            if option not in ("escape", *allowed):
+                raise UsageError(
+                    f"--{option.replace('_', '-')} says how to read a source, but this graph is already a "
+                    "store; leave it out, or import the source itself again"
+                )

@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamtri.errors import InputError
-from streamtri.ingest.batches import Reading
-from streamtri.ingest.readers import load_reader
-from streamtri.ingest.readers.files.byte_stream import Member, beside, can_reopen, open_bytes, raw_size
-from streamtri.ingest.readers.formats import file_kind, webgraph_basename
+from streamtri.ingest.read.container import load_reader
+from streamtri.ingest.sources.byte_stream import Member, beside, can_reopen, open_bytes, raw_size
+from streamtri.ingest.sources.kinds import file_kind, webgraph_basename
 from streamtri.units import MIB
 
 _SAMPLED_SHARDS = 8
@@ -26,11 +25,11 @@ class Size(NamedTuple):
     exact: bool = False  # stated by the source, not estimated from a sample
 
 
-def size_of_files(paths: Sequence[str], reading: Reading) -> Size:
+def size_of_files(paths: Sequence[str]) -> Size:
     if not all(can_reopen(path) or webgraph_basename(path) for path in paths):
         return Size()
     sample = paths[:: -(-len(paths) // _SAMPLED_SHARDS)]
-    sizes = [_size_of_file(path, reading) for path in sample]
+    sizes = [_size_of_file(path) for path in sample]
     if len(paths) == 1:
         return sizes[0]
     if any(size.edges is None for size in sizes):
@@ -45,7 +44,7 @@ def _stored_bytes(path: str) -> int:
     return raw_size(path) if can_reopen(path) else 0
 
 
-def _size_of_file(path: str, reading: Reading) -> Size:
+def _size_of_file(path: str) -> Size:
     with contextlib.suppress(InputError):  # Its reader will say what is wrong.
         kind = file_kind(path)
         if kind == "bv" and (properties := beside(path, f"{webgraph_basename(path)}.properties")):
@@ -57,8 +56,8 @@ def _size_of_file(path: str, reading: Reading) -> Size:
             if source.compression or isinstance(path, Member):
                 return Size()
         if kind in ("parquet", "npy"):
-            module = "tables.parquet" if kind == "parquet" else "arrays.numpy_files"
-            edges = load_reader(f"{module}.stated_edges")(path, reading)
+            module = "parquet" if kind == "parquet" else "numpy_files"
+            edges = load_reader(f"{module}.stated_edges")(path)
             return Size(edges, None, edges is not None)
     return Size()
 

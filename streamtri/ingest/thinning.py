@@ -8,8 +8,8 @@ from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span
 from streamtri.ingest.building.stages import store_with_lists
+from streamtri.ingest.building.target import Destination, made_origin
 from streamtri.ingest.generators.coins import successes
-from streamtri.ingest.plan import Destination, made_origin
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, kernel
 from streamtri.jit.machine import at, prefetch
 from streamtri.store.lists import Lists, PlainLists, Window

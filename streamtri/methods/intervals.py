@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from streamtri.errors import Doubt
 from streamtri.methods.estimate import Estimate
 
 _Z = 1.959964
@@ -48,10 +49,18 @@ def mean_interval(values: np.ndarray) -> tuple[float, float] | None:
 def hits_warnings(hits: int, interval: tuple[float, float], option: str) -> list[str]:
     if not hits:
         return [
-            f"no sample hit a triangle, so 0 means only fewer than about {math.ceil(interval[1]):,}; raise {option}"
+            Doubt(
+                "few-hits",
+                f"no sample hit a triangle, so 0 means only fewer than about {math.ceil(interval[1]):,}; raise {option}",
+            )
         ]
     if hits < FEW_HITS:
-        return [f"too few hits ({hits}) for a close estimate; go by the interval, or raise {option}"]
+        return [
+            Doubt(
+                "few-hits",
+                f"too few hits ({hits}) for a close estimate; go by the interval, or raise {option}",
+            )
+        ]
     return []
 
 

@@ -19,7 +19,7 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.engine.windows import Span, oversize_bytes, steps
-from streamtri.errors import check_range
+from streamtri.errors import Doubt, check_range
 from streamtri.jit.arrays import list_range, prefetch_words
 from streamtri.jit.compiler import I64, U32, OutF64, OutI64, OutU32, helper, kernel
 from streamtri.jit.hashing import derive_seed, random_bits
@@ -33,10 +33,14 @@ from streamtri.store.store import Store
 
 _WIDTH = 128
 _SIGNS = 64  # in one hash
-_NOISY = (
-    "a sketch's estimates for single nodes and edges are very noisy on sparse graphs, and can be negative"
+_NOISY = Doubt(
+    "noisy",
+    "a sketch's estimates for single nodes and edges are very noisy on sparse graphs, and can be negative",
 )
-_BIASED = "with --depth above 1 the estimate is a sum of medians, which is biased; the interval is that of the plain mean"
+_BIASED = Doubt(
+    "biased",
+    "with --depth above 1 the estimate is a sum of medians, which is biased; the interval is that of the plain mean",
+)
 
 
 def _least_bytes(graph: Store, threads: int) -> int:
@@ -64,7 +68,7 @@ class Sketches:
         run.scratch.require(8 * depth * graph.edges, "the sketches' products")
         self._rows = [run.scratch.column(np.int64, graph.edges) for _ in range(depth)]
         self.totals = np.zeros(depth * width)  # each column's estimate of all triangles
-        self.warnings = [_NOISY, _BIASED] if depth > 1 else [_NOISY]
+        self.warnings: list[str] = [_NOISY, _BIASED] if depth > 1 else [_NOISY]
         columns = _batch_columns(graph, spare)
         state: State = [self.totals, *self._rows]
         sums = zeros(graph.nodes * min(columns, width), np.uint32)

@@ -16,7 +16,7 @@ from streamtri.analysis.nodes import whole
 from streamtri.api.graph import Graph, store_of
 from streamtri.api.job import Job
 from streamtri.engine.windows import Span, cut
-from streamtri.ingest.readers.tables.id_columns import flatten, values_in
+from streamtri.ingest.cells import flatten, values_in
 from streamtri.store.format import IN, OUT
 from streamtri.store.store import Store
 from streamtri.store.texts import Texts

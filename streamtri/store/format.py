@@ -1,13 +1,16 @@
 """What a store holds. docs/store-format.md is the full description."""
 
+import itertools
 import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from streamtri.errors import Doubt
+
 FORMAT = "streamtri"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MAX_NODES = 2**32 - 2  # 2^32 - 1 marks an empty lane or slot
 OUT, IN = 1, 2  # an entry's direction bits: an arc from the list's node to the entry, and one back
@@ -51,6 +54,12 @@ class Header:
 
     def encode(self, **more: Any) -> bytes:
         return json.dumps(asdict(self) | more, sort_keys=True).encode()
+
+
+def warnings_of(origin: dict[str, Any]) -> list[str]:
+    """An import's warnings. Before format 3, their codes were not stored."""
+    codes = itertools.chain(origin.get("warning_codes", ()), itertools.repeat("import"))
+    return list(map(Doubt, codes, origin.get("warnings", ())))
 
 
 def whole_words(dtype: np.dtype, length: int) -> int:

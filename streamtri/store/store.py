@@ -9,7 +9,7 @@ import mmh3
 import numpy as np
 
 from streamtri.store.column import GATHER_BYTES, Column
-from streamtri.store.format import SIGNATURE, Header
+from streamtri.store.format import SIGNATURE, Header, warnings_of
 from streamtri.store.lists import Lists
 from streamtri.store.texts import TextColumn
 
@@ -32,7 +32,7 @@ class Store:
     ) -> None:
         self.header, self.up, self.columns, self._down, self.path = header, up, columns, down, path
         self.nodes, self.edges, self.wedges = header.nodes, header.edges, header.wedges
-        self.warnings: list[str] = header.origin.get("warnings", [])
+        self.warnings = warnings_of(header.origin)
         self.rank, self.by_rank = columns["nodes/rank"], columns["nodes/by_rank"]
         self.degree, self.ids = columns["nodes/degree"], columns.get("nodes/id")
         named = header.name_bytes is not None

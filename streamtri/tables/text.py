@@ -1,4 +1,4 @@
-"""Compiled formatting of CSV and TSV rows. Floats keep 15 significant digits."""
+"""Compiled formatting of CSV and TSV rows. Floats keep 15 significant digits, or more."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,12 +8,14 @@ import numpy as np
 from streamtri.jit.arrays import copy_range
 from streamtri.jit.compiler import F64, I64, U8, U64, OutI64, OutU8, helper, kernel
 from streamtri.store.texts import Texts, offsets_of
+from streamtri.tables.formulas import APOSTROPHE, is_formula
 
 _NUMBER_BYTES = 48
-_QUOTE, _APOSTROPHE, _MINUS, _POINT, _ZERO = b"\"'-.0"
+_QUOTE, _MINUS, _POINT, _ZERO = b'"-.0'
+_LEAST, _GREATEST = 1e-25, 2.0**63  # Other magnitudes are written with an exponent, by NumPy.
 
 
-def format_rows(columns: Sequence[np.ndarray | Texts], separator: str) -> np.ndarray:
+def format_rows(columns: Sequence[np.ndarray | Texts], separator: str, escape: bool = True) -> np.ndarray:
     """The bytes of the rows. Each gets room for its longest form, and the gaps are closed at the end."""
     room = np.full(len(columns[0]), _NUMBER_BYTES * len(columns))
     for column in columns:
@@ -22,9 +24,14 @@ def format_rows(columns: Sequence[np.ndarray | Texts], separator: str) -> np.nda
     out, ends = np.empty(starts[-1], np.uint8), starts[:-1].copy()
     for column in columns:
         if isinstance(column, Texts):
-            _put_texts(column.offsets, column.data, out, ends)
+            _put_texts(column.offsets, column.data, escape, out, ends)
         elif column.dtype.kind == "f":
             _put_floats(column, out, ends)
+            size = np.abs(column)
+            if len(rare := np.flatnonzero(~(size < _GREATEST) | ((size < _LEAST) & (size > 0)))):
+                texts, places = Texts.of(column[rare].astype(str)), ends[rare]
+                _put_texts(texts.offsets, texts.data, False, out, places)
+                ends[rare] = places
         else:
             _put_integers(column.astype(np.uint64), column.dtype.kind == "i", out, ends)
         out[ends] = ord(separator)
@@ -56,9 +63,11 @@ def _put_integers(values: U64, signed: bool, out: OutU8, ends: OutI64) -> None:
 
 @kernel
 def _put_floats(values: F64, out: OutU8, ends: OutI64) -> None:
-    """For magnitudes below 2^63; those below 10^-25 lose digits."""
+    """Writes nothing for a value that needs an exponent."""
     for i in range(len(values)):
         value, places = abs(values[i]), 0
+        if not value < _GREATEST or 0 < value < _LEAST:
+            continue
         if value:
             places = min(40, max(0, 14 - int(np.floor(np.log10(value)))))
         digits = np.int64(value * 10.0 ** float(places) + 0.5)
@@ -77,22 +86,17 @@ def _put_floats(values: F64, out: OutU8, ends: OutI64) -> None:
 
 
 @kernel
-def _put_texts(offsets: I64, data: U8, out: OutU8, ends: OutI64) -> None:
-    """Quote where needed, and put an apostrophe before what a spreadsheet would run as a formula."""
+def _put_texts(offsets: I64, data: U8, escape: bool, out: OutU8, ends: OutI64) -> None:
+    """Quote where needed, also what would pass for a comment. With `escape`, guard what would pass for a formula."""
     for i in range(len(ends)):
-        start, stop, position, quoted = offsets[i], offsets[i + 1] - 1, ends[i], False
+        start, stop, position = offsets[i], offsets[i + 1] - 1, ends[i]
+        quoted = data[start] in (35, 37) or (data[start] == 47 and data[start + 1] == 47)  # one of # % //
         for j in range(start, stop):
             quoted |= data[j] in (34, 44, 59, 9, 10, 13)  # " , ; tab LF CR
-        lead = start
-        while lead < stop and data[lead] in (
-            32,
-            39,
-        ):  # blanks, and apostrophes so that the rule can be undone
-            lead += 1
         out[position] = _QUOTE
         position += quoted
-        out[position] = _APOSTROPHE
-        position += data[lead] in (61, 43, 45, 64, 9, 10, 13)  # = + - @ tab LF CR
+        out[position] = APOSTROPHE
+        position += escape and is_formula(data, start, stop)
         for j in range(start, stop):
             out[position] = out[position + 1] = data[j]
             position += 2 if data[j] == _QUOTE else 1

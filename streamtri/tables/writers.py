@@ -38,7 +38,7 @@ def table_format(path: PathLike) -> tuple[str, str | None]:
     )
 
 
-def find_writer(path: PathLike) -> Writer:
+def find_writer(path: PathLike, escape: bool = True) -> Writer:
     """Also loads what the format needs, so that a job can do so before it measures its budget."""
     kind, compression = table_format(path)
     if kind == "parquet":
@@ -53,7 +53,7 @@ def find_writer(path: PathLike) -> Writer:
     from streamtri.tables import delimited
 
     return functools.partial(
-        delimited.write, separator="," if kind == "csv" else "\t", compression=compression
+        delimited.write, separator="," if kind == "csv" else "\t", compression=compression, escape=escape
     )
 
 
@@ -67,12 +67,14 @@ def writing_bytes(path: PathLike | None) -> int:
     return held_bytes()
 
 
-def write_table(path: PathLike, blocks: Iterable[Block], mapper: Mapper = map) -> None:
-    """Write at least one block, which may be empty. The file appears only when it is whole."""
+def write_table(
+    path: PathLike, blocks: Iterable[Block], mapper: Mapper = map, *, escape: bool = True
+) -> None:
+    """Write at least one block, which may be empty. The file appears only when it is whole. See `formulas` for `escape`."""
     if is_stdout(path):
-        return print_table(blocks, mapper)
+        return print_table(blocks, mapper, escape=escape)
     with replacing(path) as partial:
-        find_writer(path)(partial, _while_there_is_room(blocks, partial, path), mapper)
+        find_writer(path, escape)(partial, _while_there_is_room(blocks, partial, path), mapper)
 
 
 def _while_there_is_room(blocks: Iterable[Block], partial: Path, path: PathLike) -> Iterator[Block]:
@@ -88,11 +90,13 @@ def _while_there_is_room(blocks: Iterable[Block], partial: Path, path: PathLike)
             )
 
 
-def print_table(blocks: Iterable[Block], mapper: Mapper = map, *, header: bool = True) -> None:
+def print_table(
+    blocks: Iterable[Block], mapper: Mapper = map, *, header: bool = True, escape: bool = True
+) -> None:
     """Tab-separated, to standard output."""
     from streamtri.tables.delimited import write_to_stdout
 
-    write_to_stdout(blocks, mapper, header)
+    write_to_stdout(blocks, mapper, header, escape)
 
 
 def print_json(blocks: Iterable[Block]) -> None:

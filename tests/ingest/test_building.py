@@ -15,9 +15,9 @@ import streamtri
 from streamtri.engine.run import Run
 from streamtri.ingest.batches import NamedPairs, Pairs
 from streamtri.ingest.building.collecting import Collector
+from streamtri.ingest.building.small import build_small
 from streamtri.ingest.building.stages import Build
-from streamtri.ingest.plan import Destination, EdgeData, made_origin
-from streamtri.ingest.small import build_small
+from streamtri.ingest.building.target import Destination, EdgeData, made_origin
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.format import IN, OUT
 from streamtri.store.reader import StoreFile

@@ -8,9 +8,10 @@ import pytest
 
 import streamtri
 from streamtri.engine.run import Run
-from streamtri.ingest.batches import Reading, edge_count
-from streamtri.ingest.checks import checked
-from streamtri.ingest.readers.formats import read_file
+from streamtri.ingest.batches import edge_count
+from streamtri.ingest.options import ReadSettings
+from streamtri.ingest.pipeline import Source
+from streamtri.ingest.reading import Reading
 
 SHARED = Path(__file__).parents[3] / "shared"
 
@@ -42,6 +43,6 @@ def test_public_graphs_are_read_without_a_warning(path, row):
     """Their counts are compared in the tests of `exact`."""
     options = {"delimiter": "|\t", "columns": [2, 3]} if "uk-web-hosts" in path.name else {}
     with Run() as run:
-        reading = Reading(run, **options)
-        edges = sum(map(edge_count, checked(read_file(str(path), reading), reading, path.name)))
-    assert edges >= int(row["edges"]) and not reading.warnings
+        reading = Reading(run, ReadSettings(**options))
+        edges = sum(map(edge_count, Source(path, reading).batches()))
+    assert edges >= int(row["edges"]) and not reading.found.warnings

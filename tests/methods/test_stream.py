@@ -92,7 +92,7 @@ def test_buriol_on_a_file_whose_nodes_keep_coming(method, edges, tmp_path, monke
         edges = edges[np.argsort(edges.max(axis=1), kind="stable")]
     np.savetxt(tmp_path / "edges.txt", edges, "%d")
     monkeypatch.setattr(LIMITS, "window_bytes", 4096)
-    monkeypatch.setattr("streamtri.ingest.readers.text.text_stream.HEAD_BYTES", 2048)
+    monkeypatch.setattr("streamtri.ingest.sources.text_stream.HEAD_BYTES", 2048)
     monkeypatch.setattr(LIMITS, "text_bytes", 2048)
     results = [
         streamtri.stream(tmp_path / "edges.txt", method, samples=1000, seed=seed) for seed in range(100)

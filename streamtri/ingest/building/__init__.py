@@ -1,6 +1,7 @@
-"""The stages of an import through scratch space.
+"""From batches to a store, as `target` says: in memory if they are `small`, and else through scratch space.
 
-`collecting` writes batches to the `spill`. `stages` runs the rest: `ranking` orders the nodes, the edges are
-sorted as keys, `entries` and `list_writer` make lists of those, and `degrees` describes the nodes.
-`needs` says what all this takes, and `journal` lets it go on after a kill.
+A `large` import starts with `collecting`, which writes batches to the `spill`; `names` and `sparse_ids` number what
+are not small integers. `stages` runs the rest: `ranking` orders the nodes, the edges are sorted as keys, `entries`
+and `list_writer` make lists of those, and `degrees` describes the nodes. `needs` says what all this takes, and
+`journal` lets it go on after a kill.
 """

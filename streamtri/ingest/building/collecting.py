@@ -13,7 +13,7 @@ from streamtri.engine.run import Run
 from streamtri.errors import InputError
 from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, Pairs, edge_count
 from streamtri.ingest.building.spill import Block, Coded, Segment, Spill, block_pairs, blocks_of, encode_block
-from streamtri.ingest.plan import EdgeData
+from streamtri.ingest.building.target import EdgeData
 from streamtri.sorting.keys import sorter_bytes
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
@@ -21,7 +21,7 @@ from streamtri.store.format import MAX_NODES
 from streamtri.store.texts import TextColumn
 
 if TYPE_CHECKING:
-    from streamtri.ingest.numbering.names import NameNumbers
+    from streamtri.ingest.building.names import NameNumbers
 
 _Piece = tuple[np.ndarray, np.ndarray | None, bool, int]  # what `encode_block` takes
 
@@ -76,7 +76,7 @@ class Collector:
                 yield ids[2 * start : 2 * (start + step)], some, both_ways, table
 
     def _number(self, batch: NamedPairs) -> tuple[np.ndarray, int]:
-        from streamtri.ingest.numbering.names import NameNumbers
+        from streamtri.ingest.building.names import NameNumbers
 
         self.names = self.names or NameNumbers(self._run, self._work)
         return self.names.add(batch)
@@ -91,7 +91,7 @@ class Collector:
             edges.codes = len(edges.names)
             edges.spill = self._with_name_codes(self.names)
         elif spill.wide or codes > min(8 * spill.pairs, max(0, room) // 4, MAX_NODES):
-            from streamtri.ingest.numbering.sparse_ids import distinct_ids, renumberings
+            from streamtri.ingest.building.sparse_ids import distinct_ids, renumberings
 
             edges.ids = distinct_ids(run, self._work, spill, self._range.dtype)
             edges.codes, edges.id_type = len(edges.ids), edges.ids.dtype.name

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamtri.ingest.building.entries import Entries, pack_directions
-from streamtri.ingest.plan import EdgeData
+from streamtri.ingest.building.target import EdgeData
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
 from streamtri.store.packed_lists import ListsPacker, PackedLists

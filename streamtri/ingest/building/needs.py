@@ -9,7 +9,7 @@ from streamtri.engine.scratch import require_disk
 from streamtri.errors import BudgetError, InputError
 from streamtri.ingest.building.entries import MOST_DIRECTED_NODES
 from streamtri.ingest.building.spill import Coded, block_pairs
-from streamtri.ingest.plan import Destination, EdgeData
+from streamtri.ingest.building.target import Destination, EdgeData
 from streamtri.ingest.sizes import Size
 from streamtri.sorting.keys import sorter_bytes
 from streamtri.store.format import MAX_NODES

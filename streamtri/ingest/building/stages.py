@@ -19,9 +19,9 @@ from streamtri.ingest.building.entries import entries_of
 from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.ranking import ABSENT, rank_codes
+from streamtri.ingest.building.reversing import with_down_lists
 from streamtri.ingest.building.spill import Segment, blocks_of
-from streamtri.ingest.plan import Destination, EdgeData, Tally, counted_origin
-from streamtri.ingest.reversing import with_down_lists
+from streamtri.ingest.building.target import Destination, EdgeData, Tally, counted_origin
 from streamtri.jit.arrays import four_at, pack
 from streamtri.jit.compiler import U32, OutU32, OutU64, kernel
 from streamtri.jit.machine import prefetch

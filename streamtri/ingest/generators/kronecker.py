@@ -18,7 +18,7 @@ from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.ingest.building.stages import deliver
-from streamtri.ingest.plan import Destination
+from streamtri.ingest.building.target import Destination
 from streamtri.jit.arrays import list_range, lower_bound
 from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU32, kernel
 from streamtri.jit.machine import at

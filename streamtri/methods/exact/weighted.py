@@ -22,7 +22,7 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import PerThread, Run
 from streamtri.engine.tally import Tally
 from streamtri.engine.windows import Span, steps
-from streamtri.errors import InputError
+from streamtri.errors import Doubt, InputError
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import F64, U32, OutF64, OutI64, helper, kernel
 from streamtri.jit.floats import atomic_add_float
@@ -142,11 +142,17 @@ def add_results(
     least, greatest = _weight_range(run, graph, possible is not None)
     if greatest == 0 and least < 0:
         found.warnings.append(
-            f"the greatest weight is 0, so weighted clustering is relative to the largest magnitude, {-least:g}"
+            Doubt(
+                "zero-maximum",
+                f"the greatest weight is 0, so weighted clustering is relative to the largest magnitude, {-least:g}",
+            )
         )
     if least < 0:
         found.warnings.append(
-            "some weights are negative, so barrat_clustering, which is meant for positive ones, can be any number"
+            Doubt(
+                "negative-weights",
+                "some weights are negative, so barrat_clustering, which is meant for positive ones, can be any number",
+            )
         )
 
     def finish(span: Span) -> tuple[float, float, bool]:

@@ -20,7 +20,7 @@ from streamtri.engine.rows import Rows, count_rows, rows_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Counters, Tally, add_to_node, tally_bytes
 from streamtri.engine.windows import Span, oversize_bytes
-from streamtri.errors import check_range
+from streamtri.errors import Doubt, check_range
 from streamtri.jit.arrays import has_row, list_range, row_of
 from streamtri.jit.compiler import I64, U32, U64, kernel
 from streamtri.jit.lanes import LANES
@@ -31,9 +31,14 @@ from streamtri.store.column import Column
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
-_NOISY = "min-wise estimates have no interval, and are heavy-tailed where hubs meet leaves; clustering is capped at 1"
-_RATIO = "minwise-external is slightly biased, because Z / (Z + P) is a ratio of estimates"
-_BIASED = "minwise-memory is biased by design: an edge of Jaccard similarity J is scaled by 2(1 + J)/3"
+_NOISY = Doubt(
+    "noisy",
+    "min-wise estimates have no interval, and are heavy-tailed where hubs meet leaves; clustering is capped at 1",
+)
+_RATIO = Doubt("biased", "minwise-external is slightly biased, because Z / (Z + P) is a ratio of estimates")
+_BIASED = Doubt(
+    "biased", "minwise-memory is biased by design: an edge of Jaccard similarity J is scaled by 2(1 + J)/3"
+)
 
 
 def default_passes(nodes: int) -> int:

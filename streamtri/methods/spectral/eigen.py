@@ -13,8 +13,8 @@ import numpy as np
 from streamtri.engine.memory import zeros
 from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
-from streamtri.errors import BudgetError, UsageError, check_range
-from streamtri.ingest.plan import Destination
+from streamtri.errors import BudgetError, Doubt, UsageError, check_range
+from streamtri.ingest.building.target import Destination
 from streamtri.ingest.thinning import write_kept
 from streamtri.methods.buriol.three_pass import passes_incidence
 from streamtri.methods.estimate import Estimate, Plan
@@ -69,7 +69,7 @@ def _rank_by_rule(spectrum: Spectrum, tol: float, most: int, warnings: list[str]
         except BudgetError as error:
             if not known:
                 raise
-            warnings.append(f"the search for eigenvalues was cut short: {error}")
+            warnings.append(Doubt("rank-capped", f"the search for eigenvalues was cut short: {error}"))
             return rank
         if _stopping_rank(spectrum.values, tol) == rank:
             return rank
@@ -106,25 +106,40 @@ def count(
         ) is None:
             used = _whole_pairs(spectrum.values) if closed else 0
             warnings.append(
-                f"the --tol rule did not hold within {len(spectrum.values)} eigenvalues, so the rank was capped at {used}"
-                + ("" if closed else "; no sampled wedge was closed, so the graph has few triangles or none")
+                Doubt(
+                    "rank-capped",
+                    f"the --tol rule did not hold within {len(spectrum.values)} eigenvalues, so the rank was capped at {used}"
+                    + (
+                        ""
+                        if closed
+                        else "; no sampled wedge was closed, so the graph has few triangles or none"
+                    ),
+                )
             )
         else:
             used = by_rule
         if spectrum.stuck:
             warnings.append(
-                f"only {len(spectrum.values)} eigenvalues converged: the spectrum is too evenly spread"
+                Doubt(
+                    "rank-capped",
+                    f"only {len(spectrum.values)} eigenvalues converged: the spectrum is too evenly spread",
+                )
             )
         estimate = _estimate(spectrum, used, keep)
     estimate.parameters = ({} if rank else {"tol": tol}) | {"rank": used, "keep": keep}
     low, high = check.interval
     if not low * (1 - _DISAGREEMENT) - 1e-6 <= estimate.triangles <= high * (1 + _DISAGREEMENT) + 1e-6:
         warnings.append(
-            f"a sample of wedges disagrees: it gives {low:,.0f} to {high:,.0f} triangles; use --method trace or exact"
+            Doubt(
+                "disagrees",
+                f"a sample of wedges disagrees: it gives {low:,.0f} to {high:,.0f} triangles; use --method trace or exact",
+            )
         )
     estimate.warnings = [
         *warnings,
-        "eigen is biased, because it leaves out the smaller eigenvalues, and has no interval",
+        Doubt(
+            "biased", "eigen is biased, because it leaves out the smaller eigenvalues, and has no interval"
+        ),
     ]
     return estimate
 

@@ -15,7 +15,7 @@ import numpy as np
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
-from streamtri.errors import check_range
+from streamtri.errors import Doubt, check_range
 from streamtri.jit.compiler import OutF64, kernel
 from streamtri.jit.hashing import derive_seed, random_bits
 from streamtri.methods.estimate import Estimate, Plan
@@ -75,7 +75,9 @@ def count(run: Run, graph: Store, seed: int, rank: int = _RANK, probes: int = _P
     estimate.triangles = estimate.triangles if abs(estimate.triangles) > rounding else 0.0
     if interval[1] > rounding and not interval[0]:
         estimate.warnings.append(
-            "the probes cannot tell this count from 0; go by the interval, or raise --probes"
+            Doubt(
+                "few-hits", "the probes cannot tell this count from 0; go by the interval, or raise --probes"
+            )
         )
     return estimate
 

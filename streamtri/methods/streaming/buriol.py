@@ -7,7 +7,7 @@ import numpy as np
 
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
-from streamtri.ingest.numbering.key_table import KeyTable
+from streamtri.ingest.building.key_table import KeyTable
 from streamtri.jit.arrays import unpack
 from streamtri.jit.compiler import F64, U64, OutF64, kernel
 from streamtri.jit.hashing import derive_seed

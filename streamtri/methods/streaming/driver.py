@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from streamtri.engine.run import Run
+from streamtri.errors import Doubt, warning_keys
 from streamtri.ingest.batches import Batch, edge_count, select_edges
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.streaming import buriol
@@ -51,7 +52,10 @@ def estimate_stream(
     estimate.details |= {"edges_read": seen.lines, "partial": interrupts.happened}
     if interrupts.happened:
         estimate.warnings.append(
-            f"interrupted: this describes only the first {seen.lines:,} lines of the stream"
+            Doubt(
+                "interrupted",
+                f"interrupted: this describes only the first {seen.lines:,} lines of the stream",
+            )
         )
     return seen, estimate
 
@@ -108,5 +112,5 @@ def _running_estimate(seen: Seen, reservoir: Reservoir) -> RunningEstimate:
         interval=total.interval,
         wedges=wedges,
         transitivity=3 * total.triangles / wedges if wedges else 0.0,
-        warnings=total.warnings,
+        **warning_keys(total.warnings),
     )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.memory import zeros
+from streamtri.errors import Doubt
 from streamtri.jit.arrays import pack_edge
 from streamtri.jit.compiler import U32, U64, OutF64, OutU64, helper, kernel
 from streamtri.jit.hashing import random_bits
@@ -43,14 +44,19 @@ class FirstSight:
     def qualify(self, estimate: Estimate) -> None:
         """Say what the filter has done to an estimate."""
         estimate.warnings.append(
-            "repeats were removed by a filter, so edges, wedges and degrees are estimates too"
+            Doubt(
+                "filtered", "repeats were removed by a filter, so edges, wedges and degrees are estimates too"
+            )
         )
         if self.mistakes > 0.99:  # So few edges passed that their spread says nothing.
             estimate.interval = None
         if self.mistakes > 0.5:
             estimate.warnings.append(
-                f"the filter of repeats was {self.mistakes:.0%} full by the end, which makes the estimate noisy, "
-                "and too low once it is full; raise --filter-size"
+                Doubt(
+                    "filter-full",
+                    f"the filter of repeats was {self.mistakes:.0%} full by the end, which makes the estimate noisy, "
+                    "and too low once it is full; raise --filter-size",
+                )
             )
 
 

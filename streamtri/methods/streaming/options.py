@@ -52,4 +52,5 @@ class RunningEstimate:
     wedges: int
     transitivity: float
     warnings: list[str]
+    warning_codes: list[str]
     partial: bool = True

@@ -16,6 +16,7 @@ import numpy as np
 
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
+from streamtri.errors import Doubt
 from streamtri.jit.hashing import derive_seed
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.intervals import hits_warnings, score_interval
@@ -177,7 +178,7 @@ class Reservoir:
                 f". Another {trusted:,} could not be checked, so the estimate may be far off; "
                 "mend the stream, or raise --filter-size"
             )
-        estimate.warnings.append(found)
+        estimate.warnings.append(Doubt("unmatched-signs", found))
 
     def estimate(self, nodes: int) -> Estimate:
         estimate = self.total()

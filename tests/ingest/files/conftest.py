@@ -1,11 +1,13 @@
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import networkx as nx
 import pytest
 
 from streamtri.engine.run import Run
-from streamtri.ingest.batches import Pairs, Reading
-from streamtri.ingest.sources import Source
+from streamtri.ingest.batches import Pairs
+from streamtri.ingest.options import ReadSettings
+from streamtri.ingest.pipeline import Source
+from streamtri.ingest.reading import Reading
 
 
 @dataclass
@@ -17,6 +19,10 @@ class Read:
     arcs: list = field(default_factory=list)
     values: list = field(default_factory=list)
     both_ways: set = field(default_factory=set)
+
+    @property
+    def found(self):
+        return self.reading.found
 
     def take(self, batches):
         for batch in batches:
@@ -35,7 +41,7 @@ class Read:
         return self.nodes == set(graph) and set(map(frozenset, self.arcs)) == set(map(frozenset, graph.edges))
 
     def is_plainly(self, graph):
-        return self.is_graph(graph) and not self.reading.warnings
+        return self.is_graph(graph) and not self.found.warnings
 
     def weighs_like(self, graph):
         """Each edge once, with its weight."""
@@ -50,8 +56,8 @@ def start(tmp_path_factory):
     """Opens a source, for a test that takes its batches itself."""
     with Run(threads=2, scratch=tmp_path_factory.mktemp("scratch")) as run:
 
-        def open_source(source, **options):
-            reading = Reading(run, **options)
+        def open_source(source, signs=None, live=False, narrow_ids=False, **options):
+            reading = Reading(run, replace(ReadSettings.of(options), signs=signs), live, narrow_ids)
             return Source(source, reading), Read(reading)
 
         yield open_source

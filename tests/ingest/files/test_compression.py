@@ -11,7 +11,7 @@ from xopen import xopen
 
 from streamtri import BudgetError, InputError
 from streamtri.engine.budget import Budget
-from streamtri.ingest.readers.files import byte_stream
+from streamtri.ingest.sources import byte_stream
 
 
 def zstd(data):
@@ -76,7 +76,7 @@ def test_shards_keep_their_order_or_take_turns_and_resume(start, read, tmp_path)
     for later in resumed.parts(part.shards_done):
         rest.take(later.batches)
     assert sorted(found.arcs + rest.arcs) == sorted(whole.arcs)
-    assert (rest.reading.notes, rest.reading.warnings) == (whole.reading.notes, [])
+    assert (rest.found.notes, rest.found.warnings) == (whole.found.notes, [])
 
 
 def test_a_live_pipe_passes_on_what_has_come(start, tmp_path, monkeypatch):

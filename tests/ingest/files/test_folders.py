@@ -12,8 +12,8 @@ from scipy import sparse
 
 import streamtri
 from streamtri import InputError
-from streamtri.ingest.readers.files import byte_stream
-from streamtri.ingest.sources import files_behind
+from streamtri.ingest.sources import byte_stream
+from streamtri.ingest.sources.paths import files_behind
 
 GRAPH = nx.gnp_random_graph(20, 0.35, seed=1)
 EDGES = "".join(f"{a} {b}\n" for a, b in GRAPH.edges)
@@ -90,10 +90,8 @@ def save(files, path):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_publishers_layouts(layout, container, read, tmp_path):
     found = read(save(LAYOUTS[layout], tmp_path / container))
-    assert found.is_plainly(nx.convert_node_labels_to_integers(GRAPH, min(found.nodes))), (
-        found.reading.warnings
-    )
-    assert any("the edges are in" in note or "files were read" in note for note in found.reading.notes)
+    assert found.is_plainly(nx.convert_node_labels_to_integers(GRAPH, min(found.nodes))), found.found.warnings
+    assert any("the edges are in" in note or "files were read" in note for note in found.found.notes)
 
 
 @pytest.mark.parametrize("layout", ["Netzschleuder", "Web Data Commons"])
@@ -113,18 +111,18 @@ def test_ogb_states_isolated_nodes_and_several_graphs(read, tmp_path):
 def test_doubtful_files_are_warned_of(read, tmp_path):
     found = read(save({"a.txt": EDGES, "b.txt": column("{} 7{}")}, tmp_path / "a"))
     assert found.is_graph(GRAPH)
-    assert "b.txt seems to describe nodes" in found.reading.warnings[0]
+    assert "b.txt seems to describe nodes" in found.found.warnings[0]
     for other in ({"b.txt": "1 2 3\n1 4 5\n"}, {"b.txt": column("{0} 10{0}")}):
-        assert read(save({"a.txt": EDGES} | other, tmp_path / "b")).reading.warnings
+        assert read(save({"a.txt": EDGES} | other, tmp_path / "b")).found.warnings
 
 
 def test_an_end_may_hide_in_the_names_of_folders(read, tmp_path):
     frame = nx.to_pandas_edgelist(GRAPH, "p", "q").assign(amount=3)
     frame.to_parquet(tmp_path / "a", partition_cols=["p"])
-    assert "folder" in read(tmp_path / "a").reading.warnings[0]
+    assert "folder" in read(tmp_path / "a").found.warnings[0]
     assert read(tmp_path / "a", columns=["p", "q"]).is_plainly(GRAPH)
     files = {f"p={p}/0.csv": part[["q", "amount"]].to_csv(index=False) for p, part in frame.groupby("p")}
-    assert "folder" in read(save(files, tmp_path / "b")).reading.warnings[0]
+    assert "folder" in read(save(files, tmp_path / "b")).found.warnings[0]
     assert read(save({"day=1/0.csv": CSV}, tmp_path / "c")).is_plainly(GRAPH)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from streamtri import BudgetError, InputError, UsageError
 from streamtri.engine.budget import Budget
-from streamtri.ingest.readers.graphs import graph_objects
+from streamtri.ingest.read import graph_objects
 
 WRITERS = [nx.write_graphml, nx.write_gexf, nx.write_gml, nx.write_pajek]
 
@@ -41,7 +41,7 @@ def test_files_that_are_cut_or_too_large(write, read, graph, tmp_path, monkeypat
     (tmp_path / "cut").write_text(text[: text.rindex("\n", 0, -200)] + "\n1")
     with pytest.raises(InputError, match="not valid"):
         read(tmp_path / "cut")
-    monkeypatch.setattr(Budget, "free", lambda self: len(text))
+    monkeypatch.setattr(Budget, "free", lambda self: 1000)
     with pytest.raises(BudgetError, match="loaded whole"):
         read(tmp_path / "g")
 
@@ -49,8 +49,7 @@ def test_files_that_are_cut_or_too_large(write, read, graph, tmp_path, monkeypat
 def test_labels_that_repeat_merge_no_nodes(read, tmp_path):
     (tmp_path / "g").write_text('% remark\n*Vertices 3\n1 "a"\n2 "a"\n3 "b"\n*Edges\n1 2\n2 3\n*Arcs\n1 3\n')
     assert read(tmp_path / "g").is_plainly(nx.complete_graph([1, 2, 3]))
-    with pytest.raises(InputError, match="mixes"):
-        read(tmp_path / "g", directed=True)
+    assert read(tmp_path / "g", directed=True).both_ways == {True, False}
 
 
 def test_an_old_encoding(read, tmp_path):
@@ -78,7 +77,7 @@ def test_networkx_edges_come_in_order_with_their_weights(kind, name, read, digra
         edges = [(*arc, value) for arc, value in zip(found.arcs, found.values, strict=True)]
         assert edges == list(source.edges(data="cost", default=1))
         assert (found.nodes, found.both_ways) == (set(source), {not graph.is_directed()})
-        assert any("--directed" in note for note in found.reading.notes) == graph.is_directed()
+        assert any("--directed" in note for note in found.found.notes) == graph.is_directed()
 
 
 def test_other_libraries(read, digraph, named):

@@ -71,9 +71,10 @@ def test_list_columns(kind, read, request, tmp_path):
     frame.to_parquet(tmp_path / "t.parquet")
     for source in (frame, pa.table(frame), tmp_path / "t.parquet"):
         assert read(source).is_plainly(graph)
-        assert read(source, weighted=True).weighs_like(graph)
+        assert read(source, weighted=True, directed=True).weighs_like(graph)
+        assert read(source, weighted=True).weighs_like(graph.to_undirected())
     assert read(frame.set_index("id").neighbours).is_plainly(graph)
-    assert "lists of two" in read(pd.Series([[0, 1], [1, 2], [0, 2]])).reading.warnings[0]
+    assert "lists of two" in read(pd.Series([[0, 1], [1, 2], [0, 2]])).found.warnings[0]
 
 
 @pytest.mark.parametrize("by", [["src"], ["dst"], ["day", "src"], ["day"]])
@@ -83,7 +84,7 @@ def test_partitioned_parquet(by, read, digraph, tmp_path):
     frame.assign(day=frame.index % 2).to_parquet(tmp_path / "t", partition_cols=by)
     found = read(tmp_path / "t", weighted=True)
     assert found.weighs_like(digraph)
-    assert not found.reading.warnings
+    assert not found.found.warnings
 
 
 @pytest.mark.parametrize(
@@ -110,10 +111,10 @@ def test_unlike_types_compare_by_value(sources, targets, read, tmp_path):
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
-        ("weight", None, "weight is missing"),
-        ("weight", np.inf, "not a finite number"),
-        ("source", None, "id is missing"),
-        ("source", 0.5, "not a whole"),
+        ("weight", None, "has a weight"),
+        ("weight", np.inf, "has a weight"),
+        ("source", None, "lacks an id"),
+        ("source", 0.5, "not an integer"),
     ],
 )
 def test_bad_values_are_named_by_row(column, value, message, read, graph, tmp_path):
@@ -127,7 +128,7 @@ def test_bad_values_are_named_by_row(column, value, message, read, graph, tmp_pa
 
 def test_text_is_read_as_integers_when_asked(read):
     assert read(pa.table({"a": ["01", "2"], "b": [2, 1]}), ids="integers").arcs == [(1, 2), (2, 1)]
-    with pytest.raises(InputError, match="row 2: 'x' is not an integer"):
+    with pytest.raises(InputError, match="row 2: 'x, 1' has an id that is not an integer"):
         read(pa.table({"a": ["1", "x"], "b": [2, 1]}), ids="integers")
 
 
@@ -160,7 +161,7 @@ def test_arrays(read, digraph, tmp_path):
         for source in [array, *tmp_path.iterdir()]:
             found = read(source, narrow_ids=True)
             assert sorted(found.arcs) == sorted(digraph.edges), source
-            assert not found.reading.warnings
+            assert not found.found.warnings
     for array in (triples, triples.T, dense):
         assert read(array, weighted=True).weighs_like(digraph)
     np.savez(tmp_path / "a.npz", labels=np.arange(20), dst=pairs[:, 1], src=pairs[:, 0])
@@ -169,11 +170,10 @@ def test_arrays(read, digraph, tmp_path):
 
 def test_shapes_that_could_be_either(read):
     small = np.array([[0, 1, 5], [1, 2, 5], [0, 2, 5]])
-    with pytest.raises(InputError, match="square"):
-        read(small)
+    assert "--format matrix" in read(small).found.warnings[0]
     assert len(read(small, format="matrix").arcs) == 7
     assert read(small, format="rows").arcs == [(0, 1), (1, 2), (5, 5)]
-    assert "--format rows" in read(small[:2]).reading.warnings[0]
+    assert "--format rows" in read(small[:2]).found.warnings[0]
     assert len(read([[0, 1, 1], [1, 0, 1], [1, 1, 0]]).arcs) == 6
 
 
@@ -239,14 +239,14 @@ def test_written_tables_never_silently_give_another_graph(seed, read, tmp_path):
         except StreamtriError:
             assert seed % 4, "a labelled matrix is always read"
         else:
-            assert found.is_graph(graph) or found.reading.warnings, (source, frame)
+            assert found.is_graph(graph) or found.found.warnings, (source, frame)
 
 
 def test_large_dictionaries_are_read_one_at_a_time(read, named, tmp_path, monkeypatch):
     frame = nx.to_pandas_edgelist(named).astype({"source": "category", "target": "category"})
     frame.to_parquet(tmp_path / "t.parquet", row_group_size=25)
-    monkeypatch.setattr("streamtri.ingest.readers.tables.parquet._SMALL_BYTES", 0)
-    monkeypatch.setattr("streamtri.ingest.readers.tables.parquet.LIBRARY_BYTES", 0)
+    monkeypatch.setattr("streamtri.ingest.read.parquet._SMALL_BYTES", 0)
+    monkeypatch.setattr("streamtri.ingest.read.parquet.LIBRARY_BYTES", 0)
     monkeypatch.setattr(Budget, "free", lambda self: 1000)
     assert read(tmp_path / "t.parquet", weighted=True).weighs_like(named)
     monkeypatch.setattr(Budget, "free", lambda self: 100)
@@ -261,8 +261,9 @@ def test_categorical_parquet_is_read_in_little_memory(tmp_path):
     parquet.write_table(pa.table(columns, ["src", "dst"]), tmp_path / "t.parquet")
     code = f"""
 from streamtri.engine.run import Run
-from streamtri.ingest.batches import Reading, edge_count
-from streamtri.ingest.sources import Source
+from streamtri.ingest.batches import edge_count
+from streamtri.ingest.pipeline import Source
+from streamtri.ingest.reading import Reading
 from streamtri.resident import peak_bytes
 with Run(threads=1) as run:
     print(sum(map(edge_count, Source({str(tmp_path / "t.parquet")!r}, Reading(run)).batches())), peak_bytes())

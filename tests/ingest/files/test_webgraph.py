@@ -5,8 +5,8 @@ import pytest
 
 from streamtri import InputError
 from streamtri.engine.budget import LIMITS
-from streamtri.ingest.readers.webgraph import bv_graph
-from streamtri.ingest.sources import files_behind
+from streamtri.ingest.read.webgraph import bv_graph
+from streamtri.ingest.sources.paths import files_behind
 
 DEFAULTS = {"OUTDEGREES": "GAMMA", "REFERENCES": "UNARY", "RESIDUALS": "ZETA3"}
 LISTS = {0: [1, 2, 3, 4, 9], 1: [0, 2, 3, 9], 2: [], 3: [5], **{node: [] for node in range(4, 10)}}

@@ -1,13 +1,14 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import networkx as nx
 import pytest
 
 import streamtri
 from streamtri.engine.run import Run
-from streamtri.ingest.batches import Pairs, Reading
-from streamtri.ingest.checks import checked
-from streamtri.ingest.readers.formats import read_file
+from streamtri.ingest.batches import Pairs
+from streamtri.ingest.options import ReadSettings
+from streamtri.ingest.pipeline import Source
+from streamtri.ingest.reading import Findings, Reading
 
 
 @dataclass
@@ -18,11 +19,11 @@ class Read:
     arcs: list
     values: list
     both_ways: set
-    reading: Reading
+    found: Findings
 
     @property
     def warnings(self):
-        return " ".join(self.reading.warnings)
+        return " ".join(self.found.warnings)
 
     def equals(self, graph):
         edges = {frozenset(map(str, edge)) for edge in graph.edges()}
@@ -33,16 +34,16 @@ class Read:
 def read(tmp_path):
     """Reads one text, or a list of shards, without building a store."""
 
-    def batches(texts, name, reading):
-        for number, text in enumerate(texts):
-            path = tmp_path / f"{number or ''}{name}"
+    def run(content, name="graph", signs=None, **options):
+        reading = Reading(job, replace(ReadSettings.of(options), signs=signs))
+        result, shards = (
+            Read(set(), [], [], set(), reading.found),
+            content if isinstance(content, list) else [content],
+        )
+        paths = [tmp_path / f"{number or ''}{name}" for number in range(len(shards))]
+        for path, text in zip(paths, shards, strict=True):
             path.write_bytes(text.encode() if isinstance(text, str) else text)
-            yield from read_file(str(path), reading)
-
-    def run(content, name="graph", **options):
-        result = Read(set(), [], [], set(), Reading(job, **options))
-        shards = content if isinstance(content, list) else [content]
-        for batch in checked(batches(shards, name, result.reading), result.reading, name):
+        for batch in Source(paths, reading).batches():
             if isinstance(batch, Pairs):
                 ids = list(map(str, batch.ids.tolist()))
             else:

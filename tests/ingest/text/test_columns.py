@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import streamtri
+from streamtri.engine.run import Run
 from streamtri.ingest import overlap
 
 
@@ -70,8 +71,8 @@ def test_a_guess_is_a_warning_that_columns_settles(read, club, header, pattern, 
         ("", "{i} {a} {b}", "", "row numbers", {"columns": [2, 3]}),
         ("", "{a} {i} {b}", "", "--columns 1,3", {"columns": [1, 3]}),
         ("employer,worker", "x{a},x{b}", "", "may be a header", {"header": True}),
-        ("", "x{a},x{b}", "x1,NA", "NA in graph was read as a node", {"ids": "names"}),
-        ("", "x{a}\tx{b}", "\\N\tx1", "\\N in graph", {"ids": "names"}),
+        ("", "x{a},x{b}", "x1,NA", "was read as a node", {"ids": "names"}),
+        ("", "x{a}\tx{b}", "\\N\tx1", "\\N in ", {"ids": "names"}),
         ("", "{a} {b} 1", "5 20 0", "whether there is a tie", {"columns": [1, 2]}),
         ("u,v,time,linked", "{a},{b},{t},TRUE", "5,20,7,FALSE", "column 4 (linked)", {"columns": [1, 2]}),
         ("", "{a} {b}", "007 1", "leading zeros", {"ids": "names"}),
@@ -100,7 +101,7 @@ def test_ordinary_files_get_no_warning(read, club, pattern):
 
 def test_rows_with_a_missing_id_can_be_skipped(read, named):
     result = read(lines(named, "{a},{b}") + "Ban,NULL\nNA,NA\n", skip_bad_lines=True)
-    assert result.equals(named) and result.reading.bad_lines == 2
+    assert result.equals(named) and result.found.bad_lines == 2
 
 
 @pytest.mark.parametrize("text", ["", "# nothing\n", "source,target\n"])
@@ -121,7 +122,9 @@ def test_one_shared_id_is_found_among_more_than_memory_holds(read, monkeypatch, 
     ids[-1, 0] = ids[0, 1] if shared else ids[-1, 0]
     result = read("".join(f"{a} {b}\n" for a, b in ids.tolist()))
     assert ("share no id, so" in result.warnings) != shared
-    assert pickle.loads(pickle.dumps(result.reading.overlap)).edges == 0  # Its runs were in scratch space.
+    with Run() as run:
+        (search := overlap.Overlap()).add(run, ids.ravel())
+        assert pickle.loads(pickle.dumps(search)).edges == 0  # Its runs were in scratch space.
 
 
 @pytest.mark.parametrize("ids", ["club", "named"])

@@ -75,7 +75,7 @@ def test_the_header_of_pandas_above_sorted_edges(read, club):
     assert "pandas" in read("0,1\n" + text(sorted(club.to_directed().edges))).warnings
     assert "pandas" in read("0,1,2\n" + text((*edge, 1) for edge in sorted(club.edges))).warnings
     ordinary = read("0,1\n" + text(sorted(club.edges)))
-    assert not ordinary.warnings and any("pandas" in note for note in ordinary.reading.notes)
+    assert not ordinary.warnings and any("pandas" in note for note in ordinary.found.notes)
 
 
 def test_nodes_above_edges_are_not_taken_for_edges(read):

@@ -9,7 +9,7 @@ def test_a_clean_list_of_integers_needs_only_the_plain_parser(tmp_path):
     triangles, *modules = subprocess.check_output(
         [sys.executable, "-c", code], cwd=tmp_path, text=True
     ).split()
-    parsers = {"plain_lines", "any_lines", "weights", "words", "integer_spans", "text_matrix", "name_hashes"}
+    parsers = {"plain_lines", "any_lines", "numbers", "words", "spans", "text_matrix", "name_hashes"}
     assert (triangles, parsers & {name.rpartition(".")[2] for name in modules if "ingest" in name}) == (
         "1",
         {"plain_lines"},

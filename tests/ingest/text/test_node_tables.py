@@ -2,8 +2,9 @@ import pytest
 
 import streamtri
 from streamtri.engine.run import Run
-from streamtri.ingest.batches import Reading
-from streamtri.ingest.readers.text.node_tables import read_rows
+from streamtri.ingest.node_tables import read_rows
+from streamtri.ingest.reading import Reading
+from streamtri.ingest.sniff.nodes import labels as label_columns
 
 
 @pytest.mark.parametrize("nodes", [["1", "2", "3"], ["a.org", "b.org", "c.org"]])
@@ -25,7 +26,7 @@ def test_label_tables_are_matched_by_their_headings(tmp_path, nodes, header, lin
     rows = (line.format(node=node, label=label) for node, label in zip(nodes, labels, strict=True))
     (tmp_path / "labels").write_text("\n".join([header, *rows]))
     with Run() as run:
-        (found,) = read_rows(str(tmp_path / "labels"), Reading(run))
+        (found,) = read_rows(str(tmp_path / "labels"), Reading(run), label_columns)
         assert (found.keys.tolist(), found.values.tolist()) == (nodes, labels)
 
 

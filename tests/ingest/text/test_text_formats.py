@@ -10,7 +10,7 @@ from streamtri import InputError
 @pytest.fixture(params=["one head", "many chunks"])
 def any_head(request, monkeypatch):
     if request.param == "many chunks":
-        monkeypatch.setattr("streamtri.ingest.readers.text.text_stream.HEAD_BYTES", 512)
+        monkeypatch.setattr("streamtri.ingest.sources.text_stream.HEAD_BYTES", 512)
         monkeypatch.setattr("streamtri.engine.budget.LIMITS.text_bytes", 100)
 
 
@@ -21,7 +21,7 @@ def lists(graph, first, between, last="", each="{}"):
 
 
 def assert_read(result, graph, format):
-    assert (result.reading.formats, result.warnings) == ([format], "")
+    assert (result.found.formats, result.warnings) == ([format], "")
     assert result.equals(graph)
 
 
@@ -144,9 +144,10 @@ def test_matrices_with_labels(any_head, read, request, ids, write):
     assert_read(read(write(nx.to_pandas_adjacency(graph))), graph, "matrix")
 
 
-def test_a_matrix_that_is_not_recognised_is_warned_of(read, club):
+def test_a_matrix_below_a_title(read, club):
     frame = nx.to_pandas_adjacency(club)
-    assert "--format matrix" in read("Who met whom\n" + frame.to_csv()).warnings
+    assert_read(read("Who met whom\n" + frame.to_csv()), club, "matrix")
+    assert "--format matrix" in read("Who,met whom\n" + frame.to_csv()).warnings
     assert_read(read(frame.rename(index=float, columns=float).to_csv()), club, "matrix")
 
 
@@ -164,7 +165,7 @@ def test_rows_with_labels_or_an_index(read, club):
     frame = nx.to_pandas_edgelist(club).T
     for text in (frame.to_csv(header=False), frame.to_csv(), frame.reset_index(drop=True).to_csv()):
         result = read(text)
-        assert (result.reading.formats, result.arcs) == (["rows"], [(str(a), str(b)) for a, b in club.edges])
+        assert (result.found.formats, result.arcs) == (["rows"], [(str(a), str(b)) for a, b in club.edges])
 
 
 @pytest.mark.parametrize(
@@ -179,7 +180,7 @@ def test_rows_with_labels_or_an_index(read, club):
         ("AdjacencyGraph\n3\n2\n0\n2\n1\n1\n2\n", "g", "do not ascend"),
         ("AdjacencyGraph\n3\n2\n0\n1\n2\n1\n", "g", "cut short"),
         (f"AdjacencyGraph\n{10**15}\n0\n", "g", "at most"),
-        (",a,b,c\nx,0,1,1\ny,1,0,1\nz,1,1,0\n", "g", "line 2.*not the same nodes"),
+        (",a,b,c\nx,0,1,1\ny,1,0,1\nz,1,1,0\n", "g", "other labels.*not the same nodes"),
         (",a,b,c,d,e\nx,0,1,1,0,0\ny,1,0,1,0,0\nz,1,1,0,0,1\n", "g", "not the same nodes"),
         ("0 1 1 0 0\n" * 7, "g", "line 6.*more rows"),
         ("# a\nb 1\nc 2\n# b\nc 1\n# c\nd 1\n", "g", "LGL"),
@@ -195,4 +196,4 @@ def test_broken_files_are_refused(read, text, name, message):
 
 def test_a_bad_cell_is_named(read):
     with pytest.raises(InputError, match="line 2: cell 3"):
-        read("0 1 1\n1 0 NA\n1 1 0\n", format="matrix")
+        read("0 1 1\n1 0 x\n1 1 0\n", format="matrix")

@@ -55,7 +55,7 @@ def test_symmetric_formats_give_each_weight_once(any_limits, read, text):
 
 
 def test_weights_stay_with_their_neighbours_across_chunks(any_limits, read, monkeypatch):
-    monkeypatch.setattr("streamtri.ingest.readers.text.text_stream.HEAD_BYTES", 64)
+    monkeypatch.setattr("streamtri.ingest.sources.text_stream.HEAD_BYTES", 64)
     leaves = range(2, 200)
     hub = " ".join(f"{leaf} {leaf * 37}" for leaf in leaves)
     result = read(
@@ -106,14 +106,14 @@ def test_signs_in_any_column(read, ids, text, column):
     assert read("+ 1 2\n", signs=1).arcs == [("1", "2")]
 
 
-@pytest.mark.parametrize("bad", ["", "nan", "inf", "1e999", "1.5x", "NA", "1e", "-", "1,5"])
+@pytest.mark.parametrize("bad", ["", "nan", "inf", "1e999", "1.5x", "NA", "1e", "-", "1,500", "1 5", "1.5.2"])
 @pytest.mark.parametrize("edge", ["1\t2", "a\tb"])
 def test_a_bad_weight_is_named_or_skipped(read, edge, bad):
     text = f"# c\n{edge}\t1\n{edge}\t2\n{edge}\t{bad}\n{edge}\t3\n"
     with pytest.raises(InputError, match=r"line 4: .* has a weight"):
         read(text, weighted=True)
     result = read(text, weighted=True, skip_bad_lines=True)
-    assert (len(result.arcs), result.values, result.reading.bad_lines) == (3, [1, 2, 3], 1)
+    assert (len(result.arcs), result.values, result.found.bad_lines) == (3, [1, 2, 3], 1)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,71 @@
+"""What an import is to make, and the account that a store gives of its origin. Imports no kernel."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamtri.errors import Doubt, warning_keys
+from streamtri.ingest.batches import Batch
+from streamtri.ingest.reading import Reading
+from streamtri.store.format import warnings_of
+
+
+class Destination(NamedTuple):
+    """Without a path, the graph stays in memory or in scratch columns, and is neither copied nor checksummed."""
+
+    path: Path | None = None
+    durable: bool = True  # False for a file in scratch space, which need not survive a power cut
+    down_lists: bool = False
+    check_disk: bool = True  # at the start, by an estimate
+
+
+class Restart(NamedTuple):
+    """What an import that keeps checkpoints does with what it finds."""
+
+    resume: bool  # go on from an earlier import's checkpoint, instead of discarding it
+    force: bool  # replace an output that exists
+
+
+class EdgeData(NamedTuple):
+    """What is kept of an edge beside its two ends."""
+
+    directed: bool = False
+    merge: str | None = None  # how the weights of a repeated edge combine; None keeps no weights
+
+    def weights_of(self, batch: Batch, pairs: int) -> np.ndarray | None:
+        if self.merge is None:
+            return None
+        return np.zeros(pairs) if batch.values is None else np.asarray(batch.values, np.float64)
+
+
+class Tally(NamedTuple):
+    """The pairs that were read."""
+
+    pairs: int
+    loops: int
+    declared: int  # loops that only say that a node exists
+
+
+def read_origin(reading: Reading) -> dict[str, Any]:
+    found = reading.found
+    return {
+        "format": ", ".join(found.formats),
+        "notes": found.notes,
+        "bad_lines": found.bad_lines,
+    } | warning_keys(found.warnings)
+
+
+def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
+    """The origin of a store that was not read from files."""
+    counts = {"bad_lines": 0, "edges_read": edges, "loops": 0, "repeats": 0}
+    return {"format": kind, "notes": [note]} | warning_keys([]) | counts
+
+
+def counted_origin(origin: dict[str, Any], tally: Tally, repeats: int) -> dict[str, Any]:
+    read, loops, warnings = tally.pairs - tally.declared, tally.loops - tally.declared, warnings_of(origin)
+    if read == loops > 0:  # A source with no edge at all has had its warning.
+        warnings.append(
+            Doubt("no-edges", "the graph has no edges: every one that was read joins a node to itself")
+        )
+    return origin | {"edges_read": read, "loops": loops, "repeats": repeats} | warning_keys(warnings)

@@ -1,0 +1,109 @@
+"""The compiled parser of weights, signs and a matrix's cells. A cell is one whole number or word, or it is bad."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamtri.ingest.parse.fields import BLANK, END, ZERO, scan_field, trim, u64
+from streamtri.ingest.parse.numerals import parse_float
+from streamtri.ingest.parse.problems import BAD_WEIGHT, FINE, NO_KEY
+from streamtri.ingest.parse.spellings import SPELLINGS
+from streamtri.jit.arrays import compare_bytes
+from streamtri.jit.compiler import F64, I64, U8, U64, OutF64, OutI64, OutU8, helper, kernel
+
+_COMMA = 44
+
+
+class Notation(NamedTuple):
+    """How a column writes its numbers."""
+
+    words: U64  # their hashes
+    meanings: F64
+    mark: int  # the decimal mark, or 0 for either
+
+
+@functools.cache
+def notation(spelling: str, decimal_mark: str = "") -> Notation:
+    """`spelling` is a key of SPELLINGS."""
+    words = SPELLINGS[spelling]
+    hashes = [functools.reduce(lambda sum, byte: sum * 131 + (byte | 32), each.encode(), 0) for each in words]
+    return Notation(
+        np.array([each % 2**64 for each in hashes], u64),
+        np.array([*words.values()]),
+        ord(decimal_mark or "\0"),
+    )
+
+
+def read_numbers(
+    data: np.ndarray, starts: np.ndarray, stops: np.ndarray, how: Notation
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each span's value, and why it has none."""
+    values, causes = np.empty(len(starts)), np.empty(len(starts), np.uint8)
+    _parse_numbers(data, starts, stops, how, values, causes)
+    return values, causes
+
+
+def read_fields(
+    data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: Notation, key: str = ""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for the field at each of `places`; with a `key`, for the value after that text, as in {'weight': 3}."""
+    starts, stops = np.empty((2, len(places)), np.int64)
+    _find_fields(data, kinds, places, np.frombuffer(key.encode(), np.uint8), starts, stops)
+    values, causes = read_numbers(data, starts, stops, how)
+    if key:
+        causes[starts > stops] = NO_KEY
+    return values, causes
+
+
+@kernel
+def _find_fields(data: U8, kinds: U8, places: I64, key: U8, starts: OutI64, stops: OutI64) -> None:
+    """A start beyond its stop says that the key is not there."""
+    for row in range(len(places)):
+        start = stop = places[row]
+        if len(key):
+            while not kinds[data[start]] & END and compare_bytes(
+                data, start, start + len(key), key, 0, len(key)
+            ):
+                start += 1
+            found = not kinds[data[start]] & END
+            start = stop = start + len(key) * found
+            while not kinds[data[stop]] & END and data[stop] not in (_COMMA, 125):  # }
+                stop += 1
+            start += not found
+        elif ZERO <= data[start] <= ZERO + 9 and kinds[data[start + 1]] & END:
+            stop += 1
+        else:
+            start, stop, _, _ = scan_field(data, kinds, start, len(data) - 1, kinds[32] > BLANK)
+        starts[row], stops[row] = start, stop
+
+
+@helper
+def _may_group_thousands(data: U8, start: Any, comma: Any, stop: Any) -> Any:
+    start += data[start] < ZERO  # a sign
+    return stop - comma == 4 and 1 <= comma - start <= 3 and data[start] != ZERO
+
+
+@kernel
+def _parse_numbers(data: U8, starts: I64, stops: I64, how: Notation, values: OutF64, causes: OutU8) -> None:
+    for row in range(len(starts)):
+        start, stop, causes[row] = starts[row], stops[row], FINE
+        if stop - start == 1 and ZERO <= data[start] <= ZERO + 9:
+            values[row] = data[start] - ZERO
+            continue
+        start, stop = trim(data, start, stop)
+        values[row], mark = parse_float(data, start, stop)
+        if (
+            mark >= 0
+            and data[mark] != how.mark
+            and (how.mark or (data[mark] == _COMMA and _may_group_thousands(data, start, mark, stop)))
+        ):
+            values[row] = math.nan
+        if math.isnan(values[row]):
+            word, causes[row] = u64(0), BAD_WEIGHT
+            for i in range(start, stop):
+                word = word * u64(131) + u64(data[i] | 32)
+            for i in range(len(how.words)):
+                if how.words[i] == word:
+                    values[row], causes[row] = how.meanings[i], FINE

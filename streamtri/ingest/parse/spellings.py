@@ -1,0 +1,20 @@
+"""The words that stand for numbers in each kind of column, in lower case."""
+
+from math import inf, nan
+
+# What programs write for no value.
+MISSING_MARKS = ("NA", "N/A", "#N/A", "<NA>", "\\N", "NaN", "nan", "NULL", "null", "None")
+_TRUTH = {"true": 1.0, "false": 0.0}
+_NOT_FINITE = dict.fromkeys([*map(str.lower, MISSING_MARKS), "-nan"], nan) | dict.fromkeys(
+    ("inf", "+inf", "-inf", "infinity", "-infinity"), inf
+)
+_ADD = "+ a add added addition insert inserted insertion create created follow"
+_DELETE = "- d del delete deleted deletion remove removed removal unfollow"
+
+SPELLINGS = {
+    "weights": _TRUTH | _NOT_FINITE,
+    "matrix": _TRUTH | _NOT_FINITE | {"": nan},
+    "signs": dict.fromkeys(_ADD.split(), 1.0) | dict.fromkeys(_DELETE.split(), -1.0),
+    "ties": _TRUTH | {"yes": 1.0, "no": 0.0, "": nan},
+    "directions": {"directed": 1.0, "undirected": 0.0, "mutual": 0.0, "": nan},
+}

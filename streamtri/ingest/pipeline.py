@@ -1,0 +1,187 @@
+"""From what the user named to edge batches: each container is opened, sniffed, read, and held to the rules."""
+
+import copy
+import itertools
+import os
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from streamtri.errors import InputError
+from streamtri.ingest import rules
+from streamtri.ingest.batches import Batch, check_node_count, declare_range
+from streamtri.ingest.doubts import Checks
+from streamtri.ingest.read.container import Container, load_reader
+from streamtri.ingest.read.files import open_file
+from streamtri.ingest.reading import Reading
+from streamtri.ingest.sizes import Size, size_of_files
+from streamtri.ingest.sniff.any_source import sniff
+from streamtri.ingest.sniff.folders import Contents, sort_out
+from streamtri.ingest.sniff.lines import Head
+from streamtri.ingest.sources.byte_stream import Member, can_reopen, open_bytes
+from streamtri.ingest.sources.kinds import ARCHIVES, file_kind, webgraph_basename
+from streamtri.ingest.sources.paths import (
+    PATHS_LIST,
+    as_paths,
+    files_behind,
+    folder_files,
+    is_data,
+    listed_files,
+)
+from streamtri.ingest.sources.text_stream import TextStream
+from streamtri.units import MIB
+
+_ARCHIVE_NAME = re.compile(r"(?i)\.(zip|tgz|tar(\.\w+)?)$")
+_GLANCE_BYTES = 1 << 14
+
+
+class Part(NamedTuple):
+    """Once `batches` is exhausted, exactly the first `shards_done` shards have been read."""
+
+    batches: Iterator[Batch]
+    shards_done: int
+
+
+class Source:
+    """A source that is ready to be read, once.
+
+    `shards` are its edge files in order, none for a Python object, and `vertices` the vertex files found with
+    them. Either may be members of archives. `inputs` are the files on disk behind them all.
+    """
+
+    def __init__(self, source: Any, reading: Reading) -> None:
+        self._object, self._reading, paths = source, reading, as_paths(source)
+        self._checks, self._lists = Checks(), rules.Mirror(reading)
+        found = list_files(paths or [], reading)
+        if paths and not found.edges:
+            raise InputError(f"{paths[0]} holds no edge files")
+        self.shards, self.vertices, self._stated_nodes = found.edges, found.vertices, found.nodes
+        self.inputs = files_behind(paths) if paths else []
+        self.repeatable = bool(paths) and all(
+            can_reopen(each) or webgraph_basename(each) for each in self.shards
+        )
+        self.name = (
+            "the source" if not paths or len(paths) > 1 else "standard input" if paths == ["-"] else paths[0]
+        )
+        if len(self.shards) > 1:
+            reading.note(f"{len(self.shards):,} files were read")
+
+    def size(self) -> Size:
+        return (
+            size_of_files(self.shards)
+            if self.shards
+            else Size(*load_reader("objects.stated_size")(self._object))
+        )
+
+    def batches(self) -> Iterator[Batch]:
+        """All the batches, in the order of the source."""
+        for part in self.parts(in_order=True):
+            yield from part.batches
+
+    def parts(self, first_shard: int = 0, *, in_order: bool = False) -> Iterator[Part]:
+        """The batches, a few shards at a time. Those of a part take turns, so that all are decompressed at once."""
+        if not self.shards:
+            opened = load_reader("objects.open_object")(self._object, self._reading)
+            yield Part(
+                itertools.chain((batch for each in opened for batch in self._read(*each)), self._finish()), 0
+            )
+            return
+        run, count = self._reading.run, len(self.shards)
+        step = 1 if in_order or count == 1 else self._shards_at_once()
+        starts = range(first_shard, count, step)
+        for start in run.track(starts, len(starts), "files") if count > 1 else starts:
+            stop = min(start + step, count)
+            batches = _in_turns(list(map(self._read_file, self.shards[start:stop])))
+            yield Part(itertools.chain(batches, self._finish() if stop == count else ()), stop)
+
+    def _read_file(self, path: str) -> Iterator[Batch]:
+        with open_file(path, self._reading) as opened:
+            yield from self._read(*opened)
+
+    def _read(self, kind: str | None, container: Container) -> Iterator[Batch]:
+        reading, found = self._reading, self._reading.found
+        plan = sniff(container.start, reading.given, found.first)
+        found.first = found.first or (plan if plan.rows else None)
+        found.formats = list(dict.fromkeys([*found.formats, kind or plan.format]))
+        reading.note(*plan.notes)
+        reading.warn(*plan.doubts)
+        nodes = plan.nodes or range(container.nodes)
+        if nodes:
+            check_node_count(reading.run, nodes.stop - nodes.start, plan.name)
+        batches: Iterator[Batch] = itertools.chain(
+            container.read(plan), declare_range(nodes.start, nodes.stop)
+        )
+        batches = self._checks.watch(rules.applied(batches, plan, reading), plan, reading)
+        return rules.once_each(batches, plan, reading, self._lists)
+
+    def _finish(self) -> Iterator[Batch]:
+        yield from rules.of_one_kind(self._lists.release(), self._reading)
+        if self._stated_nodes:
+            check_node_count(self._reading.run, self._stated_nodes, self.name)
+            yield from rules.of_one_kind(declare_range(0, self._stated_nodes), self._reading)
+        self._checks.conclude(self._reading, self.name)
+
+    def _shards_at_once(self) -> int:
+        run, first = self._reading.run, self.shards[0]
+        if not self.repeatable or file_kind(first):
+            return 1
+        with open_bytes(first) as stream:
+            if not stream.compression and not isinstance(first, Member):
+                return 1  # Plain text is parsed on all threads as it is.
+            # Each shard has a decompressor, and a chunk of text with its ids for each thread.
+            each = stream.held_bytes + (4 + 4 * run.threads) * MIB
+        return max(1, min(run.threads, 1 + run.budget.free() // (4 * each)))
+
+    def snapshot(self) -> Any:
+        """What has been decided and counted so far, for `restore`. None if edges are waiting for later shards."""
+        return None if self._lists.count else copy.deepcopy((self._reading.found, self._checks))
+
+    def restore(self, snapshot: Any) -> None:
+        self._reading.found, self._checks = snapshot
+
+
+def _in_turns(readers: list[Iterator[Batch]]) -> Iterator[Batch]:
+    waiting = deque(readers)
+    while waiting:
+        for batch in itertools.islice(waiting[0], 1):
+            yield batch
+            waiting.append(waiting[0])
+        waiting.popleft()
+
+
+def list_files(paths: Sequence[str], reading: Reading) -> Contents:
+    """The data files behind paths, and apart from them the vertex files found in folders and archives."""
+    whole = Contents()
+
+    def look(path: str) -> Head | str:
+        if kind := file_kind(path):
+            return kind
+        with open_bytes(path) as source:
+            stream = TextStream(source, reading.run, reading.given.encoding)
+        return Head(path, stream.head[:_GLANCE_BYTES], stream.complete and len(stream.head) <= _GLANCE_BYTES)
+
+    def edges_among(name: str, files: dict[str, Any]) -> list[str]:
+        found = sort_out(
+            name, {each: path for each, path in files.items() if is_data(each)}, look, reading.given
+        )
+        whole.vertices, whole.nodes = whole.vertices + found.vertices, max(whole.nodes, found.nodes)
+        reading.note(*found.notes)
+        reading.warn(*found.doubts)
+        return found.edges
+
+    for path in paths:
+        if os.path.isdir(path):
+            files = edges_among(path, folder_files(path))
+        elif path != "-" and not os.path.exists(path) and not webgraph_basename(path):
+            raise InputError(f"{path}: no such file or folder")
+        else:
+            files = listed_files(path) if PATHS_LIST.search(path) else [path]
+        for file in files:
+            if (len(files) == 1 or _ARCHIVE_NAME.search(file)) and (kind := file_kind(file)) in ARCHIVES:
+                from streamtri.ingest.sources.archives import list_members
+
+                whole.edges += edges_among(file, list_members(file, str(kind), reading.run))
+            else:
+                whole.edges.append(file)
+    return whole

@@ -1,0 +1,166 @@
+"""Graphs of NetworkX, igraph and NetworKit, and dicts of neighbours. Iterators written in C walk their edges."""
+
+import itertools
+import operator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamtri.errors import InputError
+from streamtri.ingest import rules
+from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs, declare_range, interleave
+from streamtri.ingest.cells import Values, flatten, lists_holding, text_of, values_in
+from streamtri.ingest.read.container import Container
+from streamtri.ingest.reading import Reading
+from streamtri.ingest.sniff.any_source import graph_plan
+from streamtri.ingest.sniff.plan import Plan
+from streamtri.store.texts import offsets_of
+
+_IGRAPH_EDGE_BYTES = 160  # as a tuple of Python integers, with a weight
+_NAME = "the graph"
+
+
+def graph_batches(
+    ends: Iterable[np.ndarray],
+    values: Iterator[Any] | None,
+    labels: Values | None,
+    nodes: int,
+    plan: Plan,
+    reading: Reading,
+) -> Iterator[Batch]:
+    """The edges between positions in `labels`, a part at a time, with a value each if those are wanted; and the nodes."""
+
+    def edges() -> Iterator[Pairs]:
+        done = 0
+        for ids in ends:
+            batch, count = Pairs(ids), len(ids) // 2
+            if values is not None and reading.given.has_values:
+                batch = rules.with_attribute(batch, itertools.islice(values, count), plan, reading, done)
+            done += count
+            yield batch
+
+    batches = itertools.chain(edges(), declare_range(0, nodes))
+    return batches if labels is None else rules.relabelled(batches, labels)
+
+
+def note_arcs(name: str, reading: Reading) -> None:
+    if not reading.given.directed:
+        reading.note(f"{name} is directed, but directions were ignored; pass --directed to keep them")
+
+
+def _open(
+    ends: Iterable[np.ndarray],
+    values: Iterator[Any] | None,
+    labels: Values | None,
+    nodes: int,
+    is_directed: bool,
+    reading: Reading,
+) -> Container:
+    if is_directed:
+        note_arcs(_NAME, reading)
+    plan = replace(graph_plan(_NAME, reading.given), both_ways=not is_directed)
+    return Container(plan, lambda plan: graph_batches(ends, values, labels, nodes, plan, reading))
+
+
+def _attribute(mappings: Iterable[Any], reading: Reading) -> Iterator[Any]:
+    return map(operator.methodcaller("get", graph_plan(_NAME, reading.given).value_key), mappings)
+
+
+def _in_parts(ends: Iterator[int], edges: int) -> Iterator[np.ndarray]:
+    return (
+        np.fromiter(ends, np.int64, 2 * min(BATCH_EDGES, edges - start))
+        for start in range(0, edges, BATCH_EDGES)
+    )
+
+
+def _listed(lists: list[Any], nodes: Iterable[Any] | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The sources and targets of all entries, as positions among `nodes`, unless the entries are those."""
+    starts, targets = offsets_of(np.fromiter(map(len, lists), np.int64, len(lists))), flatten(lists)
+    if nodes is not None:
+        targets = map(dict(zip(nodes, itertools.count())).__getitem__, targets)
+    for start in range(0, starts[-1], BATCH_EDGES):
+        count = min(BATCH_EDGES, int(starts[-1]) - start)
+        yield lists_holding(starts, start, start + count), np.fromiter(targets, np.int64, count)
+
+
+def open_networkx(graph: Any, reading: Reading) -> Container:
+    """Integer nodes keep their ids; any others are named by `str`. Edges come in the order of `graph.edges`."""
+    nodes, neighbours = (list(map(operator.itemgetter(i), graph.adjacency())) for i in (0, 1))
+    are_positions = nodes == list(range(len(nodes))) and set(map(type, nodes)) == {int}
+    is_multigraph, is_directed, parallel = (
+        graph.is_multigraph(),
+        graph.is_directed(),
+        map(len, values_in(neighbours)),
+    )
+    masks: list[bytes] = []  # which entries are the edges of each part
+
+    def ends() -> Iterator[np.ndarray]:
+        for a, b in _listed(neighbours, None if are_positions else nodes):
+            if is_multigraph:
+                repeats = np.fromiter(parallel, np.int64, len(a))
+                a, b = a.repeat(repeats), b.repeat(repeats)
+            kept = (a <= b) | is_directed
+            masks.extend([kept.tobytes()] * reading.given.has_values)
+            yield interleave(a[kept], b[kept])
+
+    attributes = values_in(values_in(neighbours)) if is_multigraph else values_in(neighbours)
+    values = _attribute(itertools.compress(attributes, flatten(iter(lambda: masks.pop(0), None))), reading)
+    labels = None if are_positions else rules.node_labels(nodes, reading, _NAME)
+    return _open(ends(), values, labels, len(nodes), is_directed, reading)
+
+
+def open_igraph(graph: Any, reading: Reading) -> Container:
+    """Nodes go by their "name" attribute if that tells them apart, and else by position."""
+    reading.run.budget.require(_IGRAPH_EDGE_BYTES * graph.ecount(), f"listing the edges of {_NAME}")
+    names = [graph.vs[each] for each in ("name", "_nx_name") if each in graph.vertex_attributes()]
+    key = graph_plan(_NAME, reading.given).value_key
+    values = iter(graph.es[key]) if key in graph.edge_attributes() else itertools.repeat(None)
+    ends, labels = (
+        _in_parts(flatten(graph.get_edgelist()), graph.ecount()),
+        distinct_labels(names, reading, _NAME),
+    )
+    return _open(ends, values, labels, graph.vcount(), graph.is_directed(), reading)
+
+
+def distinct_labels(
+    choices: Iterable[list[Any]], reading: Reading, name: str, *, parse: bool = False
+) -> Values | None:
+    """The first list in which every node has a label, and no two share one."""
+    for labels in choices:
+        if len(distinct := set(map(text_of, labels)) - {""}) == len(labels):
+            return rules.node_labels(labels, reading, name, parse=parse)
+        if distinct:
+            reading.note("the nodes' names or labels do not tell them apart, so they were not used")
+    return None
+
+
+def open_networkit(graph: Any, reading: Reading) -> Container:
+    has_values = graph.isWeighted() and reading.given.value_column in (None, "weight")
+    values = map(operator.itemgetter(2), graph.iterEdgesWeights()) if has_values else itertools.repeat(None)
+    nodes = np.fromiter(graph.iterNodes(), np.int64)  # ascending, with gaps where nodes were removed
+    ends = map(nodes.searchsorted, _in_parts(flatten(graph.iterEdges()), graph.numberOfEdges()))
+    return _open(ends, values, nodes, len(nodes), graph.isDirected(), reading)
+
+
+def open_neighbours(source: Mapping[Any, Any], reading: Reading) -> Container:
+    """{node: neighbours}, {node: {neighbour: weight}} or {node: {neighbour: attributes}}"""
+    try:
+        lists = [each if hasattr(each, "__len__") else list(each) for each in source.values()]
+        nodes = list(dict.fromkeys(itertools.chain(source, flatten(lists))))
+    except TypeError:
+        raise InputError(
+            "the dict's values are not lists of neighbours; pass a dict like {0: [1, 2]}"
+        ) from None
+    if any(node is None for node in nodes):
+        raise InputError("the dict has None for a node; drop it")
+    values = values_in(lists) if all(isinstance(each, Mapping) for each in lists) else None
+    if values and all(issubclass(kind, Mapping) for kind in set(map(type, values_in(lists)))):
+        values = _attribute(values, reading)
+    ends, labels = (
+        itertools.starmap(interleave, _listed(lists, nodes)),
+        rules.node_labels(nodes, reading, "the dict"),
+    )
+    plan = replace(graph_plan("the dict", reading.given), may_mirror=True)
+    return Container(plan, lambda plan: graph_batches(ends, values, labels, len(nodes), plan, reading))

@@ -1,0 +1,71 @@
+"""Libraries that a damaged file can crash. Each runs in a process of its own, which prints JSON."""
+
+import json
+import os
+import subprocess
+import sys
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamtri.ingest.sources.byte_stream import LocalFile
+
+
+def run_loader(kind: str, file: "LocalFile", *arguments: str) -> bytes:
+    from streamtri.errors import InputError
+
+    command = [sys.executable, "-P", "-W", "ignore", __file__, kind, file.path, *arguments]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+    if done.returncode:
+        cause = (
+            done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "its library crashed"
+        )
+        raise InputError(
+            f"{file.name} cannot be loaded; it may be cut short, damaged or absurdly large ({cause})"
+        )
+    return done.stdout
+
+
+def _load_matlab(path: str, folder: str) -> Any:
+    """Saves each matrix in the folder. Gives its name, its file, and whether it is sparse and square."""
+    import numpy as np
+    import scipy.io
+    import scipy.sparse
+
+    variables = scipy.io.loadmat(path, appendmat=False)
+    for name, value in list(variables.items()):  # SuiteSparse's matrix is Problem.A.
+        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+            variables |= {f"{name}.{field}": value[field].item() for field in value.dtype.names}
+    found = {}
+    for number, (name, value) in enumerate(variables.items()):
+        shape, is_sparse = list(getattr(value, "shape", ())), scipy.sparse.issparse(value)
+        if len(shape) == 2 and min(shape) > 1 and value.dtype.kind in "biufc":
+            saved = os.path.join(folder, f"{number}.np{'z' if is_sparse else 'y'}")
+            if is_sparse:
+                scipy.sparse.save_npz(saved, value, compressed=False)
+            else:
+                np.save(saved, value)
+            found[name] = saved, is_sparse and shape[0] == shape[1]
+    return found
+
+
+def _load_dot(path: str, memory: str, value: str) -> Any:
+    """Gives node-link data."""
+    import resource
+
+    import pygraphviz
+
+    resource.setrlimit(resource.RLIMIT_DATA, (int(memory), resource.getrlimit(resource.RLIMIT_DATA)[1]))
+    try:
+        graph = pygraphviz.AGraph(filename=path)
+    except pygraphviz.DotError:  # Graphviz has said why.
+        sys.exit(1)
+    links = []
+    for edge in graph.edges_iter():
+        values = {key: text for key in {value, "value"} if (text := edge.attr.get(key))}
+        both_ways = not graph.is_directed() or edge.attr.get("dir") in ("both", "none")
+        links.append(values | {"source": edge[0], "target": edge[1], "undirected": both_ways})
+    return {"nodes": [{"id": node} for node in graph.nodes_iter()], "links": links}
+
+
+if __name__ == "__main__":
+    print(json.dumps((_load_matlab if sys.argv[1] == "matlab" else _load_dot)(*sys.argv[2:])))

@@ -1,1 +1,0 @@
-"""Graphs that another library holds, or loads from a file for us."""

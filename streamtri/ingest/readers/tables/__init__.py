@@ -1,1 +1,0 @@
-"""Tables of typed columns. Each format presents itself as `any_table`, whose `id_columns` become batches."""

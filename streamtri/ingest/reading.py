@@ -1,0 +1,58 @@
+"""One reading of a source: what the user asked for, and apart from that, what has been found."""
+
+from dataclasses import dataclass, field
+
+from streamtri.engine.run import Run
+from streamtri.errors import Doubt, InputError, warning_keys
+from streamtri.ingest.options import ReadSettings
+from streamtri.ingest.sniff.plan import Plan
+
+_MOST_NOTES = 50
+
+
+@dataclass
+class Findings:
+    first: Plan | None = None  # of the first shard that had rows; later ones may continue it
+    formats: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    bad_lines: int = 0
+    named: bool = False  # names have come, so later integers are names too
+    weighed: bool = False  # some edge has had a weight of its own
+    id_widths: int = 0  # how integer ids were written; see `plain_lines.WIDTHS`
+
+
+@dataclass
+class Reading:
+    run: Run
+    given: ReadSettings = field(default_factory=ReadSettings)
+    live: bool = False  # a pipe may pause, and what has come is then passed on
+    narrow_ids: bool = False  # the consumer takes uint32 ids as they are
+    found: Findings = field(default_factory=Findings)
+
+    def note(self, *texts: str) -> None:
+        self.found.notes = list(dict.fromkeys([*self.found.notes, *texts]))[:_MOST_NOTES]
+
+    def warn(self, *doubts: Doubt) -> None:
+        self.found.warnings = list(dict.fromkeys([*self.found.warnings, *doubts]))[:_MOST_NOTES]
+
+    def has_warned(self, code: str) -> bool:
+        return code in warning_keys(self.found.warnings)["warning_codes"]
+
+    def reject(self, count: int, message: str) -> None:
+        """Raise for bad lines or rows, or count them where the user asked to skip them."""
+        if not self.given.skip_bad_lines:
+            raise InputError(f"{message}, or pass --skip-bad-lines")
+        if not self.found.bad_lines:
+            self.warn(
+                Doubt("bad-lines", f"bad lines were skipped; the first was {message.partition('; ')[0]}")
+            )
+        self.found.bad_lines += count
+
+    def miscounted(self, message: str) -> None:
+        """Raise for a file that is not as long as its header states, or warn where bad lines are skipped."""
+        if not self.given.skip_bad_lines:
+            raise InputError(
+                f"{message}; it may be cut short, or need another --format. --skip-bad-lines reads what is there"
+            )
+        self.warn(Doubt("cut-short", message))

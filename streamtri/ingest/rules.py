@@ -1,0 +1,335 @@
+"""What holds for every batch, whatever its container.
+
+- White space around an id is dropped. A row that lacks an id, or whose weight is not a finite number, is bad.
+- If either end holds names, or names have come before, all ids are names.
+- A name like NA is suspect, and among integers it is a missing id.
+- An edge that lacks the attribute of the weights weighs 1.
+- In a matrix, an entry that is missing is no edge.
+- A matrix or lists that are symmetric give each edge twice, and its weight counts once.
+
+The compiled parsers of text apply the first with the same helpers, as they go.
+"""
+
+import functools
+import numbers
+import pickle
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from typing import IO, Any
+
+import numpy as np
+
+from streamtri.errors import Doubt, InputError
+from streamtri.ingest import cells
+from streamtri.ingest.batches import (
+    BATCH_EDGES,
+    B,
+    Batch,
+    NamedPairs,
+    Pairs,
+    edge_count,
+    interleave,
+    select_edges,
+)
+from streamtri.ingest.cells import ROWS, Values
+from streamtri.ingest.parse import problems
+from streamtri.ingest.parse.spellings import MISSING_MARKS
+from streamtri.ingest.reading import Reading
+from streamtri.ingest.sniff.plan import Plan
+from streamtri.store.texts import Texts
+
+
+def edges_of(
+    columns: Sequence[Values], plan: Plan, reading: Reading, place: str, rows: Sequence[int] | np.ndarray
+) -> Batch:
+    """The edges in typed columns: the two ends, and then the values and the watched column, if the plan has them.
+
+    `place` and the numbers of the `rows` are for messages.
+    """
+    sources, targets, *others = columns
+    batch, causes = _pair_up(sources, targets, plan, reading)
+    if plan.watch and others:
+        batch.watched = watched_values(*cells.as_numbers(others.pop(), plan.watch.spelling))
+    if others:
+        given = others[0]
+        if plan.value_key and isinstance(given, np.ndarray):
+            given = cells.object_array(
+                cell.get(plan.value_key) if isinstance(cell, Mapping) else cell for cell in given
+            )
+        causes = np.where(causes, causes, _set_values(batch, given, plan, reading))
+    return _without_bad(batch, causes, columns, reading, place, rows)
+
+
+def with_attribute(
+    batch: Pairs, values: Iterable[Any], plan: Plan, reading: Reading, edges_before: int
+) -> Pairs:
+    """The edges of a graph with their values, which are None where an edge lacks the attribute."""
+    column = cells.object_array(values)
+    causes, rows = _set_values(batch, column, plan, reading), range(edges_before + 1, sys.maxsize)
+    return _without_bad(batch, causes, [column], reading, f"{plan.name}, edge", rows)
+
+
+def _set_values(batch: Batch, column: Values, plan: Plan, reading: Reading) -> np.ndarray:
+    batch.values, causes = cells.as_numbers(column, value_spelling(reading), plan.decimal_mark)
+    if plan.value_key and isinstance(column, np.ndarray):
+        causes[np.equal(column, np.array(None))] = problems.NO_KEY
+    return check_values(batch.values, causes, reading)
+
+
+def _without_bad(
+    batch: B,
+    causes: np.ndarray,
+    columns: Sequence[Values],
+    reading: Reading,
+    place: str,
+    rows: Sequence[int] | np.ndarray,
+) -> B:
+    if not causes.any():
+        return batch
+    first = np.flatnonzero(causes)[:1]
+    shown = ", ".join(cells.text_of(column.take(first).tolist()[0]) for column in columns)
+    reading.reject(
+        int(np.count_nonzero(causes)), problems.bad_row(f"{place} {rows[first[0]]}", shown, causes[first[0]])
+    )
+    return select_edges(batch, causes == 0)
+
+
+def _pair_up(sources: Values, targets: Values, plan: Plan, reading: Reading) -> tuple[Batch, np.ndarray]:
+    if reading.given.ids != "integers" and (
+        plan.names or cells.holds_names(sources) or cells.holds_names(targets)
+    ):
+        from streamtri.ingest.parse.spans import trimmed
+
+        first, second = cells.as_texts(sources), cells.as_texts(targets)
+        spans = np.column_stack([*trimmed(first), *(each + len(first.data) for each in trimmed(second))])
+        short = (spans[:, 0] == spans[:, 1]) | ((spans[:, 2] == spans[:, 3]) & (plan.format != "nodes"))
+        return NamedPairs(np.concatenate([first.data, second.data]), spans.ravel()), short * np.uint8(
+            problems.SHORT
+        )
+    (a, a_causes), (b, b_causes) = cells.as_integers(sources), cells.as_integers(targets)
+    unsigned = any(ids.dtype.kind == "u" and ids.itemsize == 8 and ids.max() >= 2**63 for ids in (a, b))
+    if unsigned and min(int(a.min()), int(b.min())) < 0:
+        raise InputError(f"{plan.name} has both negative ids and ids of 2^63 or more; pass --ids names")
+    return Pairs(interleave(a, b, np.uint64 if unsigned else np.int64)), np.where(
+        a_causes, a_causes, b_causes
+    )
+
+
+def value_spelling(reading: Reading) -> str:
+    return "weights" if reading.given.signs is None else "signs"
+
+
+def check_values(values: np.ndarray, causes: np.ndarray, reading: Reading) -> np.ndarray:
+    """What is wrong with each weight or sign, given why its parser found none. Those that are absent become 1."""
+    absent = causes == problems.NO_KEY
+    values[absent] = 1
+    if not absent.all():
+        reading.found.weighed = True
+    if reading.given.signs is None:
+        return ~np.isfinite(values) * np.uint8(problems.BAD_WEIGHT)
+    return (np.abs(values) != 1) * np.uint8(problems.BAD_SIGN)
+
+
+def watched_values(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
+    """A cell that is neither a number nor one of the column's words is infinite."""
+    values[causes != 0] = np.inf
+    return values
+
+
+def node_labels(labels: list[Any], reading: Reading, source: str, *, parse: bool = False) -> Values:
+    """The ids of nodes that are known to differ. With `parse`, text that spells an integer is one."""
+    if all(issubclass(kind, numbers.Integral) for kind in set(map(type, labels))):
+        column = cells.object_array(labels)
+        return cells.as_texts(column) if cells.holds_names(column) else cells.as_integers(column)[0]
+    names = list(map(cells.text_of if parse else str, labels))
+    if len(set(names)) < len(names):
+        raise InputError(f"two nodes of {source}, such as 1 and '1', have the same text; relabel one")
+    if parse and all(map(spells_integer, names)):
+        return node_labels(list(map(int, names)), reading, source)
+    texts = cells.as_texts(cells.object_array(names))
+    if reading.given.ids != "integers":
+        return texts
+    ids, causes = cells.as_integers(texts)
+    if causes.any():
+        raise InputError(
+            f"the node {names[np.argmax(causes)][:40]!r} of {source} is no integer; leave out --ids integers"
+        )
+    return ids
+
+
+def spells_integer(text: str) -> bool:
+    return text.isascii() and len(text) < 21 and text.removeprefix("-").isdigit() and str(int(text)) == text
+
+
+def relabelled(batches: Iterable[Pairs], labels: Values | None) -> Iterator[Batch]:
+    """Batches whose ids are positions in `labels`, with those labels instead. Without labels, ids become their digits."""
+    step = BATCH_EDGES if isinstance(labels, np.ndarray) else ROWS
+    for batch in batches:
+        for start in range(0, edge_count(batch), step):
+            some = select_edges(batch, slice(start, start + step))
+            ids = cells.as_texts(some.ids) if labels is None else labels.take(some.ids)
+            part = NamedPairs.of(ids) if isinstance(ids, Texts) else Pairs(ids)
+            part.declares, part.both_ways, part.values, part.watched = (
+                some.declares,
+                some.both_ways,
+                some.values,
+                some.watched,
+            )
+            yield part
+
+
+def present_entries(
+    batches: Iterable[Pairs], rows: Sized, size: int, plan: Plan, reading: Reading
+) -> Iterator[Pairs]:
+    """The edges among the entries of a matrix, which come with their values unless those are surely finite."""
+    listed, missing, infinite = 0, False, False
+    for batch in batches:
+        listed += edge_count(batch)
+        if batch.values is not None and not (finite := np.isfinite(batch.values)).all():
+            endless = np.isinf(batch.values)
+            if reading.given.weighted and endless.any():
+                reading.reject(
+                    int(endless.sum()), f"{plan.name} has an entry that is not a finite number; mend it"
+                )
+            infinite |= endless.any() and not reading.given.weighted
+            missing |= bool(np.any(np.isnan(batch.values) & np.not_equal(*_ends(batch))))
+            batch = select_edges(batch, finite)
+        batch.values = batch.values if reading.given.weighted else None
+        yield batch
+    # Where no zero stands for "no edge", a blank surely does.
+    if infinite or (missing and listed < len(rows) * size - min(len(rows), size)):
+        text = f"entries of {plan.name} that are missing or infinite were taken for no edge; set them to 0, or to a weight"
+        reading.warn(Doubt("missing-entries", text))
+
+
+class Held:
+    """Batches that wait in scratch space."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._run, self.count = reading.run, 0
+
+    @functools.cached_property
+    def _file(self) -> IO[bytes]:
+        return self._run.cleanup.enter_context(tempfile.TemporaryFile(dir=self._run.scratch.folder))
+
+    def add(self, batch: Batch) -> None:
+        pickle.dump(batch, self._file, pickle.HIGHEST_PROTOCOL)
+        self.count += 1
+
+    def release(self) -> Iterator[Any]:
+        if self.count:
+            with self._file as file:
+                file.seek(0)
+                yield from (pickle.load(file) for _ in range(self.count))
+            self.count = 0
+
+
+class Mirror(Held):
+    """Weighted edges that wait until it is known whether each is listed from both its ends."""
+
+    _difference = 0  # between two sums of hashes: of the edges, and of their reverses
+
+    def add(self, batch: Batch) -> None:
+        super().add(batch)
+        sources, targets = _ends(batch)
+        self._difference += _checksum(sources, targets, batch.values) - _checksum(
+            targets, sources, batch.values
+        )
+
+    def release(self) -> Iterator[Batch]:
+        return super().release() if self._difference % 2**64 else map(_one_direction, super().release())
+
+
+def _ends(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    ends = batch.ids if isinstance(batch, Pairs) else batch.hashes
+    return ends[0::2], ends[1::2]
+
+
+def _checksum(*columns: Any) -> int:
+    mixed = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        mixed = (mixed + column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= np.uint64(0xD6E8FEB86659FD93)
+        mixed ^= mixed >> np.uint64(29)
+    return int(mixed.sum())
+
+
+def _one_direction(batch: Batch) -> Batch:
+    batch.both_ways = True
+    return select_edges(batch, np.less_equal(*_ends(batch)))
+
+
+def once_each(batches: Iterable[Batch], plan: Plan, reading: Reading, lists: Mirror) -> Iterator[Batch]:
+    """Each weighted edge once, if all are listed from both ends. Lists may go on in other shards, so they wait in `lists`."""
+    given, mirror = reading.given, lists if plan.format == "adjacency" else Mirror(reading)
+    for batch in batches:
+        if batch.declares or not given.weighted:
+            yield batch
+        elif plan.format == "metis":
+            yield _one_direction(batch)
+        elif plan.may_mirror and (plan.both_ways or not given.directed):
+            mirror.add(batch)
+        else:
+            yield batch
+    if mirror is not lists:
+        yield from mirror.release()
+
+
+def applied(batches: Iterable[Batch], plan: Plan, reading: Reading) -> Iterator[Batch]:
+    """One container's batches under the rules."""
+    reading.found.weighed |= not plan.value_key
+    for batch in of_one_kind(batches, reading):
+        batch.both_ways |= plan.both_ways
+        if reading.given.has_values and batch.values is None and not batch.declares:
+            raise InputError(
+                f"{plan.name} has no weights; leave out --weighted, or give a file that has them"
+            )
+        if isinstance(batch, NamedPairs) and plan.suspicions and reading.given.ids != "names":
+            batch = _without_missing(batch, plan, reading)
+        if plan.watch and plan.watch.spelling == "directions" and batch.watched is not None:
+            undirected = select_edges(batch, batch.watched == 0)
+            undirected.both_ways = True
+            yield undirected
+            batch = select_edges(batch, batch.watched != 0)
+        yield batch
+
+
+def of_one_kind(batches: Iterable[Batch], reading: Reading) -> Iterator[Batch]:
+    """Those that are not empty, with names for integers where the user or earlier batches call for that."""
+    for batch in filter(edge_count, batches):
+        reading.found.named |= isinstance(batch, NamedPairs) or reading.given.ids == "names"
+        yield from relabelled([batch], None) if reading.found.named and isinstance(batch, Pairs) else [batch]
+
+
+@functools.lru_cache(4)
+def hashes_of(names: tuple[str, ...]) -> np.ndarray:
+    import mmh3
+
+    return np.array(
+        [mmh3.hash64(name.encode(errors="replace"), signed=False)[0] for name in names], np.uint64
+    )
+
+
+def _without_missing(batch: NamedPairs, plan: Plan, reading: Reading) -> NamedPairs:
+    """A node like NA would join all the rows that lack an id."""
+    short = np.flatnonzero(batch.spans[1::2] - batch.spans[0::2] <= max(map(len, MISSING_MARKS)))
+    missing = short[np.isin(batch.hashes[short], hashes_of(MISSING_MARKS))] if len(short) else short
+    if not len(missing):
+        return batch
+    mark = batch.texts(missing[:1]).tolist()[0]
+    if plan.names and not reading.given.skip_bad_lines:
+        text = (
+            f"{mark} in {plan.name} was read as a node, but it usually marks a missing id; "
+            "pass --skip-bad-lines to drop those rows, or --ids names if it is a name"
+        )
+        reading.warn(Doubt("missing-id", text))
+        return batch
+    kept = np.ones(edge_count(batch), bool)
+    kept[missing // 2] = False
+    reading.reject(
+        int(np.sum(~kept)),
+        f"a row of {plan.name} has {mark} in place of an id; pass --ids names if it is a name",
+    )
+    return select_edges(batch, kept)

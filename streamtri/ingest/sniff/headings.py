@@ -1,0 +1,175 @@
+"""What the headings of a table say about its columns."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamtri.errors import InputError, UsageError
+
+# Words for an edge's source, and for its target. The first pair that a table has is the one that is read.
+_ROLES = [
+    ("source|src", "target|dst|dest|destination|tgt|trg"),
+    ("from", "to"),
+    ("origin|orig", "dest|destination"),
+    ("head", "tail"),
+    ("subject", "object"),
+    ("follower", "followee|followed"),
+    ("sender", "receiver|recipient"),
+    ("citing", "cited"),
+    ("caller", "callee"),
+    ("ego", "alter"),
+    ("parent", "child"),
+    ("payer", "payee"),
+    ("input", "output"),
+    ("start", "end"),
+]
+_SOURCES, _TARGETS = ("|".join(words) for words in zip(*_ROLES, strict=True))
+_NOUN = "(node|vertex|user|page|host|url|domain|name|id|nid|address|addr|account|ip)*"
+_LETTERS = [("u", "v"), ("i", "j")]
+_TWINS = [*_LETTERS, ("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("left", "right"), ("row", "col")]
+_GENERIC = re.compile(
+    r"(node|vertex|user|person|page|host|url|domain|name|id|numeric|label|class|column|col)+"
+)
+_NUMBERED = re.compile(r"(node|vertex|user|page|host|url|domain|name|id|numeric|column|col)+[12ab](id)?")
+_ATTRIBUTE = re.compile(
+    r"t|ts|(.* )?(time|timestamp|datetime|date|year|weight|type|sign|port|lat|lon|lng|relation|predicate)"
+)
+_ROW_NUMBER = re.compile(
+    r"unnamed( \d+)+|index( level \d+)?|idx|eid|(.* )?hash|(.* )?(row|edge|link|tx|transaction|interaction|event) (id|index|number)"
+)
+_WEIGHT = re.compile(r"w|wt|wgt|(.* )?weights?( .*)?")
+_NO_WEIGHT = re.compile(
+    r"t|ts|(.* )?(time|timestamp|datetime|date|year|month|day|epoch|id|key|index|type|created|updated|since)( .*)?"
+)
+_PEOPLE = re.compile(r"user|customer|author|actor|member|person|student|reviewer|client|buyer")
+_THINGS = re.compile(
+    r"item|movie|film|product|book|paper|song|track|artist|group|business|tag|course|post|game"
+)
+
+
+class HeadedPair(NamedTuple):
+    source: int
+    target: int
+    sure: bool  # the headings name the ends of an edge, and are not merely twins like score1 and score2
+
+
+def words(heading: str) -> list[str]:
+    """As in "FromNodeId" or ":START_ID(Person)", without what is in brackets."""
+    found = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+", re.sub(r"(?<=\w)\s*\(.*\)$", "", heading))
+    return [word.lower() for word in found]
+
+
+def _plain(heading: str) -> str:
+    return "".join(words(heading))
+
+
+def says(pattern: re.Pattern[str], heading: str) -> bool:
+    return bool(pattern.fullmatch(" ".join(words(heading))))
+
+
+def is_attribute(heading: str) -> bool:
+    """Whether the column describes an edge, as a time does, and so holds no ids."""
+    return says(_ATTRIBUTE, heading)
+
+
+def is_row_number(heading: str) -> bool:
+    return says(_ROW_NUMBER, heading)
+
+
+def is_weight(heading: str) -> bool:
+    return says(_WEIGHT, heading)
+
+
+def cannot_be_weight(heading: str) -> bool:
+    """Whether the column holds times, ids or kinds, however much they look like amounts."""
+    return says(_NO_WEIGHT, heading) or is_row_number(heading)
+
+
+def are_unlike_things(first: str, second: str) -> bool:
+    """Whether two headings name a kind of person and a kind of thing, like userId and movieId."""
+    a, b = (re.sub(r"(?<!s)s?(id|idx|index)?$|(id|idx|index)$", "", _plain(each)) for each in (first, second))
+    return any(_PEOPLE.fullmatch(one) and _THINGS.fullmatch(other) for one, other in ((a, b), (b, a)))
+
+
+def _are_twins(first: list[str], second: list[str]) -> bool:
+    """Whether two headings differ in just one word, and as a source differs from a target."""
+    differing = [pair for pair in zip(first, second, strict=False) if pair[0] != pair[1]]
+    if len(first) != len(second) or len(differing) != 1:
+        return False
+    a, b = differing[0]
+    return (a, b) in _TWINS or bool(re.fullmatch(_SOURCES, a) and re.fullmatch(_TARGETS, b))
+
+
+def headed_pairs(headings: Sequence[str]) -> list[HeadedPair]:
+    """The pairs of columns that may be an edge's two ends, the likeliest first."""
+    plain = [_plain(heading) for heading in headings]
+
+    def having(role: str) -> list[int]:
+        return [i for i, each in enumerate(plain) if re.fullmatch(f"{_NOUN}({role}){_NOUN}", each)]
+
+    sure = [
+        pair for a, b in [*_ROLES, (_SOURCES, _TARGETS)] for pair in itertools.product(having(a), having(b))
+    ]
+    sure += [(plain.index(a), plain.index(b)) for a, b in _LETTERS if a in plain and b in plain]
+    sure += [(plain.index(a), plain.index(b)) for a, verb, b in ("hrt", "spo") if {a, verb, b} <= set(plain)]
+    worded = [(i, words(each)) for i, each in enumerate(headings[:200]) if not is_attribute(each)]
+    twins = [(i, j) for (i, a), (j, b) in itertools.permutations(worded, 2) if _are_twins(a, b)]
+    numbered = [i for i, each in enumerate(plain) if _NUMBERED.fullmatch(each)]
+    if len(numbered) == 2:
+        sure.append(
+            (numbered[1], numbered[0]) if tuple(numbered[::-1]) in twins else (numbered[0], numbered[1])
+        )
+    sure.sort(key=lambda pair: is_span(headings[pair[0]]))
+    return [HeadedPair(*pair, pair in sure) for pair in dict.fromkeys(sure + twins)]
+
+
+def endpoint_columns(headings: Sequence[str]) -> tuple[int, int] | None:
+    """The columns whose headings say that they are an edge's two ends."""
+    return next((each[:2] for each in headed_pairs(headings) if each.sure), None)
+
+
+def names_ends(headings: Sequence[str]) -> bool:
+    is_alphabet = len(headings) > 5 and all(len(each) < 2 for each in headings)  # which has i and j by chance
+    return not is_alphabet and endpoint_columns(headings[:200]) is not None
+
+
+def is_span(heading: str) -> bool:
+    """A bare "start" may head an edge's source, but as well a time."""
+    return _plain(heading) == "start"
+
+
+def is_header(row: Sequence[str], body: Sequence[Sequence[str]] = ()) -> bool:
+    """Whether a row consists of well-known headings, unlike the rows of `body`."""
+    if row and all(_GENERIC.fullmatch(_plain(each)) for each in row[:2]):
+        return True
+    for pair in headed_pairs(row):
+        stem = set(words(row[pair.source])) & set(words(row[pair.target]))
+        # "protein1" is a heading, unless it stands over "protein7".
+        later = (set(words(each)) for other in body[:50] for each in other[pair.source :][:1])
+        if pair.sure or (any(map(str.isalpha, stem)) and body and not any(stem & each for each in later)):
+            return True
+    return False
+
+
+def find_column(column: str | int, headings: Sequence[str], source: str, flag: str) -> int:
+    """The position from 0, for a name or a position from 1."""
+    if isinstance(column, str) and not column.isdecimal():
+        folded = [heading.casefold() for heading in headings]
+        if column.casefold() not in folded:
+            has = f"its columns are {', '.join(headings)}" if headings else "it has no header"
+            raise InputError(f"{source} has no column {column!r}; {has}. Positions from 1 serve too")
+        return headings.index(column) if column in headings else folded.index(column.casefold())
+    if not 1 <= int(column) < 2**31:
+        raise UsageError(f"{flag} counts positions from 1")
+    return int(column) - 1
+
+
+def resolve_columns(wanted: Sequence[str | int], headings: Sequence[str], source: str) -> tuple[int, int]:
+    """The positions from 0 of the two that --columns names."""
+    if len(wanted) != 2:
+        raise UsageError("--columns takes two names or positions, like --columns src,dst or --columns 2,3")
+    first, second = (find_column(column, headings, source, "--columns") for column in wanted)
+    if first == second:
+        raise UsageError("--columns names the same column twice")
+    return first, second

@@ -1,0 +1,79 @@
+"""Recognising a METIS graph, and what its header says."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from streamtri.ingest.sniff.lines import Head, Line, head_lines, is_comment
+
+
+class Header(NamedTuple):
+    line: Line
+    nodes: int
+    edges: int
+    leading: int  # a node's size and weights, before its neighbours
+    stride: int  # 2 where each neighbour is followed by a weight
+    multigraph: bool = False  # as DIMACS 10 marks one: `edges` may then count the entries of all lists
+
+
+def _find_header(lines: Iterator[Line]) -> Header | None:
+    """Takes the lines up to the header, and no more."""
+    line = next((each for each in lines if each.text.strip() and not is_comment(each.text, "%#")), None)
+    words = line.text.split() if line else []
+    if (
+        line is None
+        or not 2 <= len(words) <= 4
+        or not all(word.isdecimal() and len(word) < 40 for word in words)
+    ):
+        return None
+    flags = (words[2] if len(words) > 2 else "").zfill(3)
+    weights = int(words[3]) if len(words) > 3 else 1
+    if len(flags) != 3 or set(flags) - {"0", "1"} or weights > 2**20:
+        return None
+    return Header(
+        line, int(words[0]), int(words[1]), int(flags[0]) + int(flags[1]) * weights, 1 + int(flags[2])
+    )
+
+
+def settle_header(head: Head) -> Header | None:
+    """The header. To METIS the format 100 means that each line starts with a size, but to DIMACS 10 a multigraph."""
+    lines = head_lines(head)
+    header = _find_header(lines)
+    if header is None or header.line.text.split()[2:] != ["100"]:
+        return header
+    rows = [line.text.split() for line in lines if not is_comment(line.text, "%#")]
+    if head.complete and sum(len(row[1:]) for row in rows) != 2 * header.edges:
+        return header._replace(leading=0, multigraph=True)
+
+    def one_way(leading: int) -> int:
+        arcs = {(str(node), word) for node, row in enumerate(rows, 1) for word in row[leading:]}
+        seen = set(map(str, range(1, len(rows) + 1)))
+        return sum(b in seen and (b, a) not in arcs for a, b in arcs)
+
+    return (
+        header._replace(leading=0, multigraph=True) if one_way(0) < one_way(1) or [] in rows[:-1] else header
+    )
+
+
+def looks_like_metis(head: Head, by_name: bool) -> bool:
+    """Whether the first lines are a header and symmetric lists. A METIS file name lowers the bar."""
+    lines = head_lines(head)
+    header = _find_header(lines) and settle_header(head)
+    if header is None:
+        return False
+    rows = [line.text.split() for line in lines if not is_comment(line.text, "%#")]
+    if by_name and (len(set(map(len, rows))) != 1 or len(rows) == header.nodes):
+        return True
+    if any(rows[header.nodes :]):
+        return False
+    lists = [row[header.leading :: header.stride] for row in rows]
+    if not all(word.isdecimal() and len(word) < 20 for row in lists for word in row):
+        return False
+    arcs = {(node, int(word)) for node, row in enumerate(lists, 1) for word in row}
+    if not all(
+        1 <= b <= header.nodes and (a != b or header.multigraph) and (b > len(rows) or (b, a) in arcs)
+        for a, b in arcs
+    ):
+        return False
+    if head.complete and len(rows) >= header.nodes:
+        return header.multigraph or len(arcs) == 2 * header.edges > 0
+    return sum(b <= len(rows) for _, b in arcs) > (2 if len(set(map(len, rows))) > 1 else 50)

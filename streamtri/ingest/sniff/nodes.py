@@ -1,0 +1,82 @@
+"""The plan for a table that says something about nodes: vertices, URLs or labels. Its `ends` are a key and a value."""
+
+import re
+from collections.abc import Callable
+
+from streamtri.ingest.options import ReadSettings
+from streamtri.ingest.sniff.dialect import TextTable, with_lines
+from streamtri.ingest.sniff.header import Body, find_body
+from streamtri.ingest.sniff.headings import is_header, resolve_columns, words
+from streamtri.ingest.sniff.lines import Head, is_number
+from streamtri.ingest.sniff.plan import Pair, Plan, Rows, Sample
+from streamtri.ingest.sniff.separators import numbers_rows
+
+_NODE = re.compile(r"(node|vertex|host|page|user|url|domain|site|name|id|index)+")
+_NUMBER = re.compile(r"(node|vertex|host|page|user|new)?(id|index|idx)|node|vertex")
+_LABEL = re.compile(r"(node|host|page|user|class|is)?(label|class|target|spam|category)")
+
+Chooser = Callable[[Body, list[int]], Pair]  # the key and the value, among the columns that are in use
+
+
+def headed(pattern: re.Pattern[str], headings: list[str]) -> list[int]:
+    return [i for i, each in enumerate(headings) if pattern.fullmatch("".join(words(each)))]
+
+
+def is_numeric(rows: Rows, column: int) -> bool:
+    return all(is_number(row[column]) for row in rows if row[column:])
+
+
+def heads_nodes(row: list[str], body: Rows) -> bool:
+    """Besides the usual headings: one for the nodes, beside one for labels or above numbers."""
+    keys = headed(_NODE, row) + headed(_NUMBER, row)
+    return is_header(row, body) or bool(
+        keys and (headed(_LABEL, row) or (body and any(is_numeric(body, i) for i in keys)))
+    )
+
+
+def labels(body: Body, used: list[int]) -> Pair:
+    """By their headings, or else the first two."""
+    used = used if len(used) > 1 else [0, 1]
+    nodes, named = headed(_NODE, body.headings), headed(_LABEL, body.headings)
+    if named:
+        return next(i for i in [*nodes, *used, 0, 1] if i != named[0]), named[0]
+    return (
+        (used[1], used[0])
+        if used[1] in nodes and used[0] not in nodes and len(used) == 2
+        else (used[0], used[1])
+    )
+
+
+def names(body: Body, used: list[int]) -> Pair:
+    return used[0], used[0]
+
+
+def ids_and_names(body: Body, used: list[int]) -> Pair:
+    """The integer ids are the key, wherever they stand."""
+    if len(used) > 1 and not is_numeric(body.rows, used[0]):
+        ids = [i for i in headed(_NUMBER, body.headings) if is_numeric(body.rows, i)]
+        if ids or numbers_rows(body.rows):
+            return (ids or [1])[0], used[0]
+    return used[0], used[min(1, len(used) - 1)]
+
+
+def nodes_plan(start: Head | Sample, given: ReadSettings, chooser: Chooser) -> Plan:
+    sample = TextTable(start, given).narrow(1, chooser is not labels) if isinstance(start, Head) else start
+
+    def choose(body: Body) -> Pair:
+        if given.columns:
+            return resolve_columns(given.columns, body.headings, sample.name)
+        # Pass over columns that are empty, and an index with no heading.
+        used = [
+            i
+            for i in range(max(sample.width, len(body.headings)))
+            if any(row[i:] and row[i] for row in body.rows)
+        ]
+        named = [i for i in used if i or not body.headings or body.headings[0]]
+        return chooser(body, named if len(named) > 1 else used or [0])
+
+    body = find_body(sample, given, lambda body: choose(body)[:1], heads_nodes)
+    plan = Plan(
+        sample.name, "nodes", sample.dialect, body.skipped, body.headings, body.rows, choose(body), names=True
+    )
+    return with_lines(plan, sample) if sample.lines else plan

@@ -1,0 +1,139 @@
+"""A file or standard input as UTF-8 bytes, whatever its compression and encoding."""
+
+import codecs
+import os
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from streamtri.engine.budget import LIMITS
+from streamtri.engine.memory import Recycler
+from streamtri.engine.run import Run
+from streamtri.errors import InputError, UsageError
+from streamtri.ingest.sources.byte_stream import ByteStream
+from streamtri.units import MIB
+
+HEAD_BYTES = 1 << 16
+MAX_LINE_BYTES = MIB
+PADDING = 64  # line feeds after a chunk, so that kernels may read whole vectors
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class TextStream:
+    """`head` is the start of the text, and `complete` says whether it is all of it."""
+
+    def __init__(self, source: ByteStream, run: Run, encoding: str | None = None) -> None:
+        self.name, self.live, self._source, self._run = source.name, source.live, source, run
+        self._recycler = Recycler()
+        self.raw_head = source.read_head(HEAD_BYTES)
+        self.complete = source.ended
+        self.encoding = self._detect_encoding(encoding)
+        self._decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)()
+        self.head = self._decode(self.raw_head, self.complete).removeprefix(codecs.BOM_UTF8)
+
+    @property
+    def paused(self) -> bool:
+        """Whether the last chunk was cut short because a live pipe had no more to give yet."""
+        return self._source.paused
+
+    def grow_head(self) -> None:
+        """Read as much again onto `head`. Only before `chunks`."""
+        more = self._source.read(max(HEAD_BYTES, len(self.head)))
+        self.complete = self._source.ended
+        self.head += self._decode(more, self.complete)
+
+    def whole(self, growth: int) -> bytes:
+        """All the text, if the budget holds `growth` bytes for each of its bytes."""
+        while True:
+            expected = max(len(self.head), self._source.size or 0)
+            self._run.budget.require(
+                growth * expected, f"{self.name}, which unlike an edge list is loaded whole"
+            )
+            if self.complete:
+                return self.head
+            self.grow_head()
+
+    def _detect_encoding(self, given: str | None) -> str:
+        head = self.raw_head
+        if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
+            return marked
+        if given:
+            try:
+                b"\0\0\0\0".decode(given, "ignore")
+            except LookupError:
+                raise UsageError(f"--encoding {given} is not a known text encoding") from None
+            return codecs.lookup(given).name
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 64:
+            return "utf-16-be" if even > odd else "utf-16-le"
+        return "utf-8"
+
+    def _decode(self, data: bytes, final: bool) -> bytes:
+        if self._decoder is None:
+            return data
+        try:
+            return self._decoder.decode(data, final).encode()
+        except UnicodeError:
+            raise InputError(
+                f"{self.name} is not {self.encoding} text; name its encoding with --encoding"
+            ) from None
+
+    def chunks(
+        self, boundary: Callable[[bytearray, int], int], skip: int = 0, size: int = 0
+    ) -> Iterator[np.ndarray]:
+        """The text after its first `skip` bytes, in writable parts that each end with PADDING line feeds.
+
+        `boundary(buffer, length)` says where a part may end, or 0 for nowhere yet. A stretch of
+        MAX_LINE_BYTES with no such place raises LineTooLong. A live stream yields a part, perhaps with
+        no text, at each pause.
+        """
+        size = min(size or LIMITS.text_bytes, LIMITS.text_bytes)
+        carry, ended, reported = self.head[skip:], self.complete, 0
+        source, label = self._source, f"reading {os.path.basename(self.name)}"
+        source.decompress_ahead()
+        with self._run.progress(source.size, label, "B") as advance:
+            while carry or not ended:
+                buffer, length, ended = self._extend(carry, 0 if ended else size)
+                stop = length if ended else boundary(buffer, length)
+                carry = bytes(buffer[stop:length])
+                position = source.position
+                advance(position - reported)
+                reported = position
+                if stop or self.paused:
+                    buffer[stop : stop + PADDING] = b"\n" * PADDING
+                    yield self._recycler.lend(buffer, stop + PADDING, np.uint8)
+                if len(carry) > MAX_LINE_BYTES:
+                    raise LineTooLong
+
+    def _extend(self, carry: bytes, size: int) -> tuple[bytearray, int, bool]:
+        """A buffer holding `carry` and about `size` more bytes, its length, and whether the text has ended."""
+        if self._decoder is not None and size:
+            more = self._decode(self._source.read(size), self._source.ended)
+            return self._extend(carry + more, 0)
+        buffer = self._recycler.buffer(len(carry) + size + PADDING)
+        buffer[: len(carry)] = carry
+        got = self._source.readinto(memoryview(buffer)[len(carry) :][:size]) if size else 0
+        return buffer, len(carry) + got, self._source.ended
+
+
+class LineTooLong(Exception):
+    """Raised without a place; the reader that counts lines turns it into an InputError."""
+
+
+def too_long(stream: TextStream, line: int) -> InputError:
+    return InputError(
+        f"{stream.name}, line {line} or soon after: a line or quoted field is longer than "
+        f"{MAX_LINE_BYTES // MIB} MiB; check the file's format, line ends and quotes"
+    )
+
+
+def line_boundary(buffer: bytearray, length: int) -> int:
+    # A carriage return in last place may yet be followed by its line feed.
+    return buffer.rfind(b"\n", 0, length) + 1 or buffer.rfind(b"\r", 0, max(0, length - 1)) + 1
