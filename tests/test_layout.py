@@ -28,6 +28,28 @@ def test_imports_point_one_way():
             assert not used & set(LAYERS[:number]), path
 
 
+INGEST_PARTS = [
+    "importing", "generators", "building", "node_tables", "pipeline", "sizes", "read", "doubts", "overlap", "rules",
+    "reading", "cells", "sniff", "parse", "sources", "batches", "name_hashes", "options",
+]  # fmt: skip
+
+
+def test_the_parts_of_ingest_import_one_way():
+    folder = Path(streamtri.__file__).parent / "ingest"
+    paths = [path for path in folder.rglob("*.py") if path != folder / "__init__.py"]
+    for path in paths:
+        number = INGEST_PARTS.index(path.relative_to(folder).parts[0].removesuffix(".py"))
+        found = re.findall(
+            r"(?:from|import) streamtri\.ingest(?:\.(\w+)| import ([\w, ]+))", path.read_text()
+        )
+        assert not set(re.findall(r"\w+", str(found))) & set(INGEST_PARTS[:number]), path
+
+
+def test_the_sniffer_opens_no_file():
+    for path in (Path(streamtri.__file__).parent / "ingest" / "sniff").glob("*.py"):
+        assert not re.search(r"streamtri\.(ingest\.sources|engine|jit)|\bopen\(", path.read_text()), path
+
+
 def test_counting_needs_no_extra_and_the_others_name_theirs(tmp_path):
     code = """
 import sys

@@ -6,6 +6,7 @@ A file may be read or refused. Any other exception, or a crash in a library, end
 import bz2
 import faulthandler
 import itertools
+import json
 import lzma
 import os
 import random
@@ -31,6 +32,8 @@ def write_seeds(folder: Path) -> None:
     frame, matrix = nx.to_pandas_edgelist(graph), nx.to_scipy_sparse_array(graph)
     for write in (nx.write_graphml, nx.write_gexf, nx.write_gml, nx.write_pajek):
         write(graph, folder / write.__name__.removeprefix("write_"))
+    (folder / "json").write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+    (folder / "dot").write_text('digraph { a -> {b "c d"} [weight=2]; subgraph s { b -> e:p [dir=none] } }')
     frame.astype({"source": "category"}).to_parquet(folder / "parquet", compression=None)
     frame.groupby("source").agg(list).reset_index().to_parquet(folder / "lists", compression=None)
     frame.astype({"source": "category"}).to_feather(folder / "feather", compression="uncompressed")
@@ -89,7 +92,9 @@ def main(files: int, first: int = 0) -> None:
         for number in range(first, first + files):
             rng, seed = random.Random(number), seeds[number % len(seeds)]
             path = Path(folder, seed.name)
-            if seed.suffix == ".mat" and number // len(seeds) % 10:  # Each starts a process.
+            if (seed.suffix == ".mat" or seed.name == "dot") and number // len(
+                seeds
+            ) % 10:  # Each starts a process.
                 continue
             if zipfile.is_zipfile(seed) and rng.random() < 0.6:
                 mutate_inside(seed, path, rng)

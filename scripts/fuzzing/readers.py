@@ -21,6 +21,7 @@ SEEDS = {
         b"(0, 1)\n(1, 2)\n",
         b'"from" "to"\n"1" 1 2\n"2" 2 3\n',
         b"0,1\n5,6\n6,7\n",
+        b"Source;Target;Type;Weight\n'@a;b;Undirected;0,5\nb;B;Directed;1,500\n",
     ],
     "adjacency": [
         b"1: 2 3\n2: 3\n3\n",
@@ -44,6 +45,23 @@ SEEDS = {
     "dimacs": [b"c x\np edge 3 2\ne 1 2 5\ne 2 3 1\n", b"t 2 1\nv 0 1 1\nv 1 1 1\ne 0 1\n"],
     "ligra": [b"WeightedAdjacencyGraph\n3\n3\n0\n2\n3\n1\n2\n2\n5\n6\n7\n"],
     "sif": [b"a pp b c\nb pd c\nd\n", b"a a\tbinds\tb\n"],
+    "gml": [
+        b'graph [ directed 1 node [ id 1 label "a&#233;" ] node [ id "b" ] edge [ source 1 target "b" value 2 ] ]'
+    ],
+    "pajek": [
+        b'*Vertices 3\n1 "a b"\n*Arcs :1 "x"\n1 2 .5 c Red\n*Edgeslist\n1 2 3\n*Matrix\n0 1 1\n1 0 0\n1 2 0\n'
+    ],
+    "json": [
+        b'{"directed": false, "nodes": [{"id": 1}, {"id": [2]}], "links": [{"source": 1, "target": [2], "weight": 3}]}'
+    ],
+    "graphml": [
+        b'<graphml><key id="w" for="edge" attr.name="weight"><default>2</default></key><graph><node id="n0">'
+        b'<data key="name">a</data></node><edge source="n0" target="b"><data key="w">1</data></edge></graph></graphml>'
+    ],
+    "gexf": [
+        b'<gexf><graph><attributes class="edge"><attribute id="0" title="value"/></attributes><edges><edge source="a" '
+        b'target="b" type="directed"><attvalues><attvalue for="0" value="2"/></attvalues></edge></edges></graph></gexf>'
+    ],
     "gdf": [b"nodedef>name VARCHAR\na\n'b'\nedgedef>node1 VARCHAR,node2 VARCHAR,weight DOUBLE\na,b,1\n"],
 }
 OPTIONS: list[dict[str, Any]] = [
@@ -54,6 +72,8 @@ OPTIONS: list[dict[str, Any]] = [
     {"signs": 1},
     {"ids": "names"},
     {"header": True},
+    {"weighted": True, "directed": True},
+    {"columns": [2, 1], "ids": "integers"},
 ]
 
 

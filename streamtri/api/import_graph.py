@@ -11,8 +11,7 @@ from streamtri.api.outputs import check_store_output
 from streamtri.ingest.building import large  # noqa: F401  (so that the budget counts its kernels from the start)
 from streamtri.ingest.building.journal import journal_folder
 from streamtri.ingest.building.target import Destination, Restart
-from streamtri.ingest.converting import convert_store
-from streamtri.ingest.importing import import_source
+from streamtri.ingest.importing import convert_store, import_source
 from streamtri.ingest.options import ReadSettings
 from streamtri.store.atomic import PathLike
 

@@ -14,8 +14,8 @@ from streamtri.engine.budget import Need
 from streamtri.errors import check_range
 from streamtri.ingest.building.needs import ranking_need
 from streamtri.ingest.building.target import Destination
-from streamtri.ingest.thinning import write_kept
 from streamtri.methods.sparsify import edge_key
+from streamtri.methods.thinning import write_kept
 from streamtri.store.atomic import PathLike
 
 

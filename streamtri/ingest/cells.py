@@ -3,6 +3,7 @@
 Cells are equal when their values are: 1, 1.0 and Decimal("1.00") are one node, and so are "a" and b"a".
 """
 
+import contextlib
 import decimal
 import itertools
 import numbers
@@ -68,9 +69,8 @@ def text_of(value: Any) -> str:
         return value.decode(errors="backslashreplace").replace("\0", "\\x00")
     if is_missing(value):
         return ""
-    is_exact = isinstance(value, _FRACTIONS) and abs(value) <= (
-        1e38 if isinstance(value, decimal.Decimal) else 2**53
-    )
+    most = 1e38 if isinstance(value, decimal.Decimal) else 2**53
+    is_exact = isinstance(value, _FRACTIONS) and abs(value) <= most
     return str(int(value) if is_exact and value == int(value) else value)
 
 
@@ -89,6 +89,10 @@ def as_texts(column: Values) -> Texts:
         return Texts.of(cells if kinds == {str} else map(text_of, cells))
     except UnicodeError:
         raise InputError("a name is not valid Unicode; mend it") from None
+
+
+def _all_are(column: np.ndarray, kinds: Any) -> bool:
+    return column.dtype == object and all(issubclass(kind, kinds) for kind in set(map(type, column)))
 
 
 def holds_names(column: Values) -> bool:
@@ -112,13 +116,9 @@ def as_integers(column: Values) -> tuple[np.ndarray, np.ndarray]:
         causes[column != np.floor(column)] = problems.NOT_INTEGER
         causes[np.isnan(column)] = problems.SHORT
         return np.where(causes, 0, column).astype(np.int64), causes
-    if isinstance(column, np.ndarray) and all(
-        issubclass(kind, numbers.Integral) for kind in set(map(type, column))
-    ):
-        try:
+    if isinstance(column, np.ndarray) and _all_are(column, numbers.Integral):
+        with contextlib.suppress(OverflowError):
             return column.astype(np.int64), causes
-        except OverflowError:
-            pass
     from streamtri.ingest.parse.spans import read_integers, trimmed
 
     texts = as_texts(column)
@@ -127,17 +127,12 @@ def as_integers(column: Values) -> tuple[np.ndarray, np.ndarray]:
 
 def as_numbers(column: Values, spelling: str, decimal_mark: str = "") -> tuple[np.ndarray, np.ndarray]:
     """Each cell as a float, which is NaN if it is missing, and why it is none. See `numbers.notation`."""
-    if isinstance(column, np.ndarray) and (
-        column.dtype.kind in "biuf"
-        or (column.dtype == object and set(map(type, column)) <= {int, float, bool, type(None)})
-    ):
-        try:
+    is_numeric = isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
+    if isinstance(column, np.ndarray) and (is_numeric or _all_are(column, int | float | None)):
+        with contextlib.suppress(OverflowError):
             return column.astype(np.float64), np.zeros(len(column), np.uint8)
-        except OverflowError:
-            pass
     from streamtri.ingest.parse.numbers import notation, read_numbers
 
     texts = as_texts(column)
-    return read_numbers(
-        texts.data, texts.offsets[:-1], texts.offsets[1:] - 1, notation(spelling, decimal_mark)
-    )
+    how = notation(spelling, decimal_mark)
+    return read_numbers(texts.data, texts.offsets[:-1], texts.offsets[1:] - 1, how)

@@ -40,3 +40,12 @@ def import_source(
 def _emptying(batches: list[Batch]) -> Iterator[Batch]:
     while batches:
         yield batches.pop(0)
+
+
+def convert_store(run: Run, graph: Store, destination: Destination, options: ReadSettings) -> Store:
+    """Write a store again in the current format. It has `down` lists only if the destination asks for them."""
+    from streamtri.ingest.building.stages import deliver
+
+    options.check_store(*(option for option in ("directed", "weighted") if getattr(graph.header, option)))
+    down = graph.down if graph.has_down_lists and destination.down_lists else None
+    return deliver(run, Store(graph.header, graph.up, graph.columns, down), destination)

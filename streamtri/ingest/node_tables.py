@@ -13,7 +13,7 @@ from streamtri.ingest.read.files import open_file
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff import nodes
 from streamtri.ingest.sniff.any_source import ignored_options
-from streamtri.ingest.sniff.header import reads_as_names
+from streamtri.ingest.sniff.header import is_numeric, reads_as_names
 from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sources.paths import as_paths
 from streamtri.store.texts import Texts
@@ -31,7 +31,7 @@ def read_rows(source: Any, reading: Reading, chooser: nodes.Chooser) -> Iterator
         if isinstance(container.start, Plan):
             raise InputError(f"{container.start.name} is a graph, not a table of nodes; give a table")
         plan = nodes.nodes_plan(container.start, reading.given, chooser)
-        reading.warn(*ignored_options(plan, container.start, reading.given))
+        reading.report(*ignored_options(plan, container.start, reading.given))
         for batch in filter(edge_count, container.read(plan)):
             assert isinstance(batch, NamedPairs)
             yield Rows(batch.texts(np.s_[0::2]), batch.texts(np.s_[1::2]), plan)
@@ -45,13 +45,9 @@ def _containers(source: Any, reading: Reading) -> Iterator[Container]:
         return
     if isinstance(source, Mapping):
         source = np.column_stack([object_array(source), object_array(source.values())])
-    elif hasattr(source, "iloc") and (
-        source.ndim == 1 or source.shape[1] == 1 or source.index.name is not None
-    ):
+    elif hasattr(source, "iloc") and (source.shape[1:] < (2,) or source.index.name is not None):
         source = source.reset_index()
-    elif isinstance(source, range | list | tuple | set) and not any(
-        isinstance(each, list | tuple) for each in source
-    ):
+    elif isinstance(source, range | list | tuple | set) and not {list, tuple} & set(map(type, source)):
         source = object_array(source)
     try:
         opened = load_reader("objects.open_object")(source, reading)
@@ -74,10 +70,8 @@ def read_vertices(source: Any, reading: Reading) -> Iterator[tuple[np.ndarray, T
             raise InputError(
                 f"{plan.name}: {keys.tolist()[np.argmax(causes)][:40]!r} is not an integer id; mend it"
             )
-        if (
-            not (is_named := not nodes.is_numeric(plan.rows, plan.ends[1]))
-            or np.diff(values.offsets).min() > 1
-        ):
+        is_named = not is_numeric(plan.rows, plan.ends[1])
+        if not is_named or np.diff(values.offsets).min() > 1:
             yield ids, values if is_named else None
         else:
             raise InputError(

@@ -91,8 +91,8 @@ class ReadSettings:
         return self.weights if self.signs is None else self.signs
 
     @property
-    def value_flag(self) -> str:
-        return "--weights" if self.signs is None else "--signs"
+    def value_kind(self) -> str:
+        return "weights" if self.signs is None else "signs"
 
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from streamtri.errors import InputError
 from streamtri.ingest import rules
 from streamtri.ingest.batches import Batch, check_node_count, declare_range
+from streamtri.ingest.cells import flatten
 from streamtri.ingest.doubts import Checks
 from streamtri.ingest.read.container import Container, load_reader
 from streamtri.ingest.read.files import open_file
@@ -19,16 +20,9 @@ from streamtri.ingest.sizes import Size, size_of_files
 from streamtri.ingest.sniff.any_source import sniff
 from streamtri.ingest.sniff.folders import Contents, sort_out
 from streamtri.ingest.sniff.lines import Head
-from streamtri.ingest.sources.byte_stream import Member, can_reopen, open_bytes
-from streamtri.ingest.sources.kinds import ARCHIVES, file_kind, webgraph_basename
-from streamtri.ingest.sources.paths import (
-    PATHS_LIST,
-    as_paths,
-    files_behind,
-    folder_files,
-    is_data,
-    listed_files,
-)
+from streamtri.ingest.sources.byte_stream import Member, open_bytes
+from streamtri.ingest.sources.kinds import ARCHIVES, can_read_again, file_kind, webgraph_basename
+from streamtri.ingest.sources.paths import as_paths, data_files, files_behind, folder_files, listed_files
 from streamtri.ingest.sources.text_stream import TextStream
 from streamtri.units import MIB
 
@@ -58,21 +52,16 @@ class Source:
             raise InputError(f"{paths[0]} holds no edge files")
         self.shards, self.vertices, self._stated_nodes = found.edges, found.vertices, found.nodes
         self.inputs = files_behind(paths) if paths else []
-        self.repeatable = bool(paths) and all(
-            can_reopen(each) or webgraph_basename(each) for each in self.shards
-        )
-        self.name = (
-            "the source" if not paths or len(paths) > 1 else "standard input" if paths == ["-"] else paths[0]
-        )
+        self.repeatable = bool(paths) and all(map(can_read_again, self.shards))
+        self.name = paths[0] if paths and len(paths) == 1 else "the source"
+        self.name = "standard input" if self.name == "-" else self.name
         if len(self.shards) > 1:
-            reading.note(f"{len(self.shards):,} files were read")
+            reading.report(f"{len(self.shards):,} files were read")
 
     def size(self) -> Size:
-        return (
-            size_of_files(self.shards)
-            if self.shards
-            else Size(*load_reader("objects.stated_size")(self._object))
-        )
+        if self.shards:
+            return size_of_files(self.shards)
+        return Size(*load_reader("objects.stated_size")(self._object))
 
     def batches(self) -> Iterator[Batch]:
         """All the batches, in the order of the source."""
@@ -83,9 +72,8 @@ class Source:
         """The batches, a few shards at a time. Those of a part take turns, so that all are decompressed at once."""
         if not self.shards:
             opened = load_reader("objects.open_object")(self._object, self._reading)
-            yield Part(
-                itertools.chain((batch for each in opened for batch in self._read(*each)), self._finish()), 0
-            )
+            batches: Iterator[Batch] = (batch for each in opened for batch in self._read(*each))
+            yield Part(itertools.chain(batches, self._finish()), 0)
             return
         run, count = self._reading.run, len(self.shards)
         step = 1 if in_order or count == 1 else self._shards_at_once()
@@ -104,14 +92,11 @@ class Source:
         plan = sniff(container.start, reading.given, found.first)
         found.first = found.first or (plan if plan.rows else None)
         found.formats = list(dict.fromkeys([*found.formats, kind or plan.format]))
-        reading.note(*plan.notes)
-        reading.warn(*plan.doubts)
+        reading.report(*plan.remarks)
         nodes = plan.nodes or range(container.nodes)
         if nodes:
             check_node_count(reading.run, nodes.stop - nodes.start, plan.name)
-        batches: Iterator[Batch] = itertools.chain(
-            container.read(plan), declare_range(nodes.start, nodes.stop)
-        )
+        batches: Iterator[Batch] = flatten([container.read(plan), declare_range(nodes.start, nodes.stop)])
         batches = self._checks.watch(rules.applied(batches, plan, reading), plan, reading)
         return rules.once_each(batches, plan, reading, self._lists)
 
@@ -162,12 +147,9 @@ def list_files(paths: Sequence[str], reading: Reading) -> Contents:
         return Head(path, stream.head[:_GLANCE_BYTES], stream.complete and len(stream.head) <= _GLANCE_BYTES)
 
     def edges_among(name: str, files: dict[str, Any]) -> list[str]:
-        found = sort_out(
-            name, {each: path for each, path in files.items() if is_data(each)}, look, reading.given
-        )
+        found = sort_out(name, data_files(files), look, reading.given)
         whole.vertices, whole.nodes = whole.vertices + found.vertices, max(whole.nodes, found.nodes)
-        reading.note(*found.notes)
-        reading.warn(*found.doubts)
+        reading.report(*found.remarks)
         return found.edges
 
     for path in paths:
@@ -176,7 +158,7 @@ def list_files(paths: Sequence[str], reading: Reading) -> Contents:
         elif path != "-" and not os.path.exists(path) and not webgraph_basename(path):
             raise InputError(f"{path}: no such file or folder")
         else:
-            files = listed_files(path) if PATHS_LIST.search(path) else [path]
+            files = listed_files(path)
         for file in files:
             if (len(files) == 1 or _ARCHIVE_NAME.search(file)) and (kind := file_kind(file)) in ARCHIVES:
                 from streamtri.ingest.sources.archives import list_members

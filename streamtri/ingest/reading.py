@@ -30,11 +30,12 @@ class Reading:
     narrow_ids: bool = False  # the consumer takes uint32 ids as they are
     found: Findings = field(default_factory=Findings)
 
-    def note(self, *texts: str) -> None:
-        self.found.notes = list(dict.fromkeys([*self.found.notes, *texts]))[:_MOST_NOTES]
-
-    def warn(self, *doubts: Doubt) -> None:
-        self.found.warnings = list(dict.fromkeys([*self.found.warnings, *doubts]))[:_MOST_NOTES]
+    def report(self, *remarks: str) -> None:
+        """Each doubt becomes a warning, and any other text a note."""
+        for remark in remarks:
+            kept = self.found.warnings if isinstance(remark, Doubt) else self.found.notes
+            if remark not in kept and len(kept) < _MOST_NOTES:
+                kept.append(remark)
 
     def has_warned(self, code: str) -> bool:
         return code in warning_keys(self.found.warnings)["warning_codes"]
@@ -44,9 +45,8 @@ class Reading:
         if not self.given.skip_bad_lines:
             raise InputError(f"{message}, or pass --skip-bad-lines")
         if not self.found.bad_lines:
-            self.warn(
-                Doubt("bad-lines", f"bad lines were skipped; the first was {message.partition('; ')[0]}")
-            )
+            first = message.partition("; ")[0]
+            self.report(Doubt("bad-lines", f"bad lines were skipped; the first was {first}"))
         self.found.bad_lines += count
 
     def miscounted(self, message: str) -> None:
@@ -55,4 +55,4 @@ class Reading:
             raise InputError(
                 f"{message}; it may be cut short, or need another --format. --skip-bad-lines reads what is there"
             )
-        self.warn(Doubt("cut-short", message))
+        self.report(Doubt("cut-short", message))

@@ -13,25 +13,15 @@ The compiled parsers of text apply the first with the same helpers, as they go.
 import functools
 import numbers
 import pickle
-import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
-from typing import IO, Any
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest import cells
-from streamtri.ingest.batches import (
-    BATCH_EDGES,
-    B,
-    Batch,
-    NamedPairs,
-    Pairs,
-    edge_count,
-    interleave,
-    select_edges,
-)
+from streamtri.ingest.batches import B, Batch, NamedPairs, Pairs, edge_count, interleave, select_edges
 from streamtri.ingest.cells import ROWS, Values
 from streamtri.ingest.parse import problems
 from streamtri.ingest.parse.spellings import MISSING_MARKS
@@ -40,84 +30,70 @@ from streamtri.ingest.sniff.plan import Plan
 from streamtri.store.texts import Texts
 
 
-def edges_of(
-    columns: Sequence[Values], plan: Plan, reading: Reading, place: str, rows: Sequence[int] | np.ndarray
-) -> Batch:
-    """The edges in typed columns: the two ends, and then the values and the watched column, if the plan has them.
+class Rows(NamedTuple):
+    """Where some cells come from."""
 
-    `place` and the numbers of the `rows` are for messages.
-    """
-    sources, targets, *others = columns
-    batch, causes = _pair_up(sources, targets, plan, reading)
-    if plan.watch and others:
-        batch.watched = watched_values(*cells.as_numbers(others.pop(), plan.watch.spelling))
-    if others:
-        given = others[0]
+    place: str  # for messages, before a row's number
+    numbers: Sequence[int] | np.ndarray
+    are_whole: bool = False  # the cells are all that their rows hold
+
+
+def edges_of(columns: Sequence[Values], plan: Plan, reading: Reading, rows: Rows) -> Batch:
+    """The edges in typed columns: the two ends, then any values, then any watched column, and then any others."""
+    batch, causes = _pair_up(columns[0], columns[1], plan, reading)
+    if plan.watch:
+        watched = columns[2 + (plan.value is not None)]
+        batch.watched = watched_values(*cells.as_numbers(watched, plan.watch.spelling))
+    if plan.value is not None:
+        given = columns[2]
         if plan.value_key and isinstance(given, np.ndarray):
-            given = cells.object_array(
-                cell.get(plan.value_key) if isinstance(cell, Mapping) else cell for cell in given
-            )
+            key = plan.value_key
+            given = cells.object_array(each.get(key) if hasattr(each, "get") else each for each in given)
         causes = np.where(causes, causes, _set_values(batch, given, plan, reading))
-    return _without_bad(batch, causes, columns, reading, place, rows)
+    return _without_bad(batch, causes, columns, reading, rows)
 
 
-def with_attribute(
-    batch: Pairs, values: Iterable[Any], plan: Plan, reading: Reading, edges_before: int
-) -> Pairs:
-    """The edges of a graph with their values, which are None where an edge lacks the attribute."""
-    column = cells.object_array(values)
-    causes, rows = _set_values(batch, column, plan, reading), range(edges_before + 1, sys.maxsize)
-    return _without_bad(batch, causes, [column], reading, f"{plan.name}, edge", rows)
+def with_attribute(batch: Pairs, values: Iterable[Any], plan: Plan, reading: Reading, before: int) -> Pairs:
+    """The edges of a graph, after so many others, with their values. An edge that lacks the attribute has None."""
+    column, rows = cells.object_array(values), Rows(f"{plan.name}, edge", range(before + 1, 2**62))
+    return _without_bad(batch, _set_values(batch, column, plan, reading), [column], reading, rows)
 
 
 def _set_values(batch: Batch, column: Values, plan: Plan, reading: Reading) -> np.ndarray:
-    batch.values, causes = cells.as_numbers(column, value_spelling(reading), plan.decimal_mark)
+    batch.values, causes = cells.as_numbers(column, reading.given.value_kind, plan.decimal_mark)
     if plan.value_key and isinstance(column, np.ndarray):
         causes[np.equal(column, np.array(None))] = problems.NO_KEY
     return check_values(batch.values, causes, reading)
 
 
-def _without_bad(
-    batch: B,
-    causes: np.ndarray,
-    columns: Sequence[Values],
-    reading: Reading,
-    place: str,
-    rows: Sequence[int] | np.ndarray,
-) -> B:
-    if not causes.any():
+def _without_bad(batch: B, causes: np.ndarray, columns: Sequence[Values], reading: Reading, rows: Rows) -> B:
+    if not len(bad := np.flatnonzero(causes)):
         return batch
-    first = np.flatnonzero(causes)[:1]
-    shown = ", ".join(cells.text_of(column.take(first).tolist()[0]) for column in columns)
-    reading.reject(
-        int(np.count_nonzero(causes)), problems.bad_row(f"{place} {rows[first[0]]}", shown, causes[first[0]])
-    )
+    if rows.are_whole:  # Blank rows are passed over.
+        bad = bad[sum(np.diff(cells.as_texts(each.take(bad)).offsets) - 1 for each in columns) > 0]
+    if len(bad):
+        shown = ", ".join(cells.text_of(column.take(bad[:1]).tolist()[0]) for column in columns)
+        place = f"{rows.place} {rows.numbers[bad[0]]}"
+        reading.reject(len(bad), problems.bad_row(place, shown, causes[bad[0]]))
     return select_edges(batch, causes == 0)
 
 
 def _pair_up(sources: Values, targets: Values, plan: Plan, reading: Reading) -> tuple[Batch, np.ndarray]:
-    if reading.given.ids != "integers" and (
-        plan.names or cells.holds_names(sources) or cells.holds_names(targets)
-    ):
+    are_names = plan.names or cells.holds_names(sources) or cells.holds_names(targets)
+    if are_names and reading.given.ids != "integers":
         from streamtri.ingest.parse.spans import trimmed
 
         first, second = cells.as_texts(sources), cells.as_texts(targets)
         spans = np.column_stack([*trimmed(first), *(each + len(first.data) for each in trimmed(second))])
         short = (spans[:, 0] == spans[:, 1]) | ((spans[:, 2] == spans[:, 3]) & (plan.format != "nodes"))
-        return NamedPairs(np.concatenate([first.data, second.data]), spans.ravel()), short * np.uint8(
-            problems.SHORT
-        )
+        data = np.concatenate([first.data, second.data])
+        return NamedPairs(data, spans.ravel()), short * np.uint8(problems.SHORT)
     (a, a_causes), (b, b_causes) = cells.as_integers(sources), cells.as_integers(targets)
     unsigned = any(ids.dtype.kind == "u" and ids.itemsize == 8 and ids.max() >= 2**63 for ids in (a, b))
     if unsigned and min(int(a.min()), int(b.min())) < 0:
         raise InputError(f"{plan.name} has both negative ids and ids of 2^63 or more; pass --ids names")
-    return Pairs(interleave(a, b, np.uint64 if unsigned else np.int64)), np.where(
-        a_causes, a_causes, b_causes
-    )
-
-
-def value_spelling(reading: Reading) -> str:
-    return "weights" if reading.given.signs is None else "signs"
+    ids = interleave(a, b, np.uint64 if unsigned else np.int64)
+    return Pairs(ids), np.where(a_causes, a_causes, b_causes)
 
 
 def check_values(values: np.ndarray, causes: np.ndarray, reading: Reading) -> np.ndarray:
@@ -164,18 +140,13 @@ def spells_integer(text: str) -> bool:
 
 def relabelled(batches: Iterable[Pairs], labels: Values | None) -> Iterator[Batch]:
     """Batches whose ids are positions in `labels`, with those labels instead. Without labels, ids become their digits."""
-    step = BATCH_EDGES if isinstance(labels, np.ndarray) else ROWS
+    step = 4 * ROWS if isinstance(labels, np.ndarray) else ROWS
     for batch in batches:
         for start in range(0, edge_count(batch), step):
             some = select_edges(batch, slice(start, start + step))
             ids = cells.as_texts(some.ids) if labels is None else labels.take(some.ids)
             part = NamedPairs.of(ids) if isinstance(ids, Texts) else Pairs(ids)
-            part.declares, part.both_ways, part.values, part.watched = (
-                some.declares,
-                some.both_ways,
-                some.values,
-                some.watched,
-            )
+            vars(part).update({name: value for name, value in vars(some).items() if name != "ids"})
             yield part
 
 
@@ -189,9 +160,7 @@ def present_entries(
         if batch.values is not None and not (finite := np.isfinite(batch.values)).all():
             endless = np.isinf(batch.values)
             if reading.given.weighted and endless.any():
-                reading.reject(
-                    int(endless.sum()), f"{plan.name} has an entry that is not a finite number; mend it"
-                )
+                reading.reject(int(endless.sum()), f"{plan.name} has an infinite entry; mend it")
             infinite |= endless.any() and not reading.given.weighted
             missing |= bool(np.any(np.isnan(batch.values) & np.not_equal(*_ends(batch))))
             batch = select_edges(batch, finite)
@@ -200,7 +169,7 @@ def present_entries(
     # Where no zero stands for "no edge", a blank surely does.
     if infinite or (missing and listed < len(rows) * size - min(len(rows), size)):
         text = f"entries of {plan.name} that are missing or infinite were taken for no edge; set them to 0, or to a weight"
-        reading.warn(Doubt("missing-entries", text))
+        reading.report(Doubt("missing-entries", text))
 
 
 class Held:
@@ -232,10 +201,8 @@ class Mirror(Held):
 
     def add(self, batch: Batch) -> None:
         super().add(batch)
-        sources, targets = _ends(batch)
-        self._difference += _checksum(sources, targets, batch.values) - _checksum(
-            targets, sources, batch.values
-        )
+        ends = _ends(batch)
+        self._difference += _checksum(*ends, batch.values) - _checksum(*ends[::-1], batch.values)
 
     def release(self) -> Iterator[Batch]:
         return super().release() if self._difference % 2**64 else map(_one_direction, super().release())
@@ -307,9 +274,7 @@ def of_one_kind(batches: Iterable[Batch], reading: Reading) -> Iterator[Batch]:
 def hashes_of(names: tuple[str, ...]) -> np.ndarray:
     import mmh3
 
-    return np.array(
-        [mmh3.hash64(name.encode(errors="replace"), signed=False)[0] for name in names], np.uint64
-    )
+    return np.array([mmh3.hash64(name.encode(errors="replace"), signed=False)[0] for name in names], "u8")
 
 
 def _without_missing(batch: NamedPairs, plan: Plan, reading: Reading) -> NamedPairs:
@@ -320,16 +285,11 @@ def _without_missing(batch: NamedPairs, plan: Plan, reading: Reading) -> NamedPa
         return batch
     mark = batch.texts(missing[:1]).tolist()[0]
     if plan.names and not reading.given.skip_bad_lines:
-        text = (
-            f"{mark} in {plan.name} was read as a node, but it usually marks a missing id; "
-            "pass --skip-bad-lines to drop those rows, or --ids names if it is a name"
-        )
-        reading.warn(Doubt("missing-id", text))
+        text = f"{mark} in {plan.name} was read as a node, but it usually marks a missing id; pass --skip-bad-lines to drop those rows, or --ids names if it is a name"
+        reading.report(Doubt("missing-id", text))
         return batch
     kept = np.ones(edge_count(batch), bool)
     kept[missing // 2] = False
-    reading.reject(
-        int(np.sum(~kept)),
-        f"a row of {plan.name} has {mark} in place of an id; pass --ids names if it is a name",
-    )
+    message = f"a row of {plan.name} has {mark} in place of an id; pass --ids names if it is a name"
+    reading.reject(int(np.sum(~kept)), message)
     return select_edges(batch, kept)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from streamtri.errors import InputError
 from streamtri.ingest.read.container import load_reader
 from streamtri.ingest.sources.byte_stream import Member, beside, can_reopen, open_bytes, raw_size
-from streamtri.ingest.sources.kinds import file_kind, webgraph_basename
+from streamtri.ingest.sources.kinds import can_read_again, file_kind, webgraph_basename
 from streamtri.units import MIB
 
 _SAMPLED_SHARDS = 8
@@ -26,7 +26,7 @@ class Size(NamedTuple):
 
 
 def size_of_files(paths: Sequence[str]) -> Size:
-    if not all(can_reopen(path) or webgraph_basename(path) for path in paths):
+    if not all(map(can_read_again, paths)):
         return Size()
     sample = paths[:: -(-len(paths) // _SAMPLED_SHARDS)]
     sizes = [_size_of_file(path) for path in sample]

@@ -16,7 +16,6 @@ import numpy as np
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.errors import UsageError, check_range
-from streamtri.ingest.thinning import keep_edges
 from streamtri.jit.compiler import U32, OutI64, kernel
 from streamtri.jit.hashing import derive_seed
 from streamtri.jit.machine import at
@@ -24,6 +23,7 @@ from streamtri.methods.estimate import Estimate, Plan, as_floats
 from streamtri.methods.exact import edges
 from streamtri.methods.exact import nodes as exact
 from streamtri.methods.intervals import FEW_HITS, hits_warnings, score_interval
+from streamtri.methods.thinning import keep_edges
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
 

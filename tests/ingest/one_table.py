@@ -14,20 +14,29 @@ import scipy.io
 from pyarrow import feather, parquet
 from scipy import sparse
 
-HEADINGS = [("source", "target"), ("from", "to"), ("u", "v"), ("node1", "node2"), ("Gene A", "Gene B"), ("payer", "payee")]
+HEADINGS = [
+    ("source", "target"),
+    ("from", "to"),
+    ("u", "v"),
+    ("node1", "node2"),
+    ("Gene A", "Gene B"),
+    ("payer", "payee"),
+]
 LABELS = [
     lambda node: node,
     lambda node: node + 1,
     lambda node: 1000 + node * 7919,
     lambda node: f"n{node}",
     lambda node: f"é {node}",
-    lambda node: "BDFGKLMNPR"[node % 10] + "aeiou"[node // 10 % 5] + "nrst"[node // 50 % 4] + "o" * (node // 200),
+    lambda node: (
+        "BDFGKLMNPR"[node % 10] + "aeiou"[node // 10 % 5] + "nrst"[node // 50 % 4] + "o" * (node // 200)
+    ),
 ]
 EXTRAS = {
     "timestamp": lambda rng, row: 1_600_000_000 + 20 * (row // 2),
     "year": lambda rng, row: rng.randrange(1990, 2020),
     "edge_id": lambda rng, row: 5000 + row,
-    "colour": lambda rng, row: rng.choice(["red", "#00ff00"]),
+    "colour": lambda rng, row: rng.choice(["red", "rgb #00ff00"]),
     "score": lambda rng, row: rng.randrange(100) + 0.5,
     "type": lambda rng, row: rng.choice(["knows", "likes"]),
     "op": lambda rng, row: rng.choice("++-"),
@@ -48,7 +57,9 @@ class Case:
     def add(self, a, b, weight):
         self.nodes |= {str(a), str(b)}
         if a != b:
-            self.arcs[arc(str(a), str(b), self.options["directed"])] += weight if self.options["weighted"] else 0
+            self.arcs[arc(str(a), str(b), self.options["directed"])] += (
+                weight if self.options["weighted"] else 0
+            )
 
 
 def arc(a, b, directed):
@@ -57,7 +68,11 @@ def arc(a, b, directed):
 
 def random_case(seed):
     rng = Random(seed)
-    options = {"weighted": rng.random() < 0.5, "directed": rng.random() < 0.3, "skip_bad_lines": rng.random() < 0.5}
+    options = {
+        "weighted": rng.random() < 0.5,
+        "directed": rng.random() < 0.3,
+        "skip_bad_lines": rng.random() < 0.5,
+    }
     return (random_matrix if rng.random() < 0.3 else random_table)(rng, options)
 
 
@@ -84,7 +99,9 @@ def random_table(rng, options):
     is_headed = rng.random() < 0.7
     for name in rng.sample(list(EXTRAS), rng.randrange(3)):
         # Without a header nothing says where the weights are, so they stay next to the ends.
-        places = range(len(case.headings) + 1) if is_headed and "weight" in case.headings else [len(case.headings)]
+        places = (
+            range(len(case.headings) + 1) if is_headed and "weight" in case.headings else [len(case.headings)]
+        )
         place = rng.choice([*places, *[0] * (name in ("timestamp", "edge_id") and not options["weighted"])])
         case.headings.insert(place, name)
         for number, row in enumerate(case.rows):
@@ -97,7 +114,11 @@ def random_table(rng, options):
 def soil(case, dirt, rng, are_names):
     """Not in the first row, where in text a broken line is a title."""
     place, end = rng.randrange(1, len(case.rows) + 1), rng.randrange(2)
-    clean = [row for row in case.rows if all(str(each) in case.nodes for each in row[:2]) and row[-1] not in (None, "x")]
+    clean = [
+        row
+        for row in case.rows
+        if all(str(each) in case.nodes for each in row[:2]) and row[-1] not in (None, "x")
+    ]
     row, skips = list(rng.choice(clean)), case.options["skip_bad_lines"]
     if dirt == "pad":
         chosen = rng.choice(clean[1:])
@@ -149,7 +170,10 @@ def random_matrix(rng, options):
         values[values == 0] = np.nan
     case.rows = [[None if cell != cell else cell for cell in row] for row in values.tolist()]
     if label:
-        case.headings, case.rows = ["", *names], [[name, *row] for name, row in zip(names, case.rows, strict=True)]
+        case.headings, case.rows = (
+            ["", *names],
+            [[name, *row] for name, row in zip(names, case.rows, strict=True)],
+        )
         case.rows = rng.sample(case.rows, size) if rng.random() < 0.3 else case.rows
     else:
         case.matrix = values
@@ -180,7 +204,12 @@ def containers(case, folder, separator=","):
     found["frame"] = pd.DataFrame(case.rows, columns=case.headings or None)
     if case.matrix is not None:
         sparse.save_npz(folder / "t.npz", sparse.csr_array(case.matrix))
-        found |= {"array": case.matrix, "lists": case.rows, "sparse": sparse.coo_array(case.matrix), "npz": folder / "t.npz"}
+        found |= {
+            "array": case.matrix,
+            "lists": case.rows,
+            "sparse": sparse.coo_array(case.matrix),
+            "npz": folder / "t.npz",
+        }
     elif case.headings and not headings[0]:
         found["indexed frame"] = found["frame"].set_index("").rename_axis(None)
     elif case.headings:

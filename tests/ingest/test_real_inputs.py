@@ -14,6 +14,7 @@ from streamtri.ingest.pipeline import Source
 from streamtri.ingest.reading import Reading
 
 SHARED = Path(__file__).parents[3] / "shared"
+EXPORTS_WITH_A_WARNING = {"dyn_uv_op_t.txt": "signs", "name_case.csv": "name-case"}
 
 
 def expected(folder):
@@ -45,4 +46,23 @@ def test_public_graphs_are_read_without_a_warning(path, row):
     with Run() as run:
         reading = Reading(run, ReadSettings(**options))
         edges = sum(map(edge_count, Source(path, reading).batches()))
-    assert edges >= int(row["edges"]) and not reading.found.warnings
+    assert edges >= int(row["edges"])
+    assert [each.code for each in reading.found.warnings] == ["name-case"] * bool(options)  # Some hosts do.
+
+
+@pytest.mark.parametrize(("path", "row"), expected("cases/exports"))
+def test_exports_of_other_programs(path, row):
+    command, *flags = row["command"].split()
+    options = {"signs": flags[1]} if command == "stream" else {flag[2:]: True for flag in flags}
+    result = getattr(streamtri, command)(path, **options)
+    if path.name in EXPORTS_WITH_A_WARNING:
+        assert row["must"] == "told" and result.warning_codes == [EXPORTS_WITH_A_WARNING[path.name]]
+        return
+    assert (figures(result), result.warnings) == ([row["nodes"], row["edges"], row["triangles"]], [])
+    if row["key"] != "-":
+        assert getattr(result, row["key"]) == pytest.approx(float(row["value"]))
+
+
+def test_the_advice_for_two_separators_names_the_ends(graphs):
+    with pytest.raises(streamtri.InputError, match="columns='2,3'"):
+        streamtri.count(graphs / "other" / "1996-uk-web-hosts.tsv.gz")

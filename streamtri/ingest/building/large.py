@@ -50,9 +50,8 @@ class LargeImport:
         inputs = source.inputs + files_behind(self._options.vertices)
         self._size = source.size()
         check_memory(run, self._size, self._data, self._destination.down_lists)
-        repeatable = source.repeatable and (
-            self._options.vertices is None or all(map(os.path.exists, self._vertex_paths or [""]))
-        )
+        vertex_paths = [] if self._options.vertices is None else self._vertex_paths or [""]
+        repeatable = source.repeatable and all(map(os.path.exists, vertex_paths))
         if restart and restart.resume and not repeatable:
             raise UsageError(
                 "--resume needs files, which can be read again; this source is a pipe or an object"
@@ -89,11 +88,8 @@ class LargeImport:
         for part in [begun] if begun else source.parts(read.shards_done):
             collector.add(part.batches, look_at)
             is_last = part.shards_done == len(source.shards)
-            if (
-                isinstance(work, Journal)
-                and (is_last or _is_due(work, collector))
-                and (snapshot := source.snapshot())
-            ):
+            is_due = isinstance(work, Journal) and (is_last or _is_due(work, collector))
+            if is_due and (snapshot := source.snapshot()):
                 if collector.names:
                     collector.names.end_table()
                 read.shards_done, read.snapshot = part.shards_done, snapshot

@@ -49,11 +49,8 @@ class Tally(NamedTuple):
 
 def read_origin(reading: Reading) -> dict[str, Any]:
     found = reading.found
-    return {
-        "format": ", ".join(found.formats),
-        "notes": found.notes,
-        "bad_lines": found.bad_lines,
-    } | warning_keys(found.warnings)
+    origin = {"format": ", ".join(found.formats), "notes": found.notes, "bad_lines": found.bad_lines}
+    return origin | warning_keys(found.warnings)
 
 
 def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
@@ -65,7 +62,6 @@ def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
 def counted_origin(origin: dict[str, Any], tally: Tally, repeats: int) -> dict[str, Any]:
     read, loops, warnings = tally.pairs - tally.declared, tally.loops - tally.declared, warnings_of(origin)
     if read == loops > 0:  # A source with no edge at all has had its warning.
-        warnings.append(
-            Doubt("no-edges", "the graph has no edges: every one that was read joins a node to itself")
-        )
+        text = "the graph has no edges: every one that was read joins a node to itself"
+        warnings.append(Doubt("no-edges", text))
     return origin | {"edges_read": read, "loops": loops, "repeats": repeats} | warning_keys(warnings)

@@ -22,9 +22,8 @@ class Vertices:
     def __init__(self, source: Any, edges: Reading, work: Workspace) -> None:
         self._source, self._edges, self._work = source, edges, work
         given = edges.given
-        self._reading = Reading(
-            edges.run, ReadSettings(encoding=given.encoding, comments=given.comments, escape=given.escape)
-        )
+        settings = ReadSettings(encoding=given.encoding, comments=given.comments, escape=given.escape)
+        self._reading = Reading(edges.run, settings)
         self._sorter = TextSorter(edges.run, work)
         self._named = self._unnamed = False
 
@@ -66,5 +65,5 @@ class Vertices:
                     f"--vertices gives id {ids[twice[0]]} two different names; give the files of one release"
                 )
             column.append(texts)
-        self._edges.note("nodes are named by the vertex files")
+        self._edges.report("nodes are named by the vertex files")
         return column

@@ -2,43 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from streamtri.ingest.parse.fields import (
-    END,
-    LF,
-    ZERO,
-    closing_quote,
-    comment_mark,
-    is_error_cell,
-    is_text,
-    line_start,
-    next_line,
-    scan_field,
-    trim,
-    unquote,
-)
+from streamtri.ingest.parse import fields, problems
+from streamtri.ingest.parse import plain_lines as plain
+from streamtri.ingest.parse.fields import END, LF, ZERO, comment_mark, next_line, scan_field, trim
 from streamtri.ingest.parse.numerals import parse_integer
-from streamtri.ingest.parse.plain_lines import (
-    BAD,
-    BAD_CAUSE,
-    BAD_LINE,
-    BAD_START,
-    LINES,
-    NEGATIVE,
-    PADDED,
-    ROWS,
-    UNESCAPED,
-    UNSIGNED,
-    WIDTHS,
-    parse_plain,
-)
-from streamtri.ingest.parse.problems import (
-    COMMENT_OR_NAME,
-    EXTRA,
-    FINE,
-    NOT_TEXT,
-    OPEN_QUOTE,
-    SHORT,
-)
+from streamtri.ingest.parse.plain_lines import BAD, LINES, PADDED, ROWS, WIDTHS, parse_plain
 from streamtri.ingest.sources.text_stream import PADDING
 from streamtri.jit.arrays import compare_bytes
 from streamtri.jit.compiler import U8, OutI64, OutU8, helper, kernel
@@ -76,21 +44,14 @@ def _any_line(data: OutU8, rules: Any, position: Any, out: OutI64, places: OutI6
     kinds, header, split = rules.kinds, rules.header, rules.header_split
     limit, start_of_line, line = len(data) - PADDING, position, report[LINES]
     report[LINES] += 1
-    position = line_start(data, kinds, position)
+    position = fields.line_start(data, kinds, position)
     mark = comment_mark(data, kinds, position)
-    lost_id = mark and is_error_cell(data, kinds, position)
-    if (
-        mark
-        and not lost_id
-        and (
-            not rules.strict_comments
-            or data[position + mark] <= 32
-            or data[position + mark] == data[position]
-        )
-    ):
+    lost_id = mark and fields.is_error_cell(data, kinds, position)
+    is_tight = mark and data[position + mark] > 32 and data[position + mark] != data[position]  # as in #a
+    if mark and not lost_id and not (rules.strict_comments and is_tight):
         return next_line(data, position)
     a_start = a_stop = b_start = b_stop = index = filled = 0
-    cause, place, other_place = FINE, -1, -1
+    cause, place, other_place = problems.FINE, -1, -1
     last = max(rules.source, rules.target, rules.placed, rules.also_placed)
     while True:
         place = position if index == rules.placed else place
@@ -99,15 +60,15 @@ def _any_line(data: OutU8, rules: Any, position: Any, out: OutI64, places: OutI6
         if index > last and not quoted and comment_mark(data, kinds, start):
             break
         if quoted < 0:
-            cause = OPEN_QUOTE
+            cause = problems.OPEN_QUOTE
         elif quoted:
             for i in range(start, stop):
                 report[LINES] += data[i] == LF
         if index == rules.source or index == rules.target:
-            start, stop = trim(data, start, unquote(data, start, stop) if quoted > 0 else stop)
+            start, stop = trim(data, start, fields.unquote(data, start, stop) if quoted > 0 else stop)
             if rules.unescape and data[start] == APOSTROPHE and is_formula(data, start, stop):
                 start += 1
-                report[UNESCAPED] += 1
+                report[plain.UNESCAPED] += 1
         if index == rules.source:
             a_start, a_stop = start, stop
         if index == rules.target:
@@ -122,20 +83,17 @@ def _any_line(data: OutU8, rules: Any, position: Any, out: OutI64, places: OutI6
     short = a_start == a_stop or (b_start == b_stop and (rules.needs_target or mark > 0))
     if (not filled and not cause) or (mark and (short or filled > rules.most_fields > 0)):
         return position
-    if (
-        len(header)
-        and not compare_bytes(data, a_start, a_stop, header, 0, split)
-        and not compare_bytes(data, b_start, b_stop, header, split, len(header))
-    ):
+    same_source = len(header) and not compare_bytes(data, a_start, a_stop, header, 0, split)
+    if same_source and not compare_bytes(data, b_start, b_stop, header, split, len(header)):
         return position  # the header again, where files were joined
     row = report[ROWS]
     if cause or mark or short:
-        cause = cause or (COMMENT_OR_NAME if mark and not lost_id else SHORT)
+        cause = cause or (problems.COMMENT_OR_NAME if mark and not lost_id else problems.SHORT)
     elif rules.names:
         if filled > rules.most_fields > 0:
-            cause = EXTRA
-        elif not (is_text(data, a_start, a_stop) and is_text(data, b_start, b_stop)):
-            cause = NOT_TEXT
+            cause = problems.EXTRA
+        elif not (fields.is_text(data, a_start, a_stop) and fields.is_text(data, b_start, b_stop)):
+            cause = problems.NOT_TEXT
         out[4 * row], out[4 * row + 1], out[4 * row + 2], out[4 * row + 3] = a_start, a_stop, b_start, b_stop
     else:
         a_cause, a, a_negative = parse_integer(data, a_start, a_stop)
@@ -144,11 +102,12 @@ def _any_line(data: OutU8, rules: Any, position: Any, out: OutI64, places: OutI6
         if not cause:
             out[2 * row], out[2 * row + 1] = a, b
             report[WIDTHS] |= _width_bit(data, a_start, a_stop) | _width_bit(data, b_start, b_stop)
-            report[NEGATIVE] += a_negative or b_negative
-            report[UNSIGNED] += (a < 0 and not a_negative) or (b < 0 and not b_negative)
+            report[plain.NEGATIVE] += a_negative or b_negative
+            report[plain.UNSIGNED] += (a < 0 and not a_negative) or (b < 0 and not b_negative)
     if cause:
         if not report[BAD]:
-            report[BAD_LINE], report[BAD_START], report[BAD_CAUSE] = line, start_of_line, cause
+            report[plain.BAD_LINE], report[plain.BAD_START] = line, start_of_line
+            report[plain.BAD_CAUSE] = cause
         report[BAD] += 1
     else:
         if len(places):
@@ -180,10 +139,10 @@ def last_record_end(data: U8, kinds: U8, collapse: bool) -> int:
     """Where the last line ends that is not inside quotes. `data` holds whole lines, and one byte more."""
     limit, position, last = len(data) - 1, 0, 0
     while position < limit:
-        position = line_start(data, kinds, position) if position + 3 < limit else position
+        position = fields.line_start(data, kinds, position) if position + 3 < limit else position
         while not comment_mark(data, kinds, position):
             start, _, position, quoted = scan_field(data, kinds, position, limit, collapse)
-            if quoted < 0 and limit - start < 1 << 16 and closing_quote(data, start, limit) < 0:
+            if quoted < 0 and limit - start < 1 << 16 and fields.closing_quote(data, start, limit) < 0:
                 return last  # It may yet close in the next chunk.
             if kinds[data[position]] & END:
                 break

@@ -14,6 +14,7 @@ from streamtri.jit.arrays import compare_bytes
 from streamtri.jit.compiler import F64, I64, U8, U64, OutF64, OutI64, OutU8, helper, kernel
 
 _COMMA = 44
+Parsed = tuple[np.ndarray, np.ndarray]
 
 
 class Notation(NamedTuple):
@@ -29,25 +30,18 @@ def notation(spelling: str, decimal_mark: str = "") -> Notation:
     """`spelling` is a key of SPELLINGS."""
     words = SPELLINGS[spelling]
     hashes = [functools.reduce(lambda sum, byte: sum * 131 + (byte | 32), each.encode(), 0) for each in words]
-    return Notation(
-        np.array([each % 2**64 for each in hashes], u64),
-        np.array([*words.values()]),
-        ord(decimal_mark or "\0"),
-    )
+    hashed = np.array([each % 2**64 for each in hashes], u64)
+    return Notation(hashed, np.array([*words.values()]), ord(decimal_mark or "\0"))
 
 
-def read_numbers(
-    data: np.ndarray, starts: np.ndarray, stops: np.ndarray, how: Notation
-) -> tuple[np.ndarray, np.ndarray]:
+def read_numbers(data: np.ndarray, starts: np.ndarray, stops: np.ndarray, how: Notation) -> Parsed:
     """Each span's value, and why it has none."""
     values, causes = np.empty(len(starts)), np.empty(len(starts), np.uint8)
     _parse_numbers(data, starts, stops, how, values, causes)
     return values, causes
 
 
-def read_fields(
-    data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: Notation, key: str = ""
-) -> tuple[np.ndarray, np.ndarray]:
+def read_fields(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: Notation, key: str) -> Parsed:
     """The same for the field at each of `places`; with a `key`, for the value after that text, as in {'weight': 3}."""
     starts, stops = np.empty((2, len(places)), np.int64)
     _find_fields(data, kinds, places, np.frombuffer(key.encode(), np.uint8), starts, stops)
@@ -63,9 +57,8 @@ def _find_fields(data: U8, kinds: U8, places: I64, key: U8, starts: OutI64, stop
     for row in range(len(places)):
         start = stop = places[row]
         if len(key):
-            while not kinds[data[start]] & END and compare_bytes(
-                data, start, start + len(key), key, 0, len(key)
-            ):
+            size = len(key)
+            while not kinds[data[start]] & END and compare_bytes(data, start, start + size, key, 0, size):
                 start += 1
             found = not kinds[data[start]] & END
             start = stop = start + len(key) * found
@@ -80,9 +73,10 @@ def _find_fields(data: U8, kinds: U8, places: I64, key: U8, starts: OutI64, stop
 
 
 @helper
-def _may_group_thousands(data: U8, start: Any, comma: Any, stop: Any) -> Any:
+def _may_group(data: U8, start: Any, comma: Any, stop: Any) -> Any:
+    """Whether the mark is a comma that may group thousands."""
     start += data[start] < ZERO  # a sign
-    return stop - comma == 4 and 1 <= comma - start <= 3 and data[start] != ZERO
+    return data[comma] == _COMMA and stop - comma == 4 and 1 <= comma - start <= 3 and data[start] != ZERO
 
 
 @kernel
@@ -94,11 +88,7 @@ def _parse_numbers(data: U8, starts: I64, stops: I64, how: Notation, values: Out
             continue
         start, stop = trim(data, start, stop)
         values[row], mark = parse_float(data, start, stop)
-        if (
-            mark >= 0
-            and data[mark] != how.mark
-            and (how.mark or (data[mark] == _COMMA and _may_group_thousands(data, start, mark, stop)))
-        ):
+        if mark >= 0 and data[mark] != how.mark and (how.mark or _may_group(data, start, mark, stop)):
             values[row] = math.nan
         if math.isnan(values[row]):
             word, causes[row] = u64(0), BAD_WEIGHT

@@ -1,7 +1,8 @@
 """Arrays of rows and columns, in memory or mapped: NumPy's, a sheet's cells, or Python's rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,49 +20,40 @@ from streamtri.units import MIB
 _MOST_COLUMNS = 1 << 14  # in a sample, or a table of edges
 
 
-def open_array(
-    array: np.ndarray,
-    reading: Reading,
-    name: str = "the array",
-    *,
-    headings: Sequence[str] | None = (),
-    row_numbers: Sequence[int] | np.ndarray = Table.row_numbers,
-    is_bare: bool = True,
-) -> Container:
-    """`headings` are as in a Sample. An array that `is_bare` is a likelier matrix than one that was made of rows."""
+def open_array(array: np.ndarray, reading: Reading, name: str = "the array") -> Container:
     if np.ma.is_masked(array):
         raise InputError(f"{name} has masked values; fill them, or drop their rows")
     array = np.asarray(array)
     if array.dtype.names and array.ndim == 1:
         columns = [array[each] for each in array.dtype.names]
         return open_table(table_of(name, list(array.dtype.names), columns, _step(array, reading)), reading)
-    if array.ndim != 2:
-        if array.size and array.ndim != 1:
-            raise InputError(f"{name} has shape {array.shape}; edges need shape (m, 2)")
-        array = array.reshape(array.size, 1)
+    if array.size and array.ndim not in (1, 2):
+        raise InputError(f"{name} has shape {array.shape}; edges need shape (m, 2)")
+    grid = array if array.ndim == 2 else array.reshape(array.size, 1)
+    return open_grid(grid, reading, name, [])
+
+
+def open_grid(grid: np.ndarray, reading: Reading, name: str, headings: Any, numbers: Any = None) -> Container:
+    """A grid that comes with the `numbers` of its rows is a less likely matrix than a bare array."""
 
     def as_table(cells: np.ndarray) -> Table:
-        table = table_of(name, [], list(cells[:, :_MOST_COLUMNS].T), _step(cells, reading))
-        return replace(table, headings=None if headings is None else list(headings), row_numbers=row_numbers)
+        table = table_of(name, headings, list(cells[:, :_MOST_COLUMNS].T), _step(cells, reading))
+        return table if numbers is None else replace(table, row_numbers=numbers[-len(cells) :])
 
-    sample = replace(sample_of(as_table(array), reading), array_width=array.shape[1] * is_bare)
+    sample = replace(sample_of(as_table(grid), reading), array_width=grid.shape[1] * (numbers is None))
 
     def read(plan: Plan) -> Iterator[Batch]:
+        body = grid[plan.skip_rows :]
         if plan.format == "matrix":
-            return _read_matrix(array[plan.skip_rows :], plan, reading)
+            return _read_matrix(body, plan, reading)
         if plan.format == "rows":
-            cells = array[plan.skip_rows :, plan.labels is not None :].T
-            return read_table(
-                as_table(cells),
-                replace(sample, rows=[["1"]]),
-                replace(plan, format="edgelist", skip_rows=0),
-                reading,
-            )
-        is_ready = array.dtype == np.int64 or (array.dtype == np.uint32 and reading.narrow_ids)
-        is_pairs = array.shape[1] == 2 and array.flags.c_contiguous and array.flags.aligned
-        if is_ready and is_pairs and (plan.ends, plan.skip_rows, plan.names) == ((0, 1), 0, False):
-            return _read_pairs(array, reading)
-        return read_table(as_table(array), sample, plan, reading)
+            table = replace(as_table(body[:, plan.labels is not None :].T), row_numbers=Table.row_numbers)
+            return read_table(table, replace(plan, format="edgelist"), reading)
+        is_ready = body.dtype == np.int64 or (body.dtype == np.uint32 and reading.narrow_ids)
+        is_pairs = body.shape[1] == 2 and body.flags.c_contiguous and body.flags.aligned
+        if is_ready and is_pairs and plan.ends == (0, 1) and not plan.names:
+            return _read_pairs(body, reading)
+        return read_table(as_table(body), plan, reading, sample.has_blanks)
 
     return Container(sample, read)
 
@@ -80,12 +72,9 @@ def _read_matrix(array: np.ndarray, plan: Plan, reading: Reading) -> Iterator[Ba
 
     def entries() -> Iterator[Pairs]:
         for start in range(0, cells.shape[by_columns], step):
-            block = next_part(
-                cells, np.s_[:, start : start + step] if by_columns else np.s_[start : start + step]
-            )
-            yield block_entries(
-                block.ravel(), block.shape[1], *((0, start) if by_columns else (start, 0)), plan
-            )
+            span, corner = slice(start, start + step), (0, start) if by_columns else (start, 0)
+            block = next_part(cells, (slice(None), span) if by_columns else span)
+            yield block_entries(block.ravel(), block.shape[1], *corner, plan)
 
     rows = array if plan.labels is None else as_texts(array[:, plan.labels]).tolist()
     return read_dense(entries(), rows, plan, reading)
@@ -94,9 +83,6 @@ def _read_matrix(array: np.ndarray, plan: Plan, reading: Reading) -> Iterator[Ba
 def _step(array: np.ndarray, reading: Reading) -> int:
     """The rows of a batch, which span little of a mapped file."""
     # A seeded stream's result depends on its batches: Buriol's edge estimator draws from the nodes read so far.
-    most = (
-        BATCH_EDGES
-        if array.dtype.kind in "iu" and not reading.live and reading.given.ids != "names"
-        else ROWS
-    )
+    are_integers = array.dtype.kind in "iu" and reading.given.ids != "names"
+    most = BATCH_EDGES if are_integers and not reading.live else ROWS
     return max(1, min(most, 2 * MIB // max(1, abs(array.strides[0]))))

@@ -35,9 +35,8 @@ def _decoded(array: Any) -> Any:
     """Without a dictionary, a view or another encoding. Times become text, since some have no Python value."""
     pa, kind = import_arrow(), array.type
     if pa.types.is_temporal(kind):
-        return (
-            array.view(pa.timestamp(kind.unit)) if hasattr(kind, "unit") and kind.bit_width == 64 else array
-        ).cast(pa.string())
+        is_long = hasattr(kind, "unit") and kind.bit_width == 64  # without a time zone, which may be unknown
+        return (array.view(pa.timestamp(kind.unit)) if is_long else array).cast(pa.string())
     if pa.types.is_dictionary(kind):
         is_view = pa.types.is_string_view(kind.value_type)  # which `take` does not serve
         return (_decoded(array.dictionary) if is_view else array.dictionary).take(array.indices)
@@ -57,9 +56,8 @@ def to_values(array: Any) -> Any:
     if not array.null_count and len(array) and (types.is_string(kind) or types.is_large_string(kind)):
         array.validate(full=True)
         _, offsets, data = array.buffers()
-        starts = np.frombuffer(
-            offsets, np.int32 if types.is_string(kind) else np.int64, array.offset + len(array) + 1
-        )
+        dtype = np.int32 if types.is_string(kind) else np.int64
+        starts = np.frombuffer(offsets, dtype, array.offset + len(array) + 1)
         starts = starts[array.offset :].astype(np.int64)
         texts = Texts.of_spans(np.frombuffer(data or b"", np.uint8), starts[:-1], starts[1:])
         if np.count_nonzero(texts.data) + len(texts) == len(texts.data):  # no NUL in a name
@@ -72,13 +70,13 @@ def _numbers(array: Any) -> np.ndarray:
     types = import_arrow().types
     letter = "f" if types.is_floating(array.type) else "i" if types.is_signed_integer(array.type) else "u"
     dtype = np.dtype(f"{letter}{array.type.bit_width // 8}")
-    return np.frombuffer(
-        array.buffers()[1] or b"", dtype, len(array), array.offset * dtype.itemsize * bool(len(array))
-    )
+    offset = array.offset * dtype.itemsize * bool(len(array))
+    return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), offset)
 
 
 def sample_cells(array: Any) -> list[Any]:
-    return list(_decoded(array).to_pylist())
+    cells = _decoded(array).to_pylist()
+    return [cell[:200] if isinstance(cell, str | bytes | list) else cell for cell in cells]
 
 
 def _in_parts(columns: Sequence[Any]) -> Iterator[list[Any]]:
@@ -105,10 +103,8 @@ def open_stream(source: Any, reading: Reading, name: str = "the data frame") -> 
 def _table_of_batches(name: str, headings: list[str], batches: Iterable[Any]) -> Table:
     """A stream can be read only once, so its start is kept: the whole, if it is short enough to be a matrix."""
     rest, kept, rows = iter(batches), [], 0
-    while (
-        rows <= min(_MOST_ROWS_AHEAD, max(SAMPLE_ROWS, 20 * len(headings)))
-        and (batch := next(rest, None)) is not None
-    ):
+    most = min(_MOST_ROWS_AHEAD, max(SAMPLE_ROWS, 20 * len(headings)))
+    while rows <= most and (batch := next(rest, None)) is not None:
         kept += [batch] if len(batch) else []
         rows += len(batch)
     following = list(itertools.islice(rest, 1))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from streamtri.ingest.sniff.plan import Dialect, Plan
 from streamtri.ingest.sources.text_stream import PADDING, LineTooLong, TextStream, line_boundary, too_long
 
 _NAMES_CHUNK = 1 << 18  # spans and hashes can be twelve times the size of their text
+_UNESCAPED = "an apostrophe before = + - or @ was dropped from names; --no-escape keeps it"
 
 
 class _Fault(NamedTuple):
@@ -31,10 +32,8 @@ class _Fault(NamedTuple):
 
 def byte_kinds(dialect: Dialect) -> np.ndarray:
     """What each byte is to the parsers; see `fields`."""
-    kinds, comments = (
-        np.zeros(256, np.uint8),
-        DEFAULT_COMMENTS if dialect.comments is None else dialect.comments,
-    )
+    kinds = np.zeros(256, np.uint8)
+    comments = DEFAULT_COMMENTS if dialect.comments is None else dialect.comments
     kinds[list(comments.encode())] = fields.COMMENT
     kinds[list(b" \t\x1a" + dialect.padding.encode())] = fields.BLANK  # 0x1A ends a DOS file
     kinds[list(dialect.separators.encode())] = fields.SEPARATOR
@@ -51,7 +50,7 @@ class _Parser:
         self._plan, self._reading = plan, reading
         self._kinds, self._recycler, self._place_recycler = byte_kinds(plan.dialect), Recycler(), Recycler()
         self._collapse = " " in plan.dialect.separators
-        self._placed = [each for each in (plan.value, plan.watch and plan.watch.column) if each is not None]
+        self._placed = plan.further_columns
         self._plain = plan.ends == (0, 1) and not plan.names and self._placed in ([], [2])
         # Load on this thread what is sure to be needed.
         if not self._plain:
@@ -74,6 +73,8 @@ class _Parser:
         headed = len(plan.headings) > max(plan.ends) and not is_number(plan.headings[plan.ends[0]])
         first, second = (plan.headings[i].encode() if headed else b"" for i in plan.ends)
         placed, also_placed, *_ = *self._placed, -1, -1
+        # A line like "#a,b" may be a row, unless its first cell would have to be an integer.
+        may_be_rows = plan.names or min(plan.ends) > 0 or not (plan.rows or plan.nodes)
         how = Rules(
             self._kinds,
             np.frombuffer(first + second, np.uint8),
@@ -86,7 +87,7 @@ class _Parser:
             needs_target=plan.format != "nodes",
             unescape=plan.names and self._reading.given.escape,
             collapse=self._collapse,
-            strict_comments=(plan.names or not (plan.rows or plan.nodes)) and plan.dialect.comments is None,
+            strict_comments=may_be_rows and plan.dialect.comments is None,
             plain=self._plain,
         )
         parse_lines(data, how, position, *outputs)
@@ -94,10 +95,8 @@ class _Parser:
     def parse(self, data: np.ndarray) -> tuple[Batch, np.ndarray, list[_Fault], np.ndarray]:
         plan, most = self._plan, plain.most_lines(data)
         per_row, placed = 4 if plan.names else 2, len(self._placed) or plan.nodes is not None
-        out, places = (
-            self._recycler.empty(per_row * most, np.int64),
-            self._place_recycler.empty(most * placed, np.int64),
-        )
+        out = self._recycler.empty(per_row * most, np.int64)
+        places = self._place_recycler.empty(most * placed, np.int64)
         report = np.zeros(plain.REPORT, np.int64)
         position = plain.parse_plain(data, self._kinds, 0, out, places, report) if self._plain else 0
         rest = data[position:-PADDING]
@@ -108,14 +107,10 @@ class _Parser:
         out, places = out[: per_row * report[plain.ROWS]], places.reshape(-1, most)[:, : report[plain.ROWS]]
         if report[plain.UNSIGNED] and report[plain.NEGATIVE]:
             raise InputError(f"{plan.name} has both negative ids and ids of 2^63 or more; pass --ids names")
-        batch = (
-            NamedPairs(data, out)
-            if plan.names
-            else Pairs(out.view(np.uint64) if report[plain.UNSIGNED] else out)
-        )
-        faults = [_Fault(*report[[plain.BAD_LINE, plain.BAD_START, plain.BAD_CAUSE, plain.BAD]])] * bool(
-            report[plain.BAD]
-        )
+        out = out.view(np.uint64) if report[plain.UNSIGNED] else out
+        batch = NamedPairs(data, out) if plan.names else Pairs(out)
+        first = _Fault(*report[[plain.BAD_LINE, plain.BAD_START, plain.BAD_CAUSE, plain.BAD]].tolist())
+        faults = [first] if first.bad_lines else []
         if places.size and (causes := self._finish(batch, data, places)).any():
             bad = np.flatnonzero(causes)
             *before, start = re.split(rb"\r\n?|\n", data[: places[0, bad[0]]].tobytes())
@@ -123,14 +118,11 @@ class _Parser:
             batch = select_edges(batch, causes == 0)
         return batch, report, sorted(faults), data
 
-    def _numbers(
-        self, data: np.ndarray, places: np.ndarray, spelling: str, key: str = ""
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _numbers(self, data: np.ndarray, places: np.ndarray, spelling: str, key: str = "") -> Any:
         from streamtri.ingest.parse.numbers import notation, read_fields
 
-        return read_fields(
-            data, self._kinds, places, notation(spelling, self._plan.decimal_mark), key and f"'{key}':"
-        )
+        how = notation(spelling, self._plan.decimal_mark)
+        return read_fields(data, self._kinds, places, how, key and f"'{key}':")
 
     def _finish(self, batch: Batch, data: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Give the batch its values, and return what is wrong with each of its edges."""
@@ -138,9 +130,7 @@ class _Parser:
         if plan.watch:
             batch.watched = rules.watched_values(*self._numbers(data, places[-1], plan.watch.spelling))
         if plan.value is not None and reading.given.has_values:
-            batch.values, causes = self._numbers(
-                data, places[0], rules.value_spelling(reading), plan.value_key
-            )
+            batch.values, causes = self._numbers(data, places[0], reading.given.value_kind, plan.value_key)
             if plan.format != "mtx":  # whose entries may be NaN
                 causes = rules.check_values(batch.values, causes, reading)
         elif plan.value is not None and (data | 32 == ord("n")).any():  # as in nan and inf
@@ -172,21 +162,13 @@ def read_columns(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[B
         while not ended:
             for batch, report, faults, data in reading.run.map(parser.parse, until_pause()):
                 for fault in faults:
-                    text = (
-                        data[fault.start :][: 4 * PADDING].tobytes().splitlines()[0].decode(errors="replace")
-                    )
+                    text = data[fault.start :][:400].tobytes().splitlines()[0].decode(errors="replace")
                     place = f"{stream.name}, line {line + fault.line}"
-                    reading.reject(
-                        int(fault.bad_lines), problems.bad_row(place, text, fault.cause, plan.nodes)
-                    )
+                    reading.reject(fault.bad_lines, problems.bad_row(place, text, fault.cause, plan.nodes))
                 if report[plain.UNESCAPED]:
-                    reading.note(
-                        "an apostrophe before = + - or @ was dropped from names; --no-escape keeps it"
-                    )
-                line, rows = (
-                    line + int(report[plain.LINES]),
-                    rows + int(report[plain.ROWS] + report[plain.BAD]),
-                )
+                    reading.report(_UNESCAPED)
+                line += int(report[plain.LINES])
+                rows += int(report[plain.ROWS] + report[plain.BAD])
                 reading.found.id_widths |= int(report[plain.WIDTHS]) if plan.suspicions else 0
                 yield batch
     except LineTooLong:

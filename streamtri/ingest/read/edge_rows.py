@@ -6,7 +6,7 @@ import numpy as np
 
 from streamtri.errors import InputError
 from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs, interleave
-from streamtri.ingest.read.words import Words, read_words
+from streamtri.ingest.read.words import read_words
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sniff.shapes import MOST_EDGE_ROWS
@@ -20,34 +20,28 @@ def read_edge_rows(stream: TextStream, plan: Plan, reading: Reading) -> Iterator
     wanted = [*plan.ends, *([] if plan.value is None else [plan.value])]
     columns = [reading.run.scratch.column(kind) for kind in (np.int64, np.int64, np.float64)[: len(wanted)]]
     lines: list[int] = []
-    for words in read_words(
-        stream, plan.dialect._replace(separators=plan.dialect.separators + ",;| \t", padding='"[]')
-    ):
+    dialect = plan.dialect._replace(separators=plan.dialect.separators + ",;| \t", padding='"[]')
+    for words in read_words(stream, dialect):
         lines += [line for line in np.unique(words.line).tolist() if line not in lines]
         if len(lines) > MOST_EDGE_ROWS:
             raise InputError(
                 f"{stream.name}, line {lines[-1]}: expected only rows of sources and targets; {_OTHER_FORMATS}"
             )
-        for row, column, parse in zip(
-            wanted, columns, (Words.integers, Words.integers, Words.weights), strict=False
-        ):
-            some = words.take(
-                (words.line == (lines[row:] or [0])[0]) & (words.index >= (plan.labels is not None))
-            )
-            values, causes = parse(some)
+        for row, column in zip(wanted, columns, strict=True):
+            is_wanted = (words.line == (lines[row:] or [0])[0]) & (words.index >= (plan.labels is not None))
+            some = words.take(is_wanted)
+            values, causes = some.weights() if row == plan.value else some.integers()
             if causes.any():
                 problem = some.complaint(causes).partition("; ")[0]
                 raise InputError(
                     f"{problem}; rows of edges must hold integer ids, so transpose the file; {_OTHER_FORMATS}"
                 )
             column.append(values)
-    if len(set(map(len, columns))) > 1 or not len(columns[0]):
+    if not (edges := len(columns[0])) or set(map(len, columns)) != {edges}:
         hint = "if its first line holds sources, pass --no-header; " * plan.skip_rows
         raise InputError(
             f"{stream.name} does not hold equally long rows of sources and targets; {hint}{_OTHER_FORMATS}"
         )
-    for start in range(0, len(columns[0]), BATCH_EDGES):
-        sources, targets, *weights = (
-            each.read(start, min(start + BATCH_EDGES, len(each))) for each in columns
-        )
+    for start in range(0, edges, BATCH_EDGES):
+        sources, targets, *weights = (each.read(start, min(start + BATCH_EDGES, edges)) for each in columns)
         yield Pairs(interleave(sources, targets), values=weights[0] if weights else None)

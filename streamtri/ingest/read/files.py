@@ -5,20 +5,16 @@ import re
 from collections.abc import Iterator
 
 from streamtri.errors import InputError
+from streamtri.ingest.batches import Batch
 from streamtri.ingest.options import BINARY_FORMATS
 from streamtri.ingest.read.container import Container, load_reader
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.dialect import SAMPLE_LINES
 from streamtri.ingest.sniff.lines import Head, data_lines
+from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sniff.text import marked_format
+from streamtri.ingest.sources import kinds
 from streamtri.ingest.sources.byte_stream import damage_explained, open_bytes
-from streamtri.ingest.sources.kinds import (
-    ARCHIVES,
-    MARK_BYTES,
-    kind_of,
-    refuse_other_files,
-    webgraph_basename,
-)
 from streamtri.ingest.sources.text_stream import MAX_LINE_BYTES, TextStream
 from streamtri.units import MIB
 
@@ -44,6 +40,7 @@ _TEXT_READERS = {
     "json": "node_link.read_json",
     "dot": "node_link.read_dot",
 }
+_MOST_CELL_BYTES = 32
 _MOST_COMMENT_BYTES = 4 * MIB
 
 
@@ -51,13 +48,17 @@ _MOST_COMMENT_BYTES = 4 * MIB
 def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Container]]:
     """The binary format, or None for text, and the container."""
     given = reading.given
-    if given.format == "bv" or (not given.format and webgraph_basename(path)):
+    if given.format == "bv" or (not given.format and kinds.webgraph_basename(path)):
         yield "bv", load_reader("webgraph.bv_graph.open_webgraph")(path, reading)
         return
     with contextlib.ExitStack() as cleanup:
         source = cleanup.enter_context(open_bytes(path, reading.run, reading.live))
-        kind = given.format if given.format in BINARY_FORMATS else kind_of(source.peek(MARK_BYTES), path)
-        if kind in ARCHIVES:
+        kind = (
+            given.format
+            if given.format in BINARY_FORMATS
+            else kinds.kind_of(source.peek(kinds.MARK_BYTES), path)
+        )
+        if kind in kinds.ARCHIVES:
             raise InputError(
                 f"{source.name} is a {kind} archive, but not a file of its own; save or unpack it first"
             )
@@ -70,13 +71,16 @@ def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Contain
         stream = TextStream(source, reading.run, given.encoding)
         head = _head(stream, reading)
         if not (given.format or given.delimiter or marked_format(head.data)):
-            refuse_other_files(head.name, head.data)
+            kinds.refuse_other_files(head.name, head.data)
         if stream.encoding != "utf-8":
-            reading.note(f"the text is {stream.encoding}")
-        yield (
-            None,
-            Container(head, lambda plan: load_reader(_TEXT_READERS[plan.format])(stream, plan, reading)),
-        )
+            reading.report(f"the text is {stream.encoding}")
+        yield None, Container(head, lambda plan: _read_text(stream, plan, reading))
+
+
+def _read_text(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
+    side = len(plan.cells) or (len(plan.nodes or ()) if plan.format == "mtx" and not plan.entries else 0)
+    stream.source.expected_bytes = _MOST_CELL_BYTES * side**2  # A dense matrix is mostly zeros.
+    return load_reader(_TEXT_READERS[plan.format])(stream, plan, reading)
 
 
 def _head(stream: TextStream, reading: Reading) -> Head:
@@ -87,9 +91,10 @@ def _head(stream: TextStream, reading: Reading) -> Head:
         first = data_lines(head, marks, 1, partial=True)
         start = first[0].end - len(first[0].text) if first else len(head.data)
         lines, size = head.data.count(b"\n", start), len(head.data) - start
+        is_endless = start >= _MOST_COMMENT_BYTES or head.data.count(b"\n") > _MOST_COMMENT_BYTES // 32
         if is_gdf and not re.search(rb"(?im)^edgedef>.*\n.*\n", head.data):  # Its nodes come first.
             reading.run.budget.require(4 * len(head.data), f"the nodes of {stream.name}")
-        elif start >= _MOST_COMMENT_BYTES or lines > SAMPLE_LINES or size >= MAX_LINE_BYTES * (1 + (0 < lines < 3)):
+        elif is_endless or lines > SAMPLE_LINES or 2 * size > MAX_LINE_BYTES << (0 < lines < 3):
             break
         stream.grow_head()
     return head

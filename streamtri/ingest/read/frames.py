@@ -38,9 +38,8 @@ def open_pandas(frame: Any, reading: Reading) -> Container:
     def head(count: int) -> list[list[Any]]:
         return [part(column, 0, count).tolist() for column in range(width + len(levels))]
 
-    return open_table(
-        Table(_NAME, headings + levels, width + len(levels), rows, head, read, len(levels)), reading
-    )
+    table = Table(_NAME, headings + levels, width + len(levels), rows, head, read, len(levels))
+    return open_table(table, reading)
 
 
 def _counts_rows(index: Any) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamtri.errors import InputError
 from streamtri.ingest.batches import BATCH_EDGES, Batch
-from streamtri.ingest.read.graph_objects import distinct_labels, graph_batches, note_arcs
+from streamtri.ingest.read.graph_objects import Edges, distinct_labels, note_arcs
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.headings import is_weight
 from streamtri.ingest.sniff.plan import Plan
@@ -25,9 +25,7 @@ class GraphFile:
         self.positions: dict[Any, int] = {}  # by id
         self.labels: dict[str, dict[int, Any]] = defaultdict(dict)  # by attribute, then position
         self._ends = {False: array("q"), True: array("q")}  # of arcs, and of edges that go both ways
-        self._values: dict[str, dict[bool, list[Any]]] = defaultdict(
-            lambda: {False: [], True: []}
-        )  # by attribute
+        self._values: dict[tuple[str, bool], list[Any]] = defaultdict(list)  # by attribute, and as `_ends`
         self._is_value: dict[str, bool] = {}
         self._items = 0
 
@@ -63,7 +61,7 @@ class GraphFile:
     def edge(self, source: Any, target: Any, both_ways: bool, attributes: Mapping[str, Any]) -> None:
         ends = self._ends[both_ways]
         for name in filter(self.may_be_value, attributes):
-            values = self._values[name][both_ways]
+            values = self._values[name, both_ways]
             values += [None] * (len(ends) // 2 - len(values)) + [attributes[name]]
         ends.extend((self.node(source), self.node(target)))
         self._count()
@@ -73,21 +71,17 @@ class GraphFile:
         self.check_room()
         plan, reading, nodes = self._plan, self._reading, len(self.positions)
         choices = [list(map(self.labels[each].get, range(nodes))) for each in naming if each in self.labels]
-        if (
-            labels := distinct_labels([*choices, list(self.positions)], reading, plan.name, parse=True)
-        ) is None:
+        labels = distinct_labels([*choices, list(self.positions)], reading, plan.name, parse=True)
+        if labels is None:
             raise self.invalid("the ids of its nodes are empty or alike")
-        name = min(
-            self._values, key=lambda each: (each != plan.value_key, each.lower() == "value"), default=""
-        )
+        names = [name for name, _ in self._values]
+        name = min(names, key=lambda each: (each != plan.value_key, each.lower() == "value"), default="")
         if self._ends[False]:
             note_arcs(plan.name, reading)
         for both_ways, ends in self._ends.items():
             every = np.frombuffer(ends, np.int64)
-            parts = (
-                every[start : start + 2 * BATCH_EDGES] for start in range(0, len(every), 2 * BATCH_EDGES)
-            )
-            values = itertools.chain(self._values[name][both_ways], itertools.repeat(None))
-            for batch in graph_batches(parts, values, labels, nodes * both_ways, plan, reading):
+            parts = np.split(every, range(2 * BATCH_EDGES, len(every), 2 * BATCH_EDGES))
+            values = itertools.chain(self._values[name, both_ways], itertools.repeat(None))
+            for batch in Edges(parts, values, nodes * both_ways, labels).batches(plan, reading):
                 batch.both_ways = both_ways
                 yield batch

@@ -4,7 +4,7 @@ import itertools
 import operator
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,54 +14,43 @@ from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs, declare_range, i
 from streamtri.ingest.cells import Values, flatten, lists_holding, text_of, values_in
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.reading import Reading
-from streamtri.ingest.sniff.any_source import graph_plan
-from streamtri.ingest.sniff.plan import Plan
+from streamtri.ingest.sniff.plan import Plan, graph_plan
 from streamtri.store.texts import offsets_of
 
 _IGRAPH_EDGE_BYTES = 160  # as a tuple of Python integers, with a weight
 _NAME = "the graph"
 
 
-def graph_batches(
-    ends: Iterable[np.ndarray],
-    values: Iterator[Any] | None,
-    labels: Values | None,
-    nodes: int,
-    plan: Plan,
-    reading: Reading,
-) -> Iterator[Batch]:
-    """The edges between positions in `labels`, a part at a time, with a value each if those are wanted; and the nodes."""
+class Edges(NamedTuple):
+    ends: Iterable[np.ndarray]  # a part at a time, as positions among the nodes
+    values: Iterator[Any] | None  # one for each edge
+    nodes: int
+    labels: Values | None  # of the nodes, unless their positions are their ids
 
-    def edges() -> Iterator[Pairs]:
+    def _pairs(self, plan: Plan, reading: Reading) -> Iterator[Pairs]:
         done = 0
-        for ids in ends:
+        for ids in self.ends:
             batch, count = Pairs(ids), len(ids) // 2
-            if values is not None and reading.given.has_values:
-                batch = rules.with_attribute(batch, itertools.islice(values, count), plan, reading, done)
+            if self.values is not None and reading.given.has_values:
+                batch = rules.with_attribute(batch, itertools.islice(self.values, count), plan, reading, done)
             done += count
             yield batch
 
-    batches = itertools.chain(edges(), declare_range(0, nodes))
-    return batches if labels is None else rules.relabelled(batches, labels)
+    def batches(self, plan: Plan, reading: Reading) -> Iterator[Batch]:
+        batches = itertools.chain(self._pairs(plan, reading), declare_range(0, self.nodes))
+        return batches if self.labels is None else rules.relabelled(batches, self.labels)
 
 
 def note_arcs(name: str, reading: Reading) -> None:
     if not reading.given.directed:
-        reading.note(f"{name} is directed, but directions were ignored; pass --directed to keep them")
+        reading.report(f"{name} is directed, but directions were ignored; pass --directed to keep them")
 
 
-def _open(
-    ends: Iterable[np.ndarray],
-    values: Iterator[Any] | None,
-    labels: Values | None,
-    nodes: int,
-    is_directed: bool,
-    reading: Reading,
-) -> Container:
+def _open(edges: Edges, is_directed: bool, reading: Reading) -> Container:
     if is_directed:
         note_arcs(_NAME, reading)
     plan = replace(graph_plan(_NAME, reading.given), both_ways=not is_directed)
-    return Container(plan, lambda plan: graph_batches(ends, values, labels, nodes, plan, reading))
+    return Container(plan, lambda plan: edges.batches(plan, reading))
 
 
 def _attribute(mappings: Iterable[Any], reading: Reading) -> Iterator[Any]:
@@ -69,10 +58,8 @@ def _attribute(mappings: Iterable[Any], reading: Reading) -> Iterator[Any]:
 
 
 def _in_parts(ends: Iterator[int], edges: int) -> Iterator[np.ndarray]:
-    return (
-        np.fromiter(ends, np.int64, 2 * min(BATCH_EDGES, edges - start))
-        for start in range(0, edges, BATCH_EDGES)
-    )
+    for start in range(0, edges, BATCH_EDGES):
+        yield np.fromiter(ends, np.int64, 2 * min(BATCH_EDGES, edges - start))
 
 
 def _listed(lists: list[Any], nodes: Iterable[Any] | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -89,11 +76,8 @@ def open_networkx(graph: Any, reading: Reading) -> Container:
     """Integer nodes keep their ids; any others are named by `str`. Edges come in the order of `graph.edges`."""
     nodes, neighbours = (list(map(operator.itemgetter(i), graph.adjacency())) for i in (0, 1))
     are_positions = nodes == list(range(len(nodes))) and set(map(type, nodes)) == {int}
-    is_multigraph, is_directed, parallel = (
-        graph.is_multigraph(),
-        graph.is_directed(),
-        map(len, values_in(neighbours)),
-    )
+    is_multigraph, is_directed = graph.is_multigraph(), graph.is_directed()
+    parallel = map(len, values_in(neighbours))
     masks: list[bytes] = []  # which entries are the edges of each part
 
     def ends() -> Iterator[np.ndarray]:
@@ -108,7 +92,7 @@ def open_networkx(graph: Any, reading: Reading) -> Container:
     attributes = values_in(values_in(neighbours)) if is_multigraph else values_in(neighbours)
     values = _attribute(itertools.compress(attributes, flatten(iter(lambda: masks.pop(0), None))), reading)
     labels = None if are_positions else rules.node_labels(nodes, reading, _NAME)
-    return _open(ends(), values, labels, len(nodes), is_directed, reading)
+    return _open(Edges(ends(), values, len(nodes), labels), is_directed, reading)
 
 
 def open_igraph(graph: Any, reading: Reading) -> Container:
@@ -117,22 +101,18 @@ def open_igraph(graph: Any, reading: Reading) -> Container:
     names = [graph.vs[each] for each in ("name", "_nx_name") if each in graph.vertex_attributes()]
     key = graph_plan(_NAME, reading.given).value_key
     values = iter(graph.es[key]) if key in graph.edge_attributes() else itertools.repeat(None)
-    ends, labels = (
-        _in_parts(flatten(graph.get_edgelist()), graph.ecount()),
-        distinct_labels(names, reading, _NAME),
-    )
-    return _open(ends, values, labels, graph.vcount(), graph.is_directed(), reading)
+    ends = _in_parts(flatten(graph.get_edgelist()), graph.ecount())
+    edges = Edges(ends, values, graph.vcount(), distinct_labels(names, reading, _NAME))
+    return _open(edges, graph.is_directed(), reading)
 
 
-def distinct_labels(
-    choices: Iterable[list[Any]], reading: Reading, name: str, *, parse: bool = False
-) -> Values | None:
+def distinct_labels(choices: list[Any], reading: Reading, name: str, parse: bool = False) -> Values | None:
     """The first list in which every node has a label, and no two share one."""
     for labels in choices:
         if len(distinct := set(map(text_of, labels)) - {""}) == len(labels):
             return rules.node_labels(labels, reading, name, parse=parse)
         if distinct:
-            reading.note("the nodes' names or labels do not tell them apart, so they were not used")
+            reading.report("the nodes' names or labels do not tell them apart, so they were not used")
     return None
 
 
@@ -141,7 +121,7 @@ def open_networkit(graph: Any, reading: Reading) -> Container:
     values = map(operator.itemgetter(2), graph.iterEdgesWeights()) if has_values else itertools.repeat(None)
     nodes = np.fromiter(graph.iterNodes(), np.int64)  # ascending, with gaps where nodes were removed
     ends = map(nodes.searchsorted, _in_parts(flatten(graph.iterEdges()), graph.numberOfEdges()))
-    return _open(ends, values, nodes, len(nodes), graph.isDirected(), reading)
+    return _open(Edges(ends, values, len(nodes), nodes), graph.isDirected(), reading)
 
 
 def open_neighbours(source: Mapping[Any, Any], reading: Reading) -> Container:
@@ -158,9 +138,7 @@ def open_neighbours(source: Mapping[Any, Any], reading: Reading) -> Container:
     values = values_in(lists) if all(isinstance(each, Mapping) for each in lists) else None
     if values and all(issubclass(kind, Mapping) for kind in set(map(type, values_in(lists)))):
         values = _attribute(values, reading)
-    ends, labels = (
-        itertools.starmap(interleave, _listed(lists, nodes)),
-        rules.node_labels(nodes, reading, "the dict"),
-    )
+    ends = itertools.starmap(interleave, _listed(lists, nodes))
+    edges = Edges(ends, values, len(nodes), rules.node_labels(nodes, reading, "the dict"))
     plan = replace(graph_plan("the dict", reading.given), may_mirror=True)
-    return Container(plan, lambda plan: graph_batches(ends, values, labels, len(nodes), plan, reading))
+    return Container(plan, lambda plan: edges.batches(plan, reading))

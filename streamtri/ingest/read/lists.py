@@ -26,10 +26,8 @@ def read_lists(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Bat
             raise InputError(
                 f"{stream.name}, line {line}: the header states only {len(nodes):,} nodes; check --format"
             )
-        is_owner, listed = (
-            (words.index == 0) & (nodes is None),
-            words.neighbours(dialect.leading, dialect.paired),
-        )
+        is_owner = (words.index == 0) & (nodes is None)
+        listed = words.neighbours(dialect.leading, dialect.paired)
         ids, causes = _names(words, is_owner) if plan.names else words.integers(nodes)
         if not plan.names and ":" in dialect.separators:
             causes[listed & ((words.data[words.stop] == ord(":")) != dialect.paired)] = problems.UNPAIRED
@@ -49,14 +47,12 @@ def read_lists(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Bat
         batch.values = None if weights is None else weights[good]
         yield batch
     # In METIS, the empty line of a last, isolated node is easily lost, and the edges show that nothing else is.
-    if nodes is not None and (
-        rows < len(nodes) - bool(plan.entries) or entries not in (plan.entries or [entries])
-    ):
-        stated, found = (
-            (f" and {plan.entries[0]:,} entries", f" with {entries:,}") if plan.entries else ("", "")
-        )
+    is_miscounted = plan.entries and entries not in plan.entries
+    if nodes is not None and (rows < len(nodes) - bool(plan.entries) or is_miscounted):
+        stated = f" and {plan.entries[0]:,} entries" if plan.entries else ""
         header = f"{stream.name}, line {dialect.skip.number}: the header"
-        reading.miscounted(f"{header} states {len(nodes):,} nodes{stated} but {rows:,} lines{found} follow")
+        found = f"{rows:,} lines with {entries:,} entries"
+        reading.miscounted(f"{header} states {len(nodes):,} nodes{stated} but {found} follow")
 
 
 def _batch(words: Words, sources: np.ndarray, targets: np.ndarray, declares: bool = False) -> Batch:
@@ -76,9 +72,8 @@ def _names(words: Words, is_owner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _one_line_each(chunks: Iterable[Words]) -> Iterator[Words]:
     """NetworkX's multiline lists, as if each node's neighbours, which a dictionary follows, were on its line."""
     for words in chunks:
-        before_dictionary = np.append(
-            (words.index[1:] == 1) & (words.data[words.start[1:]] == ord("{")), False
-        )
+        is_dictionary = (words.index == 1) & (words.data[words.start] == ord("{"))
+        before_dictionary = np.append(is_dictionary[1:], False)
         firsts = np.flatnonzero(words.index == 0)
         words = words.take(firsts)
         words.index = before_dictionary[firsts].astype(np.int64)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ def run_loader(kind: str, file: "LocalFile", *arguments: str) -> bytes:
 
     command = [sys.executable, "-P", "-W", "ignore", __file__, kind, file.path, *arguments]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
-    if done.returncode:
+    if done.returncode or re.search(rb"(?m)^Error", done.stderr):  # Graphviz may give part of a graph.
         cause = (
             done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "its library crashed"
         )

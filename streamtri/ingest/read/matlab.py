@@ -16,7 +16,8 @@ from streamtri.ingest.read.loaders import run_loader
 from streamtri.ingest.read.matrices import Sparse, open_sparse
 from streamtri.ingest.read.numpy_files import choose_array, open_npy, open_npz
 from streamtri.ingest.reading import Reading
-from streamtri.ingest.sources.byte_stream import LocalFile, check_unpacked
+from streamtri.ingest.sources.byte_stream import LocalFile
+from streamtri.ingest.sources.compression import check_unpacked
 from streamtri.units import MIB
 
 _LOADER_BYTES = 64 * MIB  # Python with SciPy

@@ -75,10 +75,8 @@ def read_dense(entries: Iterable[Pairs], rows: Sized, plan: Plan, reading: Readi
         raise InputError(f"{plan.name} has other labels for its rows than for its columns, {NOT_ONE_GRAPH}")
     if plan.dialect.skip.number and down == across[: len(down)] != across:  # Only text can be cut unnoticed.
         reading.miscounted(f"{plan.name} has {len(down):,} rows and {size:,} columns")
-    labels, sources = (
-        rules.node_labels(list(places), reading, plan.name, parse=True),
-        np.array([*map(places.get, down)]),
-    )
+    labels = rules.node_labels(list(places), reading, plan.name, parse=True)
+    sources = np.array([places[label] for label in down])
     for batch in held.release():
         batch.ids = interleave(sources[batch.ids[0::2]], batch.ids[1::2])
         yield from rules.relabelled([batch], labels)
@@ -125,7 +123,7 @@ def _sparse_entries(matrix: Sparse, source: str) -> Iterator[tuple[np.ndarray, .
     if layout == "coo":
         for start in range(0, len(minor), BATCH_EDGES):
             yield tuple(
-                next_part(array, slice(start, start + BATCH_EDGES)) for array in (major, minor, values)
+                next_part(each, np.s_[start : start + BATCH_EDGES]) for each in (major, minor, values)
             )
         return
     for first in range(0, nodes, BATCH_EDGES):

@@ -1,6 +1,7 @@
 """Node-link JSON, as NetworkX and D3 have it; and Graphviz's DOT, which its library turns into that."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,6 +28,8 @@ def read_dot(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch
     """A short file can stand for any number of edges, as in {a b} -> {c d}, so the loader's memory is capped."""
     text, run = stream.whole(_DOT_GROWTH), reading.run
     import_extra("pygraphviz", "formats", "reading DOT")
+    if len(re.findall(rb"(?im)^[ \t]*(strict\s+)?(di)?graph\b[^\n\[{]*\s*\{", text)) > 1:
+        raise InputError(f"{plan.name} holds several graphs; save one alone")
     memory = _GRAPHVIZ_BYTES + _DOT_GROWTH * len(text)
     run.budget.require(memory, f"{plan.name}, which unlike an edge list is loaded whole")
     (copy := run.scratch.path()).write_bytes(text)
@@ -65,11 +68,7 @@ def _read_node_link(text: bytes, graph: GraphFile) -> Iterator[Batch]:
     ids = [_id(each.get("id", each.get("key", each.get("name")))) for each in nodes]
     ends = [_id(each.get(end)) for each in links for end in ("source", "target")]
     # In D3's older form, the ends are places in the list of nodes.
-    by_place = (
-        nodes
-        and all(type(each) is int and 0 <= each < len(nodes) for each in ends)
-        and not any(type(each) is int for each in ids)
-    )
+    by_place = int not in map(type, ids) and all(type(each) is int and 0 <= each < len(ids) for each in ends)
     for place, id in enumerate(ids):
         graph.labels["id"][graph.node(place if by_place else id)] = id
     for source, target, link in zip(ends[0::2], ends[1::2], links, strict=True):

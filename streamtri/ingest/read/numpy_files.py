@@ -56,7 +56,7 @@ def choose_array(names: Iterable[str], reading: Reading, source: str) -> str:
     if len(likely) != 1:
         has = f"several arrays that may be the graph ({', '.join(names[:8])})" if names else "no graph"
         raise InputError(f"{source} holds {has}; save the graph alone, or load it and pass it from Python")
-    reading.note(f"the graph is the array {likely[0]!r}")
+    reading.report(f"the graph is the array {likely[0]!r}")
     return likely[0]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamtri.errors import InputError, UsageError
 from streamtri.ingest.cells import ROWS, flatten, object_array
-from streamtri.ingest.read.arrays import open_array
+from streamtri.ingest.read.arrays import open_grid
 from streamtri.ingest.read.container import Container, load_reader
 from streamtri.ingest.read.tables import open_table, table_of
 from streamtri.ingest.reading import Reading
@@ -29,6 +29,7 @@ _KINDS = (
     ("__array__", "array", "arrays.open_array"),
 )
 _NAME = "the source"
+Parts = Iterator[Container]
 
 
 def _kind(source: Any) -> tuple[str, str] | None:
@@ -82,7 +83,7 @@ def _as_chunk(container: Container) -> Container:
     return container._replace(start=replace(start, is_chunk=True)) if isinstance(start, Sample) else container
 
 
-def _open_iterable(source: Iterable[Any], reading: Reading) -> Iterator[Container]:
+def _open_iterable(source: Iterable[Any], reading: Reading) -> Parts:
     items = iter(source)
     if not (first := list(itertools.islice(items, 1))):
         return
@@ -90,11 +91,8 @@ def _open_iterable(source: Iterable[Any], reading: Reading) -> Iterator[Containe
     if _is_chunk(first[0]):
         for chunk in items:
             is_rows = isinstance(chunk, list | tuple)
-            opened = (
-                _open_rows(iter(chunk), reading)
-                if is_rows
-                else (each for _, each in open_object(chunk, reading))
-            )
+            opened: Parts = (each for _, each in open_object(chunk, reading))
+            opened = _open_rows(iter(chunk), reading) if is_rows else opened
             yield from map(_as_chunk, opened)
     elif _are_vectors(source) and not reading.given.columns:
         yield _open_columns([], source, reading)
@@ -102,21 +100,16 @@ def _open_iterable(source: Iterable[Any], reading: Reading) -> Iterator[Containe
         rows = map(lambda row: tuple(map(row.get, first[0])) if isinstance(row, Mapping) else row, items)  # noqa: C417
         yield from _open_rows(rows, reading, list(map(str, first[0])))
     else:
-        yield from _open_rows(items, reading, is_whole=isinstance(source, list | tuple))
+        yield from _open_rows(items, reading, is_list=isinstance(source, list | tuple))
 
 
 def _are_vectors(items: Any) -> bool:
     """Whether a few arrays are columns, as in (sources, targets)."""
-    if (
-        not isinstance(items, list | tuple)
-        or not 1 < len(items) < 8
-        or not all(hasattr(each, "__array__") for each in items)
-    ):
+    if not isinstance(items, list | tuple) or not 1 < len(items) < 8:
         return False
-    lengths = {np.shape(each) for each in items}
-    return len(lengths) == 1 and lengths.pop() > (
-        (2,) if isinstance(items, tuple) else (3,) if len(items) == 2 else (ROWS,)
-    )
+    shapes = {each.shape if hasattr(each, "__array__") and hasattr(each, "shape") else () for each in items}
+    longest_row = 2 if isinstance(items, tuple) else 3 if len(items) == 2 else ROWS
+    return len(shapes) == 1 and shapes.pop() > (longest_row,)
 
 
 def _open_columns(headings: list[str], vectors: Iterable[Any], reading: Reading) -> Container:
@@ -125,9 +118,9 @@ def _open_columns(headings: list[str], vectors: Iterable[Any], reading: Reading)
 
 
 def _open_rows(
-    items: Iterator[Any], reading: Reading, keys: Sequence[str] = (), is_whole: bool = False
-) -> Iterator[Container]:
-    """Rows like (u, v), (u, v, weight) or (u, v, attributes). Those of a list that `is_whole` may be a matrix."""
+    items: Iterator[Any], reading: Reading, keys: Sequence[str] = (), is_list: bool = False
+) -> Parts:
+    """Rows like (u, v), (u, v, weight) or (u, v, attributes). Those of a whole list may be a matrix."""
     done, width = 0, 0
     while rows := list(itertools.islice(items, ROWS)):
         for kind in set(map(type, rows)):
@@ -143,26 +136,21 @@ def _open_rows(
             reading.reject(int(uneven.sum()), f"{_NAME}, row {numbers[np.argmax(uneven)]}: it {problem}")
             rows, numbers = list(itertools.compress(rows, ~uneven)), numbers[~uneven]
         cells = object_array(flatten(rows)).reshape(len(rows), width)
-        is_bare = is_whole and (not is_tuple or len(rows) == 2 < width - 1)
-        container = open_array(cells, reading, _NAME, headings=headings, row_numbers=numbers, is_bare=is_bare)
-        is_all = done == len(lengths) < ROWS and not (
-            is_tuple and width == 3 == len(rows)
-        )  # Three tuples are edges.
+        is_bare = is_list and (not is_tuple or (width > 3 and len(rows) in (2, width)))
+        container = open_grid(cells, reading, _NAME, list(headings), None if is_bare else numbers)
+        are_edges = is_tuple and width == 3 == len(rows)  # however much they look like a matrix
+        is_all = done == len(lengths) < ROWS and not are_edges
         yield container if is_all else _as_chunk(container)
 
 
-def _open_dict(source: Mapping[Any, Any], reading: Reading) -> Iterator[Container]:
+def _open_dict(source: Mapping[Any, Any], reading: Reading) -> Parts:
     """Each node with its neighbours; or columns by their headings; or each pair with its weight."""
-    if all(
-        issubclass(kind, Iterable) and not issubclass(kind, str | bytes)
-        for kind in set(map(type, source.values()))
-    ):
+    kinds = set(map(type, source.values()))
+    if all(issubclass(kind, Iterable) and not issubclass(kind, str | bytes) for kind in kinds):
         headings = list(source) if len(source) < 100 and all(isinstance(key, str) for key in source) else []
         cells = flatten(itertools.islice(each, 50) for each in source.values())
-        is_table = headings and (
-            reading.given.columns
-            or (names_ends(headings) and not any(each in headings for each in map(str, cells)))
-        )
+        are_headings = names_ends(headings) and set(headings).isdisjoint(map(str, cells))
+        is_table = headings and (reading.given.columns or are_headings)
         if is_table and len(set(map(len, source.values()))) == 1:
             yield _open_columns(headings, source.values(), reading)
         else:

@@ -7,14 +7,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from streamtri.errors import InputError, import_extra
-from streamtri.ingest.read.arrow import (
-    LIBRARY_BYTES,
-    TRIAL_ROWS,
-    import_arrow,
-    rows_per_batch,
-    sample_cells,
-    to_values,
-)
+from streamtri.ingest.read import arrow
+from streamtri.ingest.read.arrow import LIBRARY_BYTES, TRIAL_ROWS, import_arrow
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.read.partitions import with_partitions
 from streamtri.ingest.read.tables import Table, open_table
@@ -92,9 +86,8 @@ class _Parquet:
             self._stored[path[0]].append(index)
 
     def table(self) -> Table:
-        return Table(
-            self._name, self._headings, len(self._headings), self._metadata.num_rows, self._head, self._read
-        )
+        rows = self._metadata.num_rows
+        return Table(self._name, self._headings, len(self._headings), rows, self._head, self._read)
 
     def _leaves(self, chosen: Sequence[int]) -> list[int]:
         return [index for column in chosen for index in self._stored[self._headings[column]]]
@@ -103,9 +96,8 @@ class _Parquet:
         """The memory for reading some columns side by side, in all the row groups or the first few."""
         leaves, descriptor = self._leaves(chosen), self._raw.fileno()
         found = map(self._metadata.row_group, range(self._metadata.num_row_groups)[:groups])
-        return max(
-            (sum(_page_bytes(descriptor, group.column(i)) for i in leaves) for group in found), default=0
-        )
+        sizes = (sum(_page_bytes(descriptor, group.column(i)) for i in leaves) for group in found)
+        return max(sizes, default=0)
 
     def _require(self, needed: int) -> None:
         if needed > _SMALL_BYTES:
@@ -113,10 +105,9 @@ class _Parquet:
             self._run.budget.require(needed, f"the large dictionaries or pages of {self._name}")
 
     def _batches(self, chosen: Sequence[int], rows: int) -> Iterator[list[Any]]:
+        leaves = self._leaves(chosen)
         for group in range(self._metadata.num_row_groups):
-            for batch in self._file.reader.iter_batches(
-                rows, [group], self._leaves(chosen), use_threads=False
-            ):
+            for batch in self._file.reader.iter_batches(rows, [group], leaves, use_threads=False):
                 yield [batch.column(self._headings[i]) for i in chosen]
             import_arrow().default_memory_pool().release_unused()
 
@@ -144,10 +135,7 @@ class _Parquet:
             self._require(self._needed([index], groups=1))
             is_small = import_arrow().types.is_primitive(self._file.schema_arrow.field(index).type)
             for (column,) in self._batches([index], rows if is_small else TRIAL_ROWS):
-                cells += [
-                    cell[:200] if isinstance(cell, str | bytes | list) else cell
-                    for cell in sample_cells(column)
-                ]
+                cells += arrow.sample_cells(column)
                 if len(cells) >= rows:
                     break
             del cells[rows:]
@@ -159,12 +147,11 @@ class _Parquet:
         if needed > _SMALL_BYTES and 2 * needed > self._run.budget.free():
             needed, read = max(self._needed([column]) for column in chosen), self._by_way_of_scratch
         self._require(needed)
-        rows = rows_per_batch([next(self._batches([column], TRIAL_ROWS))[0] for column in chosen])
-        with self._run.progress(
-            self._metadata.num_rows, f"reading {os.path.basename(self._name)}"
-        ) as advance:
+        rows = arrow.rows_per_batch([next(self._batches([column], TRIAL_ROWS))[0] for column in chosen])
+        label = f"reading {os.path.basename(self._name)}"
+        with self._run.progress(self._metadata.num_rows, label) as advance:
             for columns in read(chosen, rows):
-                yield list(map(to_values, columns))
+                yield list(map(arrow.to_values, columns))
                 advance(len(columns[0]))
 
 

@@ -22,27 +22,23 @@ def with_partitions(table: Table, reading: Reading) -> Table:
         return table
     is_first = partitions_lead(stored)
     headings = [*values, *stored] if is_first else [*stored, *values]
-    if not (is_first or reading.given.columns or names_ends(headings)) and (
-        name := possible_end(table.name, stored)
-    ):
+    name = possible_end(table.name, stored)
+    if name and not (is_first or reading.given.columns or names_ends(headings)):
         text = f"the column {name!r}, in the names of folders, may be an end of the edges; name both ends, as in --columns {name},{stored[0]}"
-        reading.warn(Doubt("ends", text))
+        reading.report(Doubt("ends", text))
     own = {i: i - len(values) * is_first for i, heading in enumerate(headings) if heading not in values}
 
     def head(rows: int) -> list[list[Any]]:
         cells = table.head(rows)
-        return [
-            cells[own[i]] if i in own else [values[each]] * len(cells[0]) for i, each in enumerate(headings)
-        ]
+        rows = len(cells[0])
+        return [cells[own[i]] if i in own else [values[name]] * rows for i, name in enumerate(headings)]
 
     def read(chosen: Sequence[int]) -> Iterator[list[Any]]:
         wanted = [own[i] for i in chosen if i in own] or [0]
         for parts in table.read(wanted):
             rows = row_count(parts[0])
-            yield [
-                parts[wanted.index(own[i])] if i in own else np.full(rows, values[headings[i]])
-                for i in chosen
-            ]
+            stored = dict(zip(wanted, parts, strict=True))
+            yield [stored[own[i]] if i in own else np.full(rows, values[headings[i]]) for i in chosen]
 
     # With no count of rows, since a shard's are not all that there are.
     return Table(table.name, headings, len(headings), None if table.rows else table.rows, head, read)

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamtri.errors import Doubt, InputError, import_extra
 from streamtri.ingest.cells import text_of
-from streamtri.ingest.read.arrays import open_array
+from streamtri.ingest.read.arrays import open_grid
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.headings import names_ends
@@ -32,7 +32,7 @@ def open_xlsx(file: LocalFile, reading: Reading, cleanup: contextlib.ExitStack) 
         rows = _cells(_choose_sheet(book.worksheets, reading, file.name), size, file.name)
     columns = [each for each in itertools.zip_longest(*rows.values()) if each.count(None) < len(each)]
     grid = np.array(columns, object).reshape(len(columns), len(rows)).T
-    return open_array(grid, reading, file.name, headings=None, row_numbers=list(rows), is_bare=False)
+    return open_grid(grid, reading, file.name, None, list(rows))
 
 
 def _choose_sheet(sheets: list[Any], reading: Reading, source: str) -> Any:
@@ -47,9 +47,9 @@ def _choose_sheet(sheets: list[Any], reading: Reading, source: str) -> Any:
         text = (
             f"of the sheets of {source}, only {likely[0].title!r} was read; save another alone to read that"
         )
-        reading.warn(Doubt("unread-file", text))
+        reading.report(Doubt("unread-file", text))
     elif len(filled) > 1:
-        reading.note(f"the edges are in the sheet {likely[0].title!r}; the others were not read")
+        reading.report(f"the edges are in the sheet {likely[0].title!r}; the others were not read")
     return likely[0]
 
 

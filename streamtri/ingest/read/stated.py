@@ -1,7 +1,7 @@
 """What Matrix Market and GDF files hold beside delimited lines."""
 
 from collections.abc import Iterator
-from itertools import islice, takewhile
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -36,9 +36,8 @@ def _read_array(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Ba
         words.reject(reading, causes)
         entries = np.flatnonzero(((values != 0) & (causes == 0))[: max(0, stated - found)])
         columns = np.searchsorted(ends, found + entries, "right")
-        yield Pairs(
-            interleave(nodes - (ends[columns] - found - entries) + 1, columns + 1), values=values[entries]
-        )
+        rows = nodes - (ends[columns] - found - entries)
+        yield Pairs(interleave(rows + 1, columns + 1), values=values[entries])
         found += len(words)
     if found != stated:
         header = f"{stream.name}, line {plan.dialect.skip.number}: the header"
@@ -46,14 +45,8 @@ def _read_array(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Ba
 
 
 def read_gdf(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
-    before = takewhile(
-        lambda line: line.number < plan.dialect.skip.number, head_lines(Head("", stream.head, True))
-    )
-    names = (
-        split(line.text, ",", "'")[0]
-        for line in islice(before, 1, None)
-        if holds_data(line, plan.dialect.comments)
-    )
+    lines = islice(head_lines(Head("", stream.head, True)), 1, max(0, plan.dialect.skip.number - 1))
+    names = (split(line.text, ",", "'")[0] for line in lines if holds_data(line, plan.dialect.comments))
     while some := list(dict.fromkeys(islice(names, ROWS))):
         yield from rules.relabelled(declare_range(0, len(some)), rules.node_labels(some, reading, plan.name))
     yield from read_columns(stream, plan, reading)

@@ -8,21 +8,9 @@ from typing import Any
 import numpy as np
 
 from streamtri.errors import InputError
-from streamtri.ingest import rules
+from streamtri.ingest import cells, rules
 from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs
-from streamtri.ingest.cells import (
-    LIST_TYPES,
-    ROWS,
-    Lists,
-    as_texts,
-    flatten,
-    holds_names,
-    is_missing,
-    lists_holding,
-    object_array,
-    row_count,
-    text_of,
-)
+from streamtri.ingest.cells import LIST_TYPES, ROWS, Lists, flatten, is_missing, lists_holding, object_array
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.read.mapped import next_part
 from streamtri.ingest.read.matrices import block_entries, read_dense
@@ -57,113 +45,60 @@ def table_of(name: str, headings: list[str], columns: Sequence[Any], step: int =
         for start in range(0, rows, step):
             yield [next_part(columns[i], slice(start, start + step)) for i in chosen]
 
-    return Table(
-        name, headings, len(columns), rows, lambda count: [each[:count].tolist() for each in columns], read
-    )
+    return Table(name, headings, len(columns), rows, lambda n: [each[:n].tolist() for each in columns], read)
 
 
 def open_table(table: Table, reading: Reading) -> Container:
     sample = sample_of(table, reading)
-    return Container(sample, lambda plan: read_table(table, sample, plan, reading))
+    return Container(sample, lambda plan: read_table(table, plan, reading, sample.has_blanks))
 
 
 def sample_of(table: Table, reading: Reading) -> Sample:
     # Columns that only have numbers for headings have none.
     headings = [] if counts_up(table.headings or ()) else table.headings
     first, head = reading.found.first, table.head(_FEW_ROWS) if table.rows != 0 else []
-    is_known = (
-        first and headings is not None and (headings, table.width) == (list(first.headings), first.width)
-    )
-    if (
-        head
-        and len(head[0]) == _FEW_ROWS
-        and not is_known
-        and (table.width != 2 or set(map(type, flatten(head))) != {int})
-    ):
+    is_known = first and (headings, table.width) == (list(first.headings), first.width)
+    is_plain = table.width == 2 and set(map(type, flatten(head))) == {int}
+    if head and len(head[0]) == _FEW_ROWS and not (is_known or is_plain):
         head = table.head(rows_to_judge(table.width) + MOST_TITLE_ROWS + 1)
-    kinds = [set(map(type, cells)) for cells in head]
-    lists = frozenset(i for i, each in enumerate(kinds) if any(issubclass(kind, LIST_TYPES) for kind in each))
-    return Sample(
-        table.name,
-        list(map(list, zip(*(map(_cell_text, cells) for cells in head), strict=True))),
-        table.rows,
-        headings,
-        table.index,
-        lists,
-        frozenset(i for i in lists if {len(cell) for cell in head[i] if isinstance(cell, LIST_TYPES)} == {2}),
-        frozenset(
-            i
-            for i, each in enumerate(kinds)
-            if each <= {float, bool} or any(hasattr(kind, "isoformat") for kind in each)
-        ),
-    )
+    kinds = dict(enumerate(set(map(type, column)) for column in head))
+    lists = {i for i in kinds if any(issubclass(kind, LIST_TYPES) for kind in kinds[i])}
+    pairs = {i for i in lists if {len(cell) for cell in head[i] if isinstance(cell, LIST_TYPES)} == {2}}
+    measures = {i for i in kinds if all(each in (float, bool) or hasattr(each, "day") for each in kinds[i])}
+    width = table.width * (headings != table.headings and not table.index)
+    rows = list(map(list, zip(*(map(_cell_text, column) for column in head), strict=True)))
+    return Sample(table.name, rows, table.rows, headings, table.index, lists, pairs, measures, width)
 
 
 def _cell_text(cell: Any) -> str:
     if type(cell) is int:
         return str(cell)
     cell = next(iter(cell), None) if isinstance(cell, LIST_TYPES) else cell
-    return "{}" if isinstance(cell, Mapping) else text_of(cell)[:200].strip()
+    return "{}" if isinstance(cell, Mapping) else cells.text_of(cell)[:200].strip()
 
 
-def read_table(table: Table, sample: Sample, plan: Plan, reading: Reading) -> Iterator[Batch]:
-    if not sample.rows:
+def read_table(table: Table, plan: Plan, reading: Reading, has_blanks: bool = False) -> Iterator[Batch]:
+    """A row that is empty throughout is no bad row. That is looked for if the sample `has_blanks`, or at no cost."""
+    if table.rows == 0:
         return
     if plan.format == "rows":
-        grid = np.array(table.head(len(sample.rows)), object)
-        table, plan = (
-            table_of(table.name, [], list(grid[plan.labels is not None :].T)),
-            replace(plan, skip_rows=0),
-        )
+        table = table_of(table.name, [], list(np.array(table.head(table.rows or _FEW_ROWS), object).T))
     if plan.format == "matrix":
         yield from _read_matrix(table, plan, reading)
         return
-    wanted = [
-        *plan.ends,
-        *(each for each in (plan.value, plan.watch and plan.watch.column) if each is not None),
-    ]
+    wanted = [*plan.ends, *plan.further_columns]
     if max(wanted) >= table.width:
         raise InputError(f"{table.name} has {table.width} columns; an edge needs column {max(wanted) + 1}")
-    # A row that is empty throughout is no bad row. That is looked for where the sample has one, or at no cost.
-    own = range(table.width - table.index)
-    has_blanks = any(not any(row[: len(own)]) for row in sample.rows)
-    others = [i for i in own if i not in wanted]
+    others = [i for i in range(table.width - table.index) if i not in wanted]
     done = 0
     for columns in table.read(wanted + others * has_blanks):
         columns = list(map(_with_lists, columns))
-        numbers = table.row_numbers[done : (done := done + row_count(columns[0]))]
+        first, done = done, done + cells.row_count(columns[0])
+        rows = rules.Rows(f"{table.name}, row", table.row_numbers[first:done], has_blanks or not others)
         if any(isinstance(column, Lists) for column in columns):
-            yield from _read_lists(columns[: len(wanted)], plan, reading, np.asarray(numbers))
-            continue
-        kept: Any = slice(max(0, plan.skip_rows - done + len(numbers)), None)
-        if (has_blanks or not others) and (blank := _blank_rows(columns)) is not None:
-            kept = np.flatnonzero(~blank & (np.arange(len(blank)) >= kept.start))
-        if not isinstance(kept, slice) or kept.start:
-            numbers, columns = (
-                np.asarray(numbers)[kept],
-                [each.take(np.arange(len(each))[kept]) for each in columns],
-            )
-        if len(numbers):
-            yield rules.edges_of(columns[: len(wanted)], plan, reading, f"{table.name}, row", numbers)
-
-
-def _blank_rows(columns: list[Any]) -> np.ndarray | None:
-    """Which rows are empty in all these columns, if any is."""
-    blank = None
-    for column in sorted(columns, key=lambda each: getattr(each, "dtype", None) == np.object_):
-        if not isinstance(column, np.ndarray):
-            empty = np.diff(column.offsets) == 1
-        elif column.dtype.kind in "iub":
-            return None
-        elif column.dtype != object:
-            empty = column == "" if column.dtype.kind == "U" else column != column
-        elif set(map(type, column)) == {int}:
-            return None
-        else:
-            empty = np.diff(as_texts(column).offsets) == 1
-        if not (blank := empty if blank is None else blank & empty).any():
-            return None
-    return blank
+            yield from _read_lists(columns[: len(wanted)], plan, reading, rows)
+        elif first < done:
+            yield rules.edges_of(columns, plan, reading, rows)
 
 
 def _with_lists(column: Any) -> Any:
@@ -172,32 +107,29 @@ def _with_lists(column: Any) -> Any:
         return column
     if not isinstance(next(itertools.filterfalse(is_missing, column), None), LIST_TYPES):
         return column
-    lists = [
-        each if isinstance(each, (*LIST_TYPES, tuple)) else () if is_missing(each) else (each,)
-        for each in column
-    ]
+    listed = (*LIST_TYPES, tuple)
+    lists = [each if isinstance(each, listed) else () if is_missing(each) else (each,) for each in column]
     return Lists(offsets_of(np.fromiter(map(len, lists), np.int64)), object_array(flatten(lists)))
 
 
-def _read_lists(columns: list[Any], plan: Plan, reading: Reading, numbers: np.ndarray) -> Iterator[Batch]:
+def _read_lists(columns: list[Any], plan: Plan, reading: Reading, rows: rules.Rows) -> Iterator[Batch]:
     """Each item is an edge. Other columns repeat, or have lists of the same lengths."""
     (starts, items), *others = (column for column in columns if isinstance(column, Lists))
+    numbers = np.asarray(rows.numbers)
     for other in others:
         if len(unequal := np.flatnonzero(starts != other.starts)):
-            raise InputError(
-                f"{plan.name}, row {numbers[unequal[0] - 1]}: its lists differ in length; mend it"
-            )
+            raise InputError(f"{rows.place} {numbers[unequal[0] - 1]}: its lists differ in length; mend it")
     for start in range(0, starts[-1], ROWS):
         stop = min(start + ROWS, starts[-1])
-        rows, entries = lists_holding(starts, start, stop), np.arange(start, stop)
-        parts = [each.items.take(entries) if isinstance(each, Lists) else each.take(rows) for each in columns]
-        yield rules.edges_of(parts, plan, reading, f"{plan.name}, row", numbers[rows])
-    alone = np.flatnonzero(starts[1:] == starts[:-1])
-    for nodes in (
-        column.take(alone) for column in columns[:2] if len(alone) and not isinstance(column, Lists)
-    ):
-        ids = as_texts(nodes) if len(items) and holds_names(items) else nodes
-        batch = rules.edges_of([ids, ids], plan, reading, f"{plan.name}, row", numbers[alone])
+        owners, entries = lists_holding(starts, start, stop), np.arange(start, stop)
+        parts = [
+            each.items.take(entries) if isinstance(each, Lists) else each.take(owners) for each in columns
+        ]
+        yield rules.edges_of(parts, plan, reading, rules.Rows(rows.place, numbers[owners]))
+    alone, nodes_plan = np.flatnonzero(starts[1:] == starts[:-1]), replace(plan, value=None, watch=None)
+    for nodes in (each.take(alone) for each in columns[:2] if len(alone) and not isinstance(each, Lists)):
+        ids = cells.as_texts(nodes) if len(items) and cells.holds_names(items) else nodes
+        batch = rules.edges_of([ids, ids], nodes_plan, reading, rules.Rows(rows.place, numbers[alone]))
         batch.declares = True
         yield batch
 
@@ -207,7 +139,7 @@ def _read_matrix(table: Table, plan: Plan, reading: Reading) -> Iterator[Batch]:
 
     def entries() -> Iterator[Pairs]:
         for (part,) in table.read([plan.labels or 0]):
-            labels.extend(as_texts(part).tolist())
+            labels.extend(cells.as_texts(part).tolist())
         step = max(1, min(_MATRIX_COLUMNS, BATCH_EDGES // max(1, len(labels))))
         for first in range(0, len(plan.cells), step):
             row = 0

@@ -28,7 +28,7 @@ def _whole_text(stream: TextStream, reading: Reading) -> str:
             raise InputError(
                 f"{stream.name} is not {reading.given.encoding} text; check --encoding"
             ) from None
-        reading.note("the text is not UTF-8, and was read as Latin-1; --encoding names another")
+        reading.report("the text is not UTF-8, and was read as Latin-1; --encoding names another")
         return data.decode("latin-1")
 
 
@@ -39,9 +39,7 @@ def _unescaped(text: str) -> str:
 
 def read_gml(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
     graph, text = GraphFile(plan, reading, "GML"), _whole_text(stream, reading)
-    stated = re.search(r"(?m)(?:^|\[)\s*directed\s+([01])\b", text) or re.search(
-        r"\sdirected\s+([01])\s", text
-    )
+    stated = re.search(r'[\s\[]directed\s+([01])\s(?![^"\n]*"\s*$)', text)
     depth, graphs, declared, kind, item = 0, 0, 0, "", dict[str, Any]()
     for found in _GML_PAIR.finditer(text):
         closing, key, opening, quoted, bare, stray = found.groups()
@@ -59,13 +57,7 @@ def read_gml(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch
             for attribute in item.keys() & {"name", "label"}:
                 graph.labels[attribute][position] = item[attribute]
     if depth or graphs != 1 or declared != len(graph.positions):
-        cause = (
-            "a list does not end"
-            if depth
-            else "it is not one graph"
-            if graphs != 1
-            else "its edges' ends are not its nodes, each listed once"
-        )
+        cause = "a list does not end" if depth else "it is not one graph, with each node listed once"
         raise graph.invalid(cause)
     return graph.batches("name", "label")
 
@@ -80,52 +72,36 @@ def read_pajek(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Bat
         return int(word)
 
     for number, line in enumerate(re.finditer(r"([^\r\n]*)(?:\r\n?|\n|$)", _whole_text(stream, reading)), 1):
-        words = (
-            [quoted or bare for quoted, bare in _PAJEK_WORD.findall(line[1])]
-            if '"' in line[1]
-            else line[1].split()
-        )
+        words = list(map("".join, _PAJEK_WORD.findall(line[1]))) if '"' in line[1] else line[1].split()
         if not words or words[0][:1] in ("%", "#"):
             continue
         if words[0][:1] == "*":
             # A project file goes on with partitions and vectors, which have vertices of their own.
-            section, row = (
-                "other" if section == "other" and words[0].lower() == "*vertices" else words[0].lower()[1:],
-                0,
-            )
+            name, row = words[0].lower()[1:], 0
+            section = "other" if (section, name) == ("other", "vertices") else name
             if section not in ("network", "vertices", "arcs", "edges", "arcslist", "edgeslist", "matrix"):
                 section = "other"
             elif section in ("network", "vertices") and nodes:
                 raise InputError(f"{plan.name} holds several networks; save one alone")
             elif section == "vertices":
-                nodes, first_mode = (
-                    int(each[:30]) if each.isdecimal() else 0 for each in [*words, "", ""][1:3]
-                )
+                nodes, first_mode, *_ = *map(int, re.findall(r"[0-9]{1,30}", line[1])), 0, 0
                 reading.run.budget.require(_PAJEK_NODE_BYTES * nodes, f"the nodes of {plan.name}")
                 graph.positions = dict(zip(range(1, nodes + 1), range(nodes), strict=True))
         elif section == "vertices":
             graph.labels["label"][node(words[0]) - 1] = _unescaped("".join(words[1:2]))
         elif section in ("arcs", "edges"):
             source, target, *rest = [*words, ""] if len(words) < 2 else words
-            weight = (
-                {"weight": rest.pop(0)}
-                if rest and not re.fullmatch(r"(?!nan|inf)[A-Za-z]\w*|\[.*", rest[0])
-                else {}
-            )
-            graph.edge(
-                node(source),
-                node(target),
-                section == "edges",
-                dict(zip(rest[::2], rest[1::2], strict=False)) | weight,
-            )
+            has_weight = rest and not re.fullmatch(r"(?!nan|inf)[A-Za-z]\w*|\[.*", rest[0])
+            rest = ["weight", *rest] if has_weight else rest  # Then come names and their values.
+            attributes = dict(zip(rest[::2], rest[1::2], strict=False))
+            graph.edge(node(source), node(target), section == "edges", attributes)
         elif section == "matrix":
             if len(words) != nodes - first_mode or not all(map(is_number, words)):
                 raise graph.invalid(f"line {number} is not a whole row of numbers")
             row += 1
             for target in (i for i, each in enumerate(words) if float(each)):
-                graph.edge(
-                    node(str(row)), first_mode + target + 1, bool(first_mode), {"weight": words[target]}
-                )
+                weight = {"weight": words[target]}
+                graph.edge(node(str(row)), first_mode + target + 1, bool(first_mode), weight)
         elif section.endswith("list"):
             for target in words[1:]:
                 graph.edge(node(words[0]), node(target.removeprefix("-")), section == "edgeslist", {})

@@ -42,10 +42,8 @@ class Words:
         text = earlier.data[earlier.start[-1] : earlier.stop[-1]]
         last = earlier.take(slice(-1, None))
         first = len(self.data), len(self.data) + len(text), last.line[0], last.row[0], last.index[0]
-        columns: dict[str, Any] = {
-            name: np.insert(getattr(self, name), 0, value)
-            for name, value in zip(_PER_WORD, first, strict=True)
-        }
+        firsts = dict(zip(_PER_WORD, first, strict=True))
+        columns: Any = {name: np.insert(getattr(self, name), 0, value) for name, value in firsts.items()}
         return replace(self, data=np.concatenate([self.data, text, self.data[-PADDING:]]), **columns)
 
     def integers(self, bounds: range | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -54,9 +52,8 @@ class Words:
         if values.dtype == np.uint64:
             causes[values >= 2**63], values = problems.TOO_LARGE, values.view(np.int64)
         if bounds is not None:
-            causes[(causes == 0) & ((values < bounds.start) | (values >= bounds.stop))] = (
-                problems.OUT_OF_RANGE
-            )
+            is_outside = (values < bounds.start) | (values >= bounds.stop)
+            causes[is_outside & (causes == 0)] = problems.OUT_OF_RANGE
         return values, causes
 
     def numbers(self) -> tuple[np.ndarray, np.ndarray]:

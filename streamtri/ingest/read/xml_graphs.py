@@ -43,9 +43,8 @@ class _Elements:
         if tag == "node" and parent in ("graph", "nodes"):
             attributes["position"] = self._graph.node(attributes.get("id"))
         elif tag == "edge":
-            attributes["values"] = self._defaults | {
-                key: attributes[key] for key in ("weight",) if key in attributes
-            }
+            own = {"weight": attributes["weight"]} if "weight" in attributes else {}
+            attributes["values"] = self._defaults | own
         elif tag == "attvalue" and self._open[-3][0] == "edge":
             key = attributes.get("for", attributes.get("id", ""))
             self._set_value(self._open[-3][1], self._titles.get(("edge", key), key), attributes.get("value"))
@@ -71,19 +70,15 @@ class _Elements:
     def _set_value(self, edge: dict[str, Any], title: str, value: Any) -> None:
         """A value that changes over time is no one weight, so it is made a bad one."""
         given = edge.setdefault("given", {})
-        edge["values"][title] = given[title] = (
-            f"{given[title]}, then {value}" if given.get(title, value) != value else value
-        )
+        value = value if given.get(title, value) == value else f"{given[title]}, then {value}"
+        edge["values"][title] = given[title] = value
 
     def end(self, name: str) -> None:
         (tag, attributes), (parent, outer) = self._open.pop(), self._open[-1]
         if tag == "edge" and parent in ("graph", "edges"):
-            both_ways = _BOTH_WAYS.get(
-                attributes.get("directed", attributes.get("type", "")), self._both_ways[-1]
-            )
-            self._graph.edge(
-                attributes.get("source"), attributes.get("target"), both_ways, attributes["values"]
-            )
+            kind, ends = attributes.get("directed", attributes.get("type", "")), ("source", "target")
+            source, target = map(attributes.get, ends)
+            self._graph.edge(source, target, _BOTH_WAYS.get(kind, self._both_ways[-1]), attributes["values"])
         elif tag == "data" or tag == "default":
             self._parser.CharacterDataHandler, key = None, attributes.get("key", "")
             title = self._titles.get((parent, key), key)

@@ -10,8 +10,8 @@ from streamtri.ingest.sniff.edges import continued_plan, edges_plan
 from streamtri.ingest.sniff.headings import names_ends
 from streamtri.ingest.sniff.lines import Head
 from streamtri.ingest.sniff.lists import adjacency_plan, looks_like_lists, sif_plan
-from streamtri.ingest.sniff.plan import Plan, Sample
-from streamtri.ingest.sniff.shapes import matrix_plan, rows_plan
+from streamtri.ingest.sniff.plan import Plan, Sample, graph_plan
+from streamtri.ingest.sniff.shapes import Shaped, matrix_plan, rows_plan
 from streamtri.ingest.sniff.stated import STATED
 from streamtri.ingest.sniff.text import evident_format
 
@@ -25,43 +25,32 @@ def sniff(start: Head | Sample | Plan, given: ReadSettings, first: Plan | None =
         plan = _text_plan(start, settled, first)
     else:
         plan = _table_plan(start, settled, first) if isinstance(start, Sample) else start
-    return replace(
-        plan, doubts=(*plan.doubts, *_unlike_shards(plan, given, first), *ignored_options(plan, start, given))
-    )
+    return plan.remarking(*_unlike_shards(plan, given, first), *ignored_options(plan, start, given))
 
 
 def _table_plan(sample: Sample, given: ReadSettings, first: Plan | None) -> Plan:
-    doubts: tuple[Doubt, ...] = ()
-    if (
-        sample.is_chunk and given.format not in _SHAPES
-    ):  # One that happens to be square, or short, is still edges.
-        lies = sample.total == 2 < sample.array_width and (not first or first.width == 2)
-        text = "a chunk of shape (2, 3) was read as three edges; pass --format rows to confirm that, or --format edgelist"
-        doubts = (Doubt("shape", text),) * (lies and sample.array_width == 3 and not first)
-        given = replace(given, format="rows" if lies else "edgelist")
-    if given.format not in ("matrix", "rows") and (plan := continued_plan(sample, given, first)):
-        return plan
-    plan, more = _shape_plan(sample, given)
-    plan = plan or edges_plan(sample, given)
-    return replace(plan, doubts=(*doubts, *more, *plan.doubts))
-
-
-def _shape_plan(sample: Sample, given: ReadSettings) -> tuple[Plan | None, tuple[Doubt, ...]]:
-    """The plan of a table that is not one edge to a row; or else the doubts that it is."""
+    doubts = []
     if given.format not in _SHAPES:
         given = replace(given, format=None)
-    if given.format == "edgelist" or (given.columns and not given.format) or sample.lists:
-        return None, ()
-    plan, doubts = (None, ()) if given.format == "rows" else matrix_plan(sample, given)
+    if sample.is_chunk and not given.format:  # One that happens to be square, or short, is still edges.
+        lies = sample.total == 2 < sample.array_width and (not first or first.width == 2)
+        text = "a chunk of shape (2, 3) was read as three edges; pass --format rows to confirm that, or --format edgelist"
+        doubts = [Doubt("shape", text)] * (lies and sample.array_width == 3 and not first)
+        given = replace(given, format="rows" if lies else "edgelist")
+    if given.format in (None, "edgelist") and (plan := continued_plan(sample, given, first)):
+        return plan
+    plan, more = _shape_plan(sample, given)
+    return (plan or edges_plan(sample, given)).remarking(*doubts, *more)
+
+
+def _shape_plan(sample: Sample, given: ReadSettings) -> Shaped:
+    if given.format in ("edgelist", "adjacency") or (given.columns and not given.format) or sample.lists:
+        return None, []
+    plan, doubts = (None, []) if given.format == "rows" else matrix_plan(sample, given)
     if not plan and not doubts:
         plan, doubts = rows_plan(sample, given)
     # A column of values settles what was unclear.
-    is_settled = (
-        given.value_column is not None
-        and not given.format
-        and (not plan or any(each.code == "shape" for each in plan.doubts))
-    )
-    return (None, ()) if is_settled else (plan, doubts)
+    return (None, []) if doubts and given.value_column is not None and not given.format else (plan, doubts)
 
 
 def _text_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
@@ -74,91 +63,52 @@ def _text_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
         return STATED[format](head, given)
     if format == "sif":
         return sif_plan(head, lines, given)
-    both_ways = bool(re.match(rb"% *sym\b", head.data))  # as KONECT marks it
-    if (
-        first
-        and format in (None, "edgelist")
-        and first.suspicions
-        and (plan := continued_plan(sample := table.narrow(), given, first))
-    ):
-        return replace(with_lines(plan, sample), both_ways=both_ways or plan.both_ways)
-    wide = table.wide()
-    plan, doubts = (None, ()) if given.format == "adjacency" else _shape_plan(wide, given)
+    may_go_on = first and first.suspicions and format in (None, "edgelist")
+    if may_go_on and (plan := continued_plan(sample := table.narrow(), given, first)):
+        return with_lines(plan, sample)
+    plan, doubts = _shape_plan(sample := table.wide(), given)
     if plan and (format != "adjacency" or plan.format == "matrix"):
-        return with_lines(plan, wide)
-    speaks_of_columns = (
-        given.columns or given.delimiter or given.header is not None or given.value_column is not None
-    )
-    if format == "adjacency" or (
-        not format
-        and lines
-        and not speaks_of_columns
-        and looks_like_lists(lines, given, table.complete and len(lines) < FORMAT_LINES, head.name)
-    ):
+        return with_lines(plan, sample).remarking(*doubts)
+    is_told = given.columns or given.delimiter or given.header is not None or given.value_column is not None
+    is_whole = table.complete and len(lines) < FORMAT_LINES
+    may_be_lists = lines and not format and not is_told
+    if format == "adjacency" or (may_be_lists and looks_like_lists(lines, given, is_whole, head.name)):
         return adjacency_plan(head, lines, given)
-    plan = edge_list_plan(table.narrow(), given)
-    return replace(plan, both_ways=both_ways, doubts=(*doubts, *plan.doubts))
-
-
-def graph_plan(name: str, given: ReadSettings, format: str = "graph") -> Plan:
-    """For nodes, and edges with attributes."""
-    return Plan(name, format, value_key=str("weight" if given.value_column is None else given.value_column))
+    is_symmetric = bool(re.match(rb"% *sym\b", head.data))  # as KONECT marks it
+    return replace(edge_list_plan(table.narrow(), given), both_ways=is_symmetric).remarking(*doubts)
 
 
 def _unlike_shards(plan: Plan, given: ReadSettings, first: Plan | None) -> list[Doubt]:
     if not first or not plan.rows or given.columns or given.format or plan.format != "edgelist":
         return []
-    if first.format == "adjacency":
-        differs = plan.width > 2
-    else:
-        both = first.headings, plan.headings
-        differs = all(both) and both[0] != both[1] and not all(map(names_ends, both))
-    text = f"{plan.name} is laid out unlike {first.name}, but was read as edges of the same graph; if that is wrong, name the files to read, or their --format"
+    both = first.headings, plan.headings
+    differs = all(both) and both[0] != both[1] and not all(map(names_ends, both))
+    text = f"{plan.name} is laid out unlike {first.name}, but was read as edges of the same graph; if that is wrong, name the files to read"
     return [Doubt("unlike-files", text)] * differs
 
 
 def ignored_options(plan: Plan, start: Head | Sample | Plan, given: ReadSettings) -> list[Doubt]:
     """An option that the format cannot honour is a doubt, or an error if the answer would be wrong without it."""
-    is_text, has_columns = isinstance(start, Head), plan.suspicions is not None or plan.format == "nodes"
-    is_free_text = is_text and plan.format not in (*STATED, *GRAPH_FILES)
-    what = f"{plan.name}, which was read as {plan.format},"
-    column = given.value_column
-    if (
-        column is not None
-        and not has_columns
-        and not plan.value_key
-        and (given.signs or str(column) != str((plan.value or -1) + 1))
-    ):
-        other = (
-            "--weighted reads the weights that it has"
-            if given.signs is None
-            else "only a table of edges has signs"
-        )
+    what, column = f"{plan.name}, which was read as {plan.format},", given.value_column
+    has_columns = plan.suspicions is not None or plan.format == "nodes"
+    is_own_column = given.signs is None and plan.value is not None and str(column) == str(plan.value + 1)
+    if column is not None and not (has_columns or plan.value_key or is_own_column):
+        advice = "--weighted reads its own weights" if given.signs is None else "only a table has signs"
         raise InputError(
-            f"{what} has no columns for {given.value_flag} to choose from; {other}, or pass --format edgelist"
+            f"{what} has no columns for --{given.value_kind}; {advice}, or pass --format edgelist"
         )
-    positions = [int(each) - 1 for each in given.columns or () if str(each).isdecimal()]
-    if (
-        not has_columns
-        and positions
-        and positions != [*plan.ends]
-        and (given.directed or sorted(positions) != [*plan.ends])
-    ):
+    ends = tuple(int(each) - 1 for each in given.columns or () if str(each).isdecimal())
+    if not has_columns and ends not in ((), plan.ends, None if given.directed else plan.ends[::-1]):
         raise InputError(f"{what} has no such columns; leave out --columns, or pass --format edgelist")
+    is_free_text = isinstance(start, Head) and plan.format not in (*STATED, *GRAPH_FILES)
     honoured = {
-        "columns": has_columns
-        or (plan.nodes is not None and positions == [*plan.ends] and plan.format in ("mtx", "dimacs")),
+        "columns": has_columns or (plan.format in ("mtx", "dimacs") and ends == plan.ends),
         "delimiter": is_free_text,
         "comments": is_free_text or plan.format == "gdf",
-        "encoding": is_text,
+        "encoding": isinstance(start, Head),
         "header": is_free_text or (isinstance(start, Sample) and (given.header or not start.headings)),
         "format": given.format in (plan.format, *BINARY_FORMATS),
     }
-    ignored = [
-        name for name, is_honoured in honoured.items() if not is_honoured and getattr(given, name) is not None
-    ]
-    flags = ["--no-header" if name == "header" and not given.header else f"--{name}" for name in ignored]
-    return [
-        Doubt("ignored-option", f"{what} has no use for {each}, so that was ignored; leave it out")
-        for each in flags
-    ]
+    ignored = (name for name in honoured if getattr(given, name) is not None and not honoured[name])
+    flags = (f"--{'no-' * (getattr(given, name) is False)}{name}" for name in ignored)
+    return [Doubt("ignored-option", f"{what} has no use for {each}; leave that out") for each in flags]

@@ -24,141 +24,97 @@ def edges_plan(sample: Sample, given: ReadSettings) -> Plan:
     seen = Evidence(sample, body, given)
     if lists := _list_columns(sample, seen):
         seen = Evidence(sample, body, replace(given, columns=lists))
-        remarks.append(f"column {lists[1]} lists the neighbours of column {lists[0]}")
     pair, names = seen.pair, top.reads_as_names(body.rows, seen.pair, given)
-    value, doubts = value_column(seen)
+    (value, doubts), has_lists = value_column(seen), bool(sample.lists & set(pair))
     telling, watch = telling_columns(seen, value)
     if given.columns:  # The user has looked at the columns, so these are only noted.
         remarks += [each.partition("; ")[0] for each in telling]
     elif not lists:
-        doubts += [*doubts_about_ends(seen), *telling, *_doubts_about_shape(sample, seen, given)]
-    elif not _NEIGHBOURS.fullmatch(seen.heading(pair[1])) and pair[1] in sample.pairs:
-        text = f"the lists of two in {sample.name} were read as neighbours; if each is an edge, split it into two columns, and if not, pass {flag(pair)}"
-        doubts.append(Doubt("shape", text))
-    remarks += [f"the two ends are in {seen.label(*pair)}"] * (pair != (0, 1) and not lists)
-    remarks += [] if value is None else [f"the {given.value_flag[2:]} are in {seen.label(value)}"]
+        doubts += [*doubts_about_ends(seen), *telling, *_doubts_about_shape(seen, body.complete)]
+    elif pair[1] in sample.pairs and not _NEIGHBOURS.fullmatch(seen.heading(pair[1])):
+        text = f"the lists of two in {sample.name} were read as neighbours; if each is an edge, split it into two columns"
+        doubts.append(Doubt("shape", f"{text}, and if not, pass {flag(pair)}"))
+    remarks += [f"the two ends are in {seen.label(*pair)}"] * (pair != (0, 1))
+    remarks += [] if value is None else [f"the {given.value_kind} are in {seen.label(value)}"]
     remarks += ["other columns were ignored"] * (len(seen.order) > 2 + (value is not None))
-    values = [row[value] for row in body.rows if value is not None and value < len(row)]
-    rival, is_unsure = seen.rival(pair), given.header is None and not body.headings and bool(body.rows)
-    counts = (
-        body.rows[0]
-        if is_unsure and all(re.fullmatch("[0-9]{1,18}", each) for each in body.rows[0])
-        else None
-    )
-    suspicions = Suspicions(
-        f"{seen.label(*pair)} of {sample.name}",
-        f"{seen.label(*rival)} do share ids, so try {flag(rival)}"
-        if rival
-        else "if they are not the two ends, check --columns and --delimiter",
-        () if doubts or given.columns else tuple(spare_columns(seen)),
-        top.possible_header(body.rows, pair) if is_unsure and names else None,
-        int(counts[-1]) if counts and int(counts[0]) > 4 else None,
-    )
-    has_lists = bool(sample.lists & set(pair))
-    return Plan(
-        sample.name,
-        "adjacency" if has_lists else "edgelist",
-        sample.dialect,
-        body.skipped,
-        body.headings,
-        body.rows,
-        pair,
-        names,
-        value,
-        seen.value_key,
-        decimal_mark(values),
-        watch,
-        may_mirror=has_lists,
-        notes=tuple(each for each in remarks if not isinstance(each, Doubt)),
-        doubts=(*(each for each in remarks if isinstance(each, Doubt)), *doubts),
-        suspicions=suspicions,
-    )
+    mark = decimal_mark([row[value] for row in body.rows if value is not None and value < len(row)])
+    plan = Plan(sample.name, "adjacency" if has_lists else "edgelist", sample.dialect, *body[:3], pair, names)
+    plan = replace(plan, value=value, value_key=seen.value_key, decimal_mark=mark)
+    plan = replace(plan, watch=watch, may_mirror=has_lists)
+    return replace(plan, suspicions=_suspicions(seen, names, bool(doubts))).remarking(*remarks, *doubts)
 
 
 def _find_body(sample: Sample, given: ReadSettings) -> tuple[top.Body, list[str]]:
     """With the notes and doubts about its header."""
     body = top.find_body(sample, given, lambda body: Evidence(sample, body, given).pair)
     is_told, remark = given.header is not None or top.named_columns(sample, given), ""
-    if (
-        sample.headings is not None and body.skipped and not is_told
-    ):  # Python's rows are data, unless the user says not.
-        remark = Doubt(
-            "header",
-            f"the first row of {sample.name} was read as an edge, but looks like a header; if so, pass --header, and if not, --no-header",
-        )
-        return top.body_after(sample, 0, []), [remark] * bool(body.headings)
+    if sample.headings is not None and body.skipped and not is_told:  # Python's rows are all data.
+        text = f"the first row of {sample.name} was read as an edge, but looks like a header; {top.ADVICE}"
+        return top.body_after(sample, 0, []), [Doubt("header", text)] * bool(body.headings)
     if sample.headings is None and not is_told and not (body.skipped and body.headings):
         is_pandas, remark = top.pandas_header(sample)
         body = top.body_after(sample, 1, sample.filled[0]) if is_pandas else body
-    shown = [line.text.strip() for line in sample.lines[: body.skipped]] or map(
-        ", ".join, sample.filled[: body.skipped]
-    )
-    return body, [remark] * bool(remark) + [f"skipped as a header or title: {text[:80]!r}" for text in shown]
+    shown = [line.text.strip() for line in sample.lines[:99]] or list(map(", ".join, sample.filled[:99]))
+    notes = [f"skipped as a header or title: {text[:80]!r}" for text in shown[: body.skipped]]
+    return body, [*filter(None, [remark]), *notes]
 
 
 def _list_columns(sample: Sample, seen: Evidence) -> list[int] | None:
     """The positions from 1 of a column of nodes, and of one that lists their neighbours."""
-    others = [i for i in seen.order if i not in sample.lists]
-    if (
-        not sample.lists
-        or not others
-        or seen.given.columns
-        or (len(others) > 1 and names_ends(seen.headings))
-    ):
+    others, lists = [i for i in seen.order if i not in sample.lists], sorted(sample.lists)
+    if not lists or not others or seen.given.columns or (len(others) > 1 and names_ends(seen.headings)):
         return None
-    named = [i for i in sorted(sample.lists) if _NEIGHBOURS.fullmatch(seen.heading(i))]
-    return [others[0] + 1, (named or sorted(sample.lists))[0] + 1] if named or len(others) == 1 else None
+    named = [i for i in lists if _NEIGHBOURS.fullmatch(seen.heading(i))]
+    return [others[0] + 1, (named or lists)[0] + 1] if named or len(others) == 1 else None
 
 
-def _doubts_about_shape(sample: Sample, seen: Evidence, given: ReadSettings) -> Iterator[Doubt]:
-    rows, name = seen.rows, sample.name
-    if given.format or not rows:
+def _suspicions(seen: Evidence, names: bool, has_doubts: bool) -> Suspicions:
+    advice = "if they are not the two ends, check --columns and --delimiter"
+    if rival := seen.rival(seen.pair):
+        advice = f"{seen.label(*rival)} do share ids, so try {flag(rival)}"
+    spares = [] if has_doubts or seen.given.columns else list(spare_columns(seen))
+    found = Suspicions(f"{seen.label(*seen.pair)} of {seen.name}", advice, spares)
+    if seen.given.header is not None or seen.headings or not seen.rows:
+        return found
+    if names:
+        return found._replace(first_edge=top.possible_header(seen.rows, seen.pair))
+    may_count = re.fullmatch(r"([5-9]|[0-9]{2,18})( [0-9]{1,18})+", " ".join(seen.rows[0]))  # nodes and edges
+    return found._replace(counted_edges=int(seen.rows[0][-1])) if may_count else found
+
+
+def _doubts_about_shape(seen: Evidence, complete: bool) -> Iterator[Doubt]:
+    rows, only_two = seen.rows, "but only two fields of each were read"
+    if seen.given.format or not rows or endpoint_columns(seen.headings):
         return
-    few_targets = len(seen.column(seen.pair[1]).ids) < 5 if seen.width > 8 else False
-    if (
-        max(8, len(rows) - 2) < seen.width
-        and (sample.total is not None or few_targets)
-        and (sample.total or 0) - 2 - len(sample.rows) + len(rows) < seen.width
-        and not endpoint_columns(seen.headings)
-    ):
-        text = f"{name} has as many columns as rows, or more, but only two were read; for a matrix or rows of edges pass --format matrix or --format rows, and else --format edgelist"
+    if max(8, len(rows) - 2) < seen.width and (complete or len(seen.column(seen.pair[1]).ids) < 5):
+        text = f"the rows of {seen.name} are few and long, {only_two}; pass --format matrix, --format rows or --format edgelist"
         yield Doubt("shape", text)
-    widths = {len(row) for row in rows if len(row) > 1}
-    if len(widths) < 2:
+    if len(widths := {len(row) for row in rows if len(row) > 1}) < 2:
         return
     ids = {row[i] for row in rows for i in seen.pair if i < len(row)} - {""}
-    if (
-        len({row[0] for row in rows}) == len(rows)
-        and any(ids.intersection(row[max(seen.pair) + 1 :]) for row in rows)
-        and not endpoint_columns(seen.headings)
-    ):
-        text = f"each line of {name} may be a node and its neighbours, but only two fields were read; if so, pass --format adjacency, and if not, --format edgelist"
-        yield Doubt("shape", text)
-    elif len(widths) > 4 and all(each.isdecimal() for row in rows for each in row):
-        text = f"the lines of {name} have many lengths, like lists, but only two fields of each were read; start each list with its node and pass --format adjacency, or pass --format edgelist"
-        yield Doubt("shape", text)
+    goes_on = any(ids.intersection(row[max(seen.pair) + 1 :]) for row in rows)
+    advice = "if each is a node and its neighbours, pass --format adjacency, and if not, --format edgelist"
+    are_lists = goes_on and len({row[0] for row in rows}) == len(rows)
+    if are_lists or (len(widths) > 4 and "".join(map("".join, rows)).isdecimal()):
+        yield Doubt("shape", f"the rows of {seen.name} have many lengths, like lists, {only_two}; {advice}")
 
 
 def continued_plan(sample: Sample, given: ReadSettings, first: Plan | None) -> Plan | None:
     """The plan of the source's first shard, where this one has the same headings, or goes on without a header."""
     if not first or not first.suspicions or first.format == "rows" or not sample.rows:
         return None
-    if sample.headings:
-        goes_on = sample.headings == first.headings
-    elif sample.dialect.separators != first.dialect.separators:
+    row, later = sample.filled[0], sample.filled[1:]
+    if sample.headings or sample.is_chunk:
+        goes_on = sample.headings == first.headings if sample.headings else len(sample.rows[0]) == first.width
+    elif not len(row) == sample.width == len(first.rows[-1]) > max(first.ends):
         goes_on = False
-    elif sample.is_chunk:
-        goes_on = len(sample.rows[0]) == first.width
+    elif not first.names:
+        goes_on = all(is_number(row[i]) for i in first.ends) and not top.counts_up(first.headings, row)
+    elif given.header:
+        goes_on = row != first.headings and top.recurs(row, later + first.rows)
     else:
-        row, later = sample.filled[0], sample.filled[1:]
-        if not len(row) == sample.width == len(first.rows[-1]) > max(first.ends):
-            return None
-        if not first.names:
-            goes_on = all(is_number(row[i]) for i in first.ends) and not top.counts_up(first.headings, row)
-        elif given.header:
-            goes_on = row != first.headings and top.recurs(row, later + first.rows)
-        else:
-            goes_on = not set(row) & set(first.headings) and not is_header(row, later)
-        goes_on &= top.commented_headings(sample, given) in ([], first.headings)
+        goes_on = not set(row) & set(first.headings) and not is_header(row, later)
+    goes_on &= sample.dialect.separators == first.dialect.separators
+    goes_on &= top.commented_headings(sample, given) in ([], first.headings)
     dialect = first.dialect._replace(skip=sample.dialect.skip)
-    return replace(first, name=sample.name, dialect=dialect, skip_rows=0, doubts=()) if goes_on else None
+    return replace(first, name=sample.name, dialect=dialect, skip_rows=0, remarks=()) if goes_on else None

@@ -16,33 +16,24 @@ def doubts_about_ends(seen: Evidence) -> Iterator[Doubt]:
         text = f"{ends} were taken for the two ends, since they draw on the same ids; pass {flag(pair)} to confirm that, or name two others"
         yield Doubt("ends", text)
     elif (key := _list_owner(seen)) is not None:
-        yield Doubt(
-            "shape",
-            f"each row of {seen.name} may be the node in {seen.label(key)} and its neighbours, but only two columns "
-            f"were read; if so, pass --format adjacency with a text of just the nodes, and if not, pass {flag(pair)}",
-        )
+        text = f"each row of {seen.name} may be the node in {seen.label(key)} and its neighbours, but only two columns were read"
+        advice = f"if so, pass --format adjacency with a text of just the nodes, and if not, {flag(pair)}"
+        yield Doubt("shape", f"{text}; {advice}")
     elif found := _odd_column(seen):
         yield _odd_doubt(seen, *found)
     elif len(seen.rows) > 9 and _are_unlike(seen):
-        yield Doubt(
-            "ends",
-            f"of {ends}, one holds numbers and the other mostly names; if they are the two ends, pass {flag(pair)}",
-        )
+        text = f"of {ends}, one holds numbers and the other mostly names; if they are the two ends, pass {flag(pair)}"
+        yield Doubt("ends", text)
     if said.are_unlike_things(*map(seen.heading, pair)) and seen.column(pair[0]).kind is int:
-        yield Doubt(
-            "bipartite",
-            f"{ends} seem to number different things, which makes a bipartite graph with no triangles, but equal "
-            f"numbers were taken for one node; give one column's ids a prefix, or if they are the same nodes, pass {flag(pair)}",
-        )
+        text = f"{ends} seem to number different things, as in a bipartite graph, but equal numbers were taken for one node"
+        advice = f"give one column's ids a prefix, or if they are the same nodes, pass {flag(pair)}"
+        yield Doubt("bipartite", f"{text}; {advice}")
 
 
 def _odd_doubt(seen: Evidence, odd: int, better: Pair) -> Doubt:
-    return Doubt(
-        "ends",
-        f"{seen.label(odd)} of {seen.name} looks like row numbers, times or scores, not like an end; if so, pass "
-        f"{flag(better)}. If each line is a node and its neighbours, pass --format adjacency. "
-        f"If it is an end, pass {flag(seen.pair)}",
-    )
+    text = f"{seen.label(odd)} of {seen.name} looks like row numbers, times or scores, not like an end"
+    others = f"If each line is a node and its neighbours, pass --format adjacency. If it is an end, pass {flag(seen.pair)}"
+    return Doubt("ends", f"{text}; if so, pass {flag(better)}. {others}")
 
 
 def _list_owner(seen: Evidence) -> int | None:
@@ -63,14 +54,10 @@ def spare_columns(seen: Evidence) -> Iterator[Spare]:
     """The columns of varied integers, unless the headings have chosen the ends."""
     if seen.pair in [each[:2] for each in said.headed_pairs(seen.headings)]:
         return
-    source, target = seen.pair
     for i in [each for each in seen.likely if each not in seen.pair][:2]:
         column = seen.column(i)
         if len(column.ids) >= 20 and column.all_integers and not column.is_sorted():
-            doubts = (
-                _odd_doubt(seen, source, _in_order(i, target)),
-                _odd_doubt(seen, target, _in_order(i, source)),
-            )
+            doubts = [_odd_doubt(seen, odd, _in_order(i, kept)) for odd, kept in (seen.pair, seen.pair[::-1])]
             yield Spare(doubts, max(column.ids))
 
 

@@ -8,7 +8,6 @@ no id. So the first two likely columns are kept unless the sample rules them out
 
 import functools
 import itertools
-import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -33,9 +32,7 @@ class Column:
         self.all_integers = set(kinds) == {int}
         self.never_repeats = len(self.ids) == len(self.cells)
         # Nothing but an arrow, say.
-        self.is_filler = len(self.ids) <= 2 and all(
-            re.fullmatch(r"[-+<>=:|]+", str(each)) for each in self.ids
-        )
+        self.is_filler = len(self.ids) <= 2 and not "".join(map(str, self.ids)).strip("-+<>=:|")
 
     def is_sorted(self) -> bool:
         return self.all_integers and self.cells == sorted(self.cells)
@@ -67,9 +64,8 @@ class Evidence:
     def __init__(self, sample: Sample, body: Body, given: ReadSettings) -> None:
         self.name, self.headings, self.rows, self.given = sample.name, body.headings, body.rows, given
         self._complete, self._columns = body.complete, dict[int, Column]()
-        self.width = max(
-            [len(body.headings), *(width for width, _ in Counter(map(len, body.rows)).most_common(1))]
-        )
+        usual_widths = [width for width, _ in Counter(map(len, body.rows)).most_common(1)]
+        self.width = max([len(body.headings), *usual_widths])
         self.order = _column_order(sample, self.width)
         self.named_value, self.value_key = self._named_value(sample.attributes)
         columns = [i for i in [*self.order, *range(self.width, 3)] if i != self.named_value]
@@ -108,22 +104,21 @@ class Evidence:
         varied = fewer >= min(8, len(self.rows) // 3)
         return varied and self._are_alike(pair) and self.shared(pair) >= max(2, 0.3 * fewer, 0.15 * more)
 
+    def is_better(self, rival: Pair, pair: Pair) -> bool:
+        return self.overlap_well(rival) and self.likeness(rival) > 2 * self.likeness(pair)
+
     def _named_value(self, attributes: int | None) -> tuple[int | None, str]:
         """The column of signs or weights, where the user or a heading names it; and any key within its cells."""
         named, given = self.given.value_column, self.given
         if named is None:
-            found = [
-                i for i, heading in enumerate(self.headings) if given.weighted and said.is_weight(heading)
-            ]
-            column = min(
-                found,
-                key=lambda i: self.headings[i].lower() != "weight",
-                default=attributes if given.weighted else None,
-            )
+            if not given.weighted:
+                return None, ""
+            found = [i for i, heading in enumerate(self.headings) if said.is_weight(heading)]
+            column = min(found, key=lambda i: self.headings[i].lower() != "weight", default=attributes)
         elif attributes and not str(named).isdecimal() and named not in self.headings:
             return attributes, str(named)
         else:
-            column = said.find_column(named, self.headings, self.name, given.value_flag)
+            column = said.find_column(named, self.headings, self.name, f"--{given.value_kind}")
         return column, "weight" if attributes and column == attributes else ""
 
     @functools.cached_property
@@ -153,7 +148,10 @@ class Evidence:
         if self.shared(pair):
             return False
         first, other = self.column(pair[0]), self.column(rival[1])
-        if self._complete or not self._are_alike(pair):
+        is_telling = (
+            len(self.rows) > 9 or first.kind is str or first.ascends()
+        )  # A small star shares no id either.
+        if (self._complete and is_telling) or not self._are_alike(pair):
             return True
         if first.kind is str:  # Names do not coincide by chance.
             return other.kind is str and bool(set(pair) & set(rival))
@@ -171,12 +169,7 @@ class Evidence:
             return self._by_overlap([each[:2] for each in headed])
         pair = headed[0][:2]
         rival = self.rival(pair) if said.is_span(self.headings[pair[0]]) else None
-        if (
-            rival
-            and not set(rival) & set(pair)
-            and self.overlap_well(rival)
-            and self.likeness(rival) > 2 * self.likeness(pair)
-        ):
+        if rival and not set(rival) & set(pair) and self.is_better(rival, pair):
             return rival, True
         return pair, False
 

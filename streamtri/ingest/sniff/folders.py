@@ -44,8 +44,7 @@ class Contents:
     edges: list[str] = field(default_factory=list)
     vertices: list[str] = field(default_factory=list)
     nodes: int = 0  # where a file states that the ids below this are all nodes
-    notes: list[str] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # notes and doubts
 
 
 class _Glance:
@@ -57,6 +56,7 @@ class _Glance:
         sample = TextTable(head, ReadSettings()).narrow(keys=1)
         _, self.headings, self.rows, _ = find_body(sample, ReadSettings(), lambda _: [0], heads_nodes)
         self.width = len(self.rows[-1]) if self.rows else 0
+        self.is_numeric = bool(self.rows) and is_number(self.rows[-1][0])
         self.is_one_column = set(map(len, self.rows)) == {1}
 
     def column(self, index: int) -> list[str]:
@@ -81,9 +81,7 @@ class _Glance:
         keys, values = self.column(0)[1:], self.column(1)[1:]
         if self.heads_edges or len(keys) < 3 or not self.has_keys:
             return False
-        are_counted = len(keys) > 9 and keys in (
-            [str(i + first) for i in range(len(keys))] for first in (0, 1, 2)
-        )
+        are_counted = len(keys) > 9 and any(keys == [str(i + n) for i in range(len(keys))] for n in (0, 1, 2))
         unlike = all(map(str.isdecimal, keys)) != all(map(str.isdecimal, values))
         return bool(self.headings) or are_counted or unlike or 3 * len(set(values)) <= len(keys)
 
@@ -142,31 +140,25 @@ class _Folder:
         if edges and "=" in dirname(self._files[edges[0]]):
             self._check_partitions(edges[0])
         if edges and (vertices or others):
-            self._found.notes.append(f"in {self._name}, the edges are in {_some(edges)}")
+            self._found.remarks.append(f"in {self._name}, the edges are in {_some(edges)}")
         if edges and vertices:
-            self._found.notes.append(f"the vertices are in {_some(vertices)}")
+            self._found.remarks.append(f"the vertices are in {_some(vertices)}")
         if left := sorted(set(others) - set(vertices)):
-            self._found.notes.append(f"not read: {_some(left)}; --vertices takes a table of nodes")
+            self._found.remarks.append(f"not read: {_some(left)}; --vertices takes a table of nodes")
         found, files = self._found, self._files
         found.edges, found.vertices = [files[each] for each in edges], [files[each] for each in vertices]
         found.nodes = self._stated_nodes(others, edges)
         return found
 
     def _warn(self, code: str, text: str) -> None:
-        self._found.doubts.append(Doubt(code, f"in {self._name}, {text}"))
+        self._found.remarks.append(Doubt(code, f"in {self._name}, {text}"))
 
     def _check_partitions(self, name: str) -> None:
         head = self._head(name)
-        if (
-            not head.kind
-            and not self._given.columns
-            and (column := possible_end(self._files[name], head.headings))
-        ):
-            self._warn(
-                "ends",
-                f"the column {column!r} is in the names of folders, where it is read only for Parquet; if it is an "
-                "end of the edges, save them as Parquet, and if not, pass --columns 1,2",
-            )
+        column = possible_end(self._files[name], head.headings)
+        if column and not head.kind and not self._given.columns:
+            text = f"the column {column!r} is in the names of folders, where it is read only for Parquet"
+            self._warn("ends", f"{text}; if it is an end, save them as Parquet, else pass --columns 1,2")
 
     def _published_edges(self, names: list[str]) -> list[str]:
         """The edges, where the names follow a publisher's scheme."""
@@ -189,9 +181,7 @@ class _Folder:
     def _likely_edges(self, names: list[str]) -> list[str]:
         families = _families([each for each in names if not _DOCUMENTS.fullmatch(_plain(each))] or names)
         heads = {family[0]: self._head(family[0]) for family in families}
-        aside = {
-            each for each, head in heads.items() if _has_word(_SIDE_WORDS, each) and not head.heads_edges
-        }
+        aside = {each for each in heads if _has_word(_SIDE_WORDS, each) and not heads[each].heads_edges}
         nodes = {each for each, head in heads.items() if head.heads_nodes or head.kind in ("zip", "tar")}
         named = {each for each in heads if _has_word(_EDGE_WORDS, each)} - nodes
         named = named - aside or named  # edge_features.csv is not the edges, but edges_with_labels.csv may be
@@ -212,16 +202,8 @@ class _Folder:
     @staticmethod
     def _are_shards(names: list[str], heads: list[_Glance]) -> bool:
         """Whether files of different families are so alike that they are surely parts of one table."""
-        shapes = {
-            (
-                head.kind,
-                head.width,
-                _has_word(_EDGE_WORDS, name),
-                bool(head.rows) and is_number(head.rows[-1][0]),
-            )
-            for name, head in zip(names, heads, strict=True)
-            if head.kind or head.rows
-        }
+        filled = [(name, head) for name, head in zip(names, heads, strict=True) if head.kind or head.rows]
+        shapes = {(head.kind, head.width, head.is_numeric, _has_word(_EDGE_WORDS, at)) for at, head in filled}
         # friend_edges.csv and blocked_edges.csv are alike too, but may well be different graphs.
         words = [set(re.findall(r"[a-z]+", splitext(_plain(name))[0].lower())) for name in names]
         differing = set.union(*words) - set.intersection(*words)

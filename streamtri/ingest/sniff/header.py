@@ -12,6 +12,8 @@ from streamtri.ingest.sniff.lines import WHITESPACE, filled, is_number, split
 from streamtri.ingest.sniff.plan import MOST_TITLE_ROWS, Rows, Sample, rows_to_judge
 
 Known = Callable[[list[str], Rows], bool]  # whether a row's words make it a header, given the rows after it
+Chooser = Callable[["Body"], Sequence[int]]  # the columns that would hold ids
+ADVICE = "if so, pass --header, and if not, --no-header"
 
 
 class Body(NamedTuple):
@@ -27,10 +29,7 @@ def body_after(sample: Sample, skipped: int, headings: list[str]) -> Body:
     return Body(skipped, headings, [row for row in rows if row != [""]], skipped + len(rows) == sample.total)
 
 
-def find_body(
-    sample: Sample, given: ReadSettings, choose_ids: Callable[[Body], Sequence[int]], known: Known = is_header
-) -> Body:
-    """`choose_ids` gives the columns that would hold ids."""
+def find_body(sample: Sample, given: ReadSettings, choose_ids: Chooser, known: Known = is_header) -> Body:
     if sample.headings or not sample.rows:
         return body_after(sample, 0, sample.headings or [])
     if (header := _known_header(sample, given, known)) is not None:
@@ -65,7 +64,7 @@ def _known_header(sample: Sample, given: ReadSettings, known: Known) -> int | No
             return index
         if len(row) == width and (all(map(is_number, row[: 1 + (known is is_header)])) or recurs(row, rest)):
             break
-    return 0 if given.header or (named and not sample.remarks) else None
+    return 0 if given.header or (named and not sample.comments) else None
 
 
 def recurs(row: Sequence[str], later: Rows) -> bool:
@@ -89,24 +88,23 @@ def _lacks_index_heading(sample: Sample, header: int) -> bool:
     text = sample.lines[header].text
     worded = bool(headed_pairs(row)) or text.count('"') == 2 * len(row) or "\t" in text
     named_rows = len({other[0] for other in body}) == len(body) and len(sample.rows[header]) == len(row)
-    return (
-        worded
-        and named_rows
-        and not any(map(is_number, row))
-        and not any(set(row) & set(other) for other in body)
-    )
+    return worded and named_rows and not any(map(is_number, row)) and all(map(set(row).isdisjoint, body))
 
 
 def commented_headings(sample: Sample, given: ReadSettings, known: Known = is_header) -> list[str]:
     """Headings in the last comment before the data, as SNAP writes them."""
-    text = sample.remarks[-1].text.lstrip("#%/ \t") if sample.remarks else ""
+    text = sample.comments[-1].text.lstrip("#%/ \t") if sample.comments else ""
     headings = filled(split(text, sample.dialect.separators))
-    is_likely = (
-        text
-        and len(headings) == sample.width
-        and (named_columns(sample, given) or known(headings, sample.filled))
-    )
-    return headings if is_likely else []
+    is_likely = named_columns(sample, given) or known(headings, sample.filled)
+    return headings if text and len(headings) == sample.width and is_likely else []
+
+
+def is_numeric(rows: Rows, column: int) -> bool:
+    return all(is_number(row[column].replace(",", ".")) for row in rows if row[column:])
+
+
+def _may_be_integer(cell: str) -> bool:
+    return is_number(cell) and not (cell.isdecimal() and int(cell[:30]) >= 2**64)
 
 
 def reads_as_names(rows: Rows, ids: Sequence[int], given: ReadSettings) -> bool:
@@ -114,10 +112,7 @@ def reads_as_names(rows: Rows, ids: Sequence[int], given: ReadSettings) -> bool:
     if given.ids:
         return given.ids == "names"
     keys = [[row[i] for i in ids] for row in rows if len(row) > max(ids)]
-    numeric = sum(
-        all(is_number(key) and not (key.isdecimal() and int(key[:30]) >= 2**64) for key in row)
-        for row in keys
-    )
+    numeric = sum(all(map(_may_be_integer, row)) for row in keys)
     return 2 * numeric < len(keys)
 
 
@@ -128,9 +123,7 @@ def _title_rows(sample: Sample, body: Rows, ids: Sequence[int], given: ReadSetti
         rest = rows[index + 1 :]
         if names:
             worded = (i for i, each in enumerate(row) if i not in ids and _is_word(each))
-            over_numbers = any(
-                all(is_number(other[i].replace(",", ".")) for other in rest if other[i:]) for i in worded
-            )
+            over_numbers = any(is_numeric(rest, i) for i in worded)
             is_title = (len(row) != width or over_numbers) and not recurs(row, rest)
         else:
             numeric = [is_number(row[i]) for i in ids if i < len(row)]
@@ -161,23 +154,18 @@ def pandas_header(sample: Sample) -> tuple[bool, str]:
     if len(first) > 3 or len(body) < 2:
         return len(first) > 3, ""
     ends = [[int(each) for each in row[:2] if re.fullmatch(r"[0-9]{1,20}", each)] or [0] for row in body]
-    ids, line = (
-        {each for pair in ends for each in pair},
-        f"the first line of {sample.name}, {','.join(first)}, was",
-    )
+    ids = {each for pair in ends for each in pair}
+    line = f"the first line of {sample.name}, {','.join(first)}, was"
     if min(ids) > 2:
         advice = "pass --header to confirm that, or --no-header if it is an edge"
         return True, Doubt("header", f"{line} skipped as the header that pandas writes; {advice}")
     # An edge list that starts with 0,1 is mostly in order, so it goes on from there.
     in_order = min(ends[0]) <= 2 and (0 in ids or (1 in ids and ends[1][0] > 1))
-    text = f"{line} read as an edge, but may be the header that pandas writes; if so, pass --header, and if not, --no-header"
-    if (
-        len(first) == 3
-        or _alone_lacks_its_reverse(ends)
-        or (not in_order and (len(body) > 8 or 1 not in ids))
-    ):
+    text = f"{line} read as an edge, but may be the header that pandas writes; {ADVICE}"
+    is_out_of_place = not in_order and (len(body) > 8 or 1 not in ids)
+    if len(first) == 3 or is_out_of_place or _alone_lacks_its_reverse(ends):
         return False, Doubt("header", text)
-    return False, "" if [0, 1] in ends or [1, 0] in ends or sample.remarks else text
+    return False, "" if [0, 1] in ends or [1, 0] in ends or sample.comments else text
 
 
 def _alone_lacks_its_reverse(ends: list[list[int]]) -> bool:

@@ -108,18 +108,16 @@ def headed_pairs(headings: Sequence[str]) -> list[HeadedPair]:
     def having(role: str) -> list[int]:
         return [i for i, each in enumerate(plain) if re.fullmatch(f"{_NOUN}({role}){_NOUN}", each)]
 
-    sure = [
-        pair for a, b in [*_ROLES, (_SOURCES, _TARGETS)] for pair in itertools.product(having(a), having(b))
-    ]
+    roles = [*_ROLES, (_SOURCES, _TARGETS)]
+    sure = [pair for a, b in roles for pair in itertools.product(having(a), having(b))]
     sure += [(plain.index(a), plain.index(b)) for a, b in _LETTERS if a in plain and b in plain]
     sure += [(plain.index(a), plain.index(b)) for a, verb, b in ("hrt", "spo") if {a, verb, b} <= set(plain)]
     worded = [(i, words(each)) for i, each in enumerate(headings[:200]) if not is_attribute(each)]
     twins = [(i, j) for (i, a), (j, b) in itertools.permutations(worded, 2) if _are_twins(a, b)]
     numbered = [i for i, each in enumerate(plain) if _NUMBERED.fullmatch(each)]
     if len(numbered) == 2:
-        sure.append(
-            (numbered[1], numbered[0]) if tuple(numbered[::-1]) in twins else (numbered[0], numbered[1])
-        )
+        first, second = numbered
+        sure.append((second, first) if (second, first) in twins else (first, second))
     sure.sort(key=lambda pair: is_span(headings[pair[0]]))
     return [HeadedPair(*pair, pair in sure) for pair in dict.fromkeys(sure + twins)]
 

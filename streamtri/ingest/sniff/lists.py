@@ -38,27 +38,18 @@ class _Layout:
 
     def split(self, texts: Sequence[str]) -> "_Layout":
         between = re.compile(f"[{re.escape(self.separators)}]")
-        rows = (
-            [word for each in between.split(text) if (word := each.strip(self.padding))] for text in texts
-        )
+        words = ([each.strip(self.padding) for each in between.split(text)] for text in texts)
+        rows = ([*filter(None, row)] for row in words)
         self.rows = [[row[0].removesuffix(":"), *row[1:]] for row in rows if row]
         return self
 
     def plan(self, source: str, given: ReadSettings, doubts: tuple[Doubt, ...] = ()) -> Plan:
         notes = [f"skipped as a header: {self.skip.text.strip()[:80]!r}"] * bool(self.skip.number)
         notes.append(f"ids are {'names' if self.names else 'integers'}")
-        dialect = Dialect(
-            self.separators,
-            self.padding,
-            given.comments,
-            self.skip,
-            0,
-            self.leading,
-            self.paired,
-            self.multiline,
-        )
-        return Plan(
-            source, "adjacency", dialect, names=self.names, may_mirror=True, notes=tuple(notes), doubts=doubts
+        dialect = Dialect(self.separators, self.padding, given.comments, self.skip)
+        dialect = dialect._replace(leading=self.leading, paired=self.paired, multiline=self.multiline)
+        return Plan(source, "adjacency", dialect, names=self.names, may_mirror=True).remarking(
+            *notes, *doubts
         )
 
     def listed_share(self, first: int = 1) -> float:
@@ -104,12 +95,8 @@ def _stray_word(layout: _Layout) -> str | None:
     if not layout.names or layout.multiline or any(map(is_number, nodes)):
         return None
     lists = [row[layout.leading :] for row in layout.rows]
-    strays = [
-        word
-        for words in lists
-        for word in [each for each in words if is_number(each) or each in MISSING_MARKS][:1]
-        if word not in nodes
-    ]
+    firsts = (next((each for each in row if is_number(each) or each in MISSING_MARKS), "") for row in lists)
+    strays = [word for word in firsts if word and word not in nodes]
     return strays[0] if 2 * len(strays) > len(lists) else None
 
 
@@ -124,9 +111,8 @@ def _find_layout(lines: Sequence[Line], given: ReadSettings) -> _Layout:
     if given.ids == "names" if given.ids else 2 * sum(numeric_rows) < len(numeric_rows):
         bracketed = 2 * sum(bool(_IN_BRACKETS.fullmatch(text)) for text in texts) > len(texts)
         padding = WHITESPACE + '"' + (_BRACKETS + "'" if bracketed else "")
-        layouts = (
-            _Layout(each, padding, names=True).split(texts) for each in ([told] if told else _AMONG_NAMES)
-        )
+        candidates = [told] if told else _AMONG_NAMES
+        layouts = (_Layout(each, padding, names=True).split(texts) for each in candidates)
         layout = max(layouts, key=_Layout.merit)
         first, rest = (layout.rows or [[""]])[0], layout.rows[1:]
         worded = is_header(first, rest) or (len(first) == 2 and _HEADING.fullmatch(first[1]))
@@ -162,10 +148,7 @@ def adjacency_plan(head: Head, lines: Sequence[Line], given: ReadSettings) -> Pl
     if not given.ids and (word := _stray_word(layout)):
         text = f"{start}, with words like {word[:40]!r} as neighbours; remove any columns that hold no nodes, or pass --ids names if all do"
     elif not given.format and _repeats_neighbours(layout):
-        text = (
-            f"{start}, but they repeat nodes, so some words may be weights or classes; remove those, "
-            "or pass --format adjacency if all are neighbours"
-        )
+        text = f"{start}, but they repeat nodes; remove any weights or classes, or pass --format adjacency if all are neighbours"
     else:
         return layout.plan(head.name, given)
     return layout.plan(head.name, given, (Doubt("stray-words", text),))
@@ -221,11 +204,8 @@ def looks_like_lists(lines: Sequence[Line], given: ReadSettings, complete: bool,
     if not all(re.fullmatch(r"-?\d+(\.0)?|->", word) for row in layout.rows for word in row):
         return False
     used = {each.strip()[:1] for each in re.findall(r"(?<=\d)[\s,;|:]+(?=\d)", "\0".join(body))}
-    if (
-        len(used) > 1
-        and max(widths) <= 16
-        and not all(re.fullmatch(r"\d+([\s;|][\d,]*|,[\d;|]*)?", text) for text in body)
-    ):
+    are_nested = all(re.fullmatch(r"\d+([\s;|][\d,]*|,[\d;|]*)?", text) for text in body)
+    if len(used) > 1 and max(widths) <= 16 and not are_nested:
         return False  # A second separator is inside a field, as in a time of day.
     if not varied and min(widths) > 1 and not re.search(r"[,;|]", "".join(body)):
         raise InputError(

@@ -1,5 +1,6 @@
 """Recognising a METIS graph, and what its header says."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,19 +20,14 @@ def _find_header(lines: Iterator[Line]) -> Header | None:
     """Takes the lines up to the header, and no more."""
     line = next((each for each in lines if each.text.strip() and not is_comment(each.text, "%#")), None)
     words = line.text.split() if line else []
-    if (
-        line is None
-        or not 2 <= len(words) <= 4
-        or not all(word.isdecimal() and len(word) < 40 for word in words)
-    ):
+    if line is None or not re.fullmatch(r"[0-9]{1,39}( [0-9]{1,39}){1,3}", " ".join(words)):
         return None
     flags = (words[2] if len(words) > 2 else "").zfill(3)
     weights = int(words[3]) if len(words) > 3 else 1
     if len(flags) != 3 or set(flags) - {"0", "1"} or weights > 2**20:
         return None
-    return Header(
-        line, int(words[0]), int(words[1]), int(flags[0]) + int(flags[1]) * weights, 1 + int(flags[2])
-    )
+    leading = int(flags[0]) + int(flags[1]) * weights
+    return Header(line, int(words[0]), int(words[1]), leading, 1 + int(flags[2]))
 
 
 def settle_header(head: Head) -> Header | None:
@@ -49,9 +45,8 @@ def settle_header(head: Head) -> Header | None:
         seen = set(map(str, range(1, len(rows) + 1)))
         return sum(b in seen and (b, a) not in arcs for a, b in arcs)
 
-    return (
-        header._replace(leading=0, multigraph=True) if one_way(0) < one_way(1) or [] in rows[:-1] else header
-    )
+    is_multigraph = one_way(0) < one_way(1) or [] in rows[:-1]
+    return header._replace(leading=0, multigraph=True) if is_multigraph else header
 
 
 def looks_like_metis(head: Head, by_name: bool) -> bool:
@@ -69,10 +64,8 @@ def looks_like_metis(head: Head, by_name: bool) -> bool:
     if not all(word.isdecimal() and len(word) < 20 for row in lists for word in row):
         return False
     arcs = {(node, int(word)) for node, row in enumerate(lists, 1) for word in row}
-    if not all(
-        1 <= b <= header.nodes and (a != b or header.multigraph) and (b > len(rows) or (b, a) in arcs)
-        for a, b in arcs
-    ):
+    are_edges = all(1 <= b <= header.nodes and (a != b or header.multigraph) for a, b in arcs)
+    if not are_edges or any(b <= len(rows) and (b, a) not in arcs for a, b in arcs):
         return False
     if head.complete and len(rows) >= header.nodes:
         return header.multigraph or len(arcs) == 2 * header.edges > 0

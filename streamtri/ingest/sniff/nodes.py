@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff.dialect import TextTable, with_lines
-from streamtri.ingest.sniff.header import Body, find_body
+from streamtri.ingest.sniff.header import Body, find_body, is_numeric
 from streamtri.ingest.sniff.headings import is_header, resolve_columns, words
-from streamtri.ingest.sniff.lines import Head, is_number
+from streamtri.ingest.sniff.lines import Head
 from streamtri.ingest.sniff.plan import Pair, Plan, Rows, Sample
 from streamtri.ingest.sniff.separators import numbers_rows
 
@@ -22,16 +22,11 @@ def headed(pattern: re.Pattern[str], headings: list[str]) -> list[int]:
     return [i for i, each in enumerate(headings) if pattern.fullmatch("".join(words(each)))]
 
 
-def is_numeric(rows: Rows, column: int) -> bool:
-    return all(is_number(row[column]) for row in rows if row[column:])
-
-
 def heads_nodes(row: list[str], body: Rows) -> bool:
     """Besides the usual headings: one for the nodes, beside one for labels or above numbers."""
     keys = headed(_NODE, row) + headed(_NUMBER, row)
-    return is_header(row, body) or bool(
-        keys and (headed(_LABEL, row) or (body and any(is_numeric(body, i) for i in keys)))
-    )
+    over_numbers = bool(body) and any(is_numeric(body, i) for i in keys)
+    return is_header(row, body) or over_numbers or bool(keys and headed(_LABEL, row))
 
 
 def labels(body: Body, used: list[int]) -> Pair:
@@ -40,11 +35,8 @@ def labels(body: Body, used: list[int]) -> Pair:
     nodes, named = headed(_NODE, body.headings), headed(_LABEL, body.headings)
     if named:
         return next(i for i in [*nodes, *used, 0, 1] if i != named[0]), named[0]
-    return (
-        (used[1], used[0])
-        if used[1] in nodes and used[0] not in nodes and len(used) == 2
-        else (used[0], used[1])
-    )
+    is_reversed = len(used) == 2 and used[1] in nodes and used[0] not in nodes
+    return (used[1], used[0]) if is_reversed else (used[0], used[1])
 
 
 def names(body: Body, used: list[int]) -> Pair:
@@ -67,16 +59,10 @@ def nodes_plan(start: Head | Sample, given: ReadSettings, chooser: Chooser) -> P
         if given.columns:
             return resolve_columns(given.columns, body.headings, sample.name)
         # Pass over columns that are empty, and an index with no heading.
-        used = [
-            i
-            for i in range(max(sample.width, len(body.headings)))
-            if any(row[i:] and row[i] for row in body.rows)
-        ]
+        used = sorted({i for row in body.rows for i, cell in enumerate(row[: sample.width + 1]) if cell})
         named = [i for i in used if i or not body.headings or body.headings[0]]
         return chooser(body, named if len(named) > 1 else used or [0])
 
     body = find_body(sample, given, lambda body: choose(body)[:1], heads_nodes)
-    plan = Plan(
-        sample.name, "nodes", sample.dialect, body.skipped, body.headings, body.rows, choose(body), names=True
-    )
+    plan = Plan(sample.name, "nodes", sample.dialect, *body[:3], choose(body), names=True)
     return with_lines(plan, sample) if sample.lines else plan

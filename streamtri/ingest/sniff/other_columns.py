@@ -20,18 +20,14 @@ def value_column(seen: Evidence) -> tuple[int | None, list[Doubt]]:
     """The column of the weights or signs, if those are wanted."""
     if seen.named_value in seen.pair:
         raise UsageError(
-            f"{seen.label(seen.named_value)} cannot hold both ids and values; check {seen.given.value_flag}"
+            f"{seen.label(seen.named_value)} cannot hold both ids and values; check --{seen.given.value_kind}"
         )
     if seen.named_value is not None or not seen.given.weighted:
         return seen.named_value, []
     others = [i for i in seen.order if i not in seen.pair]
     if not others:  # A rule says so, if there is any edge.
         return None, []
-    after = (
-        seen.order[max(seen.order.index(i) for i in seen.pair if i in seen.order) + 1 :]
-        if set(seen.pair) & set(seen.order)
-        else []
-    )
+    after = seen.order[max(map([*seen.order, *seen.pair].index, seen.pair)) + 1 :]
     usable = [i for i in after if not said.cannot_be_weight(seen.heading(i))]
     numeric = [i for i in others[:MOST_COMPARED] if seen.column(i).kind in (int, float)]
     chosen = next((i for i in usable if i in numeric or i == after[0]), None)
@@ -41,17 +37,15 @@ def value_column(seen: Evidence) -> tuple[int | None, list[Doubt]]:
             f"no column of {seen.name} is plainly its weights; {choices}{'or ' * bool(choices)}leave out --weighted"
         )
     column, rivals = seen.column(chosen), [i for i in usable if i in numeric and i != chosen]
-    are_times = (
-        not seen.heading(chosen) and column.all_integers and all(each in _UNIX_TIMES for each in column.ids)
-    )
+    are_times = not seen.heading(chosen) and column.all_integers and min(column.ids) in _UNIX_TIMES
     if not are_times and (chosen == after[0] or not rivals):
         return chosen, []
-    other = f"--weights {rivals[0] + 1} for {seen.label(rivals[0])}, or " if rivals else ""
-    text = (
-        f"{seen.label(chosen)} of {seen.name} was taken for the weights{', though it looks like times' * are_times}; "
-        f"pass {other}--weights {chosen + 1} to confirm that"
-    )
-    return chosen, [Doubt("weights", text)]
+    text = f"{seen.label(chosen)} of {seen.name} was taken for the weights{', though it looks like times' * are_times}"
+    offers = [
+        f"--weights {chosen + 1} to confirm that",
+        *(f"--weights {i + 1} for {seen.label(i)}" for i in rivals[:1]),
+    ]
+    return chosen, [Doubt("weights", f"{text}; pass {', or '.join(offers[:: -1 if are_times else 1])}")]
 
 
 def decimal_mark(cells: list[str]) -> str:
@@ -68,24 +62,20 @@ def telling_columns(seen: Evidence, value: int | None) -> tuple[list[Doubt], Wat
     for i in [i for i in seen.order[:MOST_COMPARED] if i not in (*seen.pair, value) and seen.column(i).ids]:
         heading, column = seen.heading(i), f"{seen.label(i)} of {seen.name}"
         words = {str(each).lower() for each in seen.column(i).ids}
-        signs = SPELLINGS["signs"] | ({"1": 1.0, "-1": -1.0} if said.says(_EVENT, heading) else {})
+        is_event = said.says(_EVENT, heading)
+        is_only_other = len(seen.order) == 3 and not said.is_attribute(heading)
+        signs = SPELLINGS["signs"] | ({"1": 1.0, "-1": -1.0} if is_event else {})
         ties = SPELLINGS["ties"] | {"1": 1.0, "0": 0.0}
         keep = f"or pass {flag(seen.pair)} if every row is an edge"
         if words <= SPELLINGS["directions"].keys():
             watches[:0] = [Watch(i, "directions", None)] * seen.given.directed
-        elif (
-            words <= signs.keys()
-            and seen.given.signs is None
-            and (words - {"a", "d"} or said.says(_EVENT, heading))
-        ):
+        elif words <= signs.keys() and seen.given.signs is None and (words - {"a", "d"} or is_event):
             text = f"{column} holds signs, which were ignored; if they add and delete edges, run 'streamtri stream' with --signs {i + 1}, {keep}"
             if -1 in map(signs.get, words):
                 doubts.append(Doubt("signs", text))
             else:
                 watches.append(Watch(i, "signs", Doubt("signs", text)))
-        elif words <= ties.keys() and (
-            _TIE.fullmatch(heading) or (len(seen.order) == 3 and not said.is_attribute(heading))
-        ):
+        elif words <= ties.keys() and (_TIE.fullmatch(heading) or is_only_other):
             text = f"{column} may say whether there is a tie, but rows where it is 0 or false were read as edges too; remove those rows, {keep}"
             if 0 in map(ties.get, words) and (1 in map(ties.get, words) or _TIE.fullmatch(heading)):
                 doubts.append(Doubt("ties", text))

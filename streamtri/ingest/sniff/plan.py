@@ -1,12 +1,13 @@
 """What the sniffer is shown, and what it decides."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from streamtri.errors import Doubt
+from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff.lines import NO_LINE, WHITESPACE, Line, filled
 
 SAMPLE_ROWS = 2000
@@ -44,19 +45,23 @@ class Sample:
     # [] where the container has none, and None where, as in text, they may be among the rows.
     headings: list[str] | None = None
     index: int = 0  # so many last columns are a data frame's index
-    lists: frozenset[int] = frozenset()  # the columns that hold lists; `rows` has an item of each
-    pairs: frozenset[int] = frozenset()  # those of them whose lists all have two items
-    measures: frozenset[int] = frozenset()  # those typed as floats, truth values or times
+    lists: Set[int] = frozenset()  # the columns that hold lists; `rows` has an item of each
+    pairs: Set[int] = frozenset()  # those of them whose lists all have two items
+    measures: Set[int] = frozenset()  # those typed as floats, truth values or times
     array_width: int = 0  # for a bare array, whose rows may be cut short here
     is_chunk: bool = False  # one of many, so its shape says little
     # For text:
     dialect: Dialect = field(default_factory=Dialect)
     lines: Sequence[Line] = ()  # the line of each row
-    remarks: Sequence[Line] = ()  # the comments before those
+    comments: Sequence[Line] = ()  # the comments before those
 
     @cached_property
     def filled(self) -> Rows:
         return list(map(filled, self.rows))
+
+    @property
+    def has_blanks(self) -> bool:
+        return any(not any(row[: len(row) - self.index]) for row in self.rows)
 
     @property
     def attributes(self) -> int | None:
@@ -83,7 +88,7 @@ class Watch(NamedTuple):
 class Spare(NamedTuple):
     """A column of integers. It may be an end, if it reaches as high as one end and the other end does not."""
 
-    doubts: tuple[Doubt, Doubt]  # should it belong in place of the source, or of the target
+    doubts: list[Doubt]  # should it belong in place of the source, or of the target
     highest: int  # in the sample
 
 
@@ -121,10 +126,22 @@ class Plan:
     entries: Sequence[int] = ()  # any of these counts is right
     both_ways: bool = False  # each edge stands for both directions
     may_mirror: bool = False  # each edge may be listed from both its ends
-    notes: tuple[str, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
+    remarks: tuple[str, ...] = ()  # notes and doubts, for the user
     suspicions: Suspicions | None = None
 
     @property
     def width(self) -> int:
         return max(len(self.headings), len(self.rows[-1]) if self.rows else 0)
+
+    @property
+    def further_columns(self) -> list[int]:
+        """That of the values, and the watched one, where there are such."""
+        return [each for each in (self.value, self.watch.column if self.watch else None) if each is not None]
+
+    def remarking(self, *remarks: str) -> "Plan":
+        return replace(self, remarks=(*self.remarks, *remarks))
+
+
+def graph_plan(name: str, given: ReadSettings, format: str = "graph") -> Plan:
+    """For nodes, and edges with attributes."""
+    return Plan(name, format, value_key=str("weight" if given.value_column is None else given.value_column))

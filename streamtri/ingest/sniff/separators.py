@@ -37,9 +37,8 @@ def given_separators(delimiter: str | None) -> str | None:
 
 def printed_form(lines: Sequence[str]) -> tuple[str, str] | None:
     """The separator and the padding of lines like "(0, 3)" or "a->b"."""
-    return next(
-        ((a, b) for pattern, a, b in _PRINTED if all(re.fullmatch(pattern, each) for each in lines)), None
-    )
+    fitting = ((a, b) for pattern, a, b in _PRINTED if all(re.fullmatch(pattern, each) for each in lines))
+    return next(fitting, None)
 
 
 def choose_separators(lines: Sequence[str], keys: int, single: bool) -> str:
@@ -57,9 +56,10 @@ def choose_separators(lines: Sequence[str], keys: int, single: bool) -> str:
 
     # The first line counts too, where it is an edge like the rest.
     best = max(_CANDIDATES, key=lambda each: (share(splits[each], True), share([_fields(first, each)], True)))
-    if share(splits[best], True) >= 0.5 and not (
-        single and best == WHITESPACE and share(splits["\t"], False) > 0.9
-    ):
+    if len({text.count("\t") for text in body}) == 1 and share(splits["\t"], True) >= 0.5:
+        best = "\t"  # Blanks would fit more lines only by closing the gaps of empty cells.
+    names_hold_blanks = single and best == WHITESPACE and share(splits["\t"], False) > 0.9
+    if share(splits[best], True) >= 0.5 and not names_hold_blanks:
         return best
     for each in _CANDIDATES[:-1]:  # A header shows the separator even where the column after it is empty.
         empty = all(each in text for text in body) and share(splits[each], False) < 0.5
@@ -67,14 +67,8 @@ def choose_separators(lines: Sequence[str], keys: int, single: bool) -> str:
             return each
     usable = [each for each in _CANDIDATES if share(splits[each], False) >= 0.5]
     if single:  # A name may hold any of these, so only a tab, a header or ids show that there are columns.
-        return next(
-            (
-                each
-                for each in usable
-                if each == "\t" or is_header(_fields(first, each)) or numbers_rows(splits[each])
-            ),
-            "",
-        )
+        shown = (each for each in usable if is_header(_fields(first, each)) or numbers_rows(splits[each]))
+        return "\t" if "\t" in usable else next(shown, "")
     if not usable:
         return max(reversed(_CANDIDATES), key=lambda each: len(_fields(first, each)))
     if "\t" in usable:
@@ -85,15 +79,12 @@ def choose_separators(lines: Sequence[str], keys: int, single: bool) -> str:
         rows = splits[each]
         whole = [row for row in rows if len(row) > 1]
         # Splitting "a, b" at blanks leaves the true separator on a field.
-        torn = each == WHITESPACE and all(
-            row[0][-1] in ",;|" or row[1][0] in ",;|" for row in whole if all(row[:2])
-        )
+        torn = each == WHITESPACE and all(a[-1:] in ",;|" or b[:1] in ",;|" for a, b, *_ in whole)
+        # So does splitting "a;b;0,5" at its decimal comma.
+        torn |= each == "," and ";" in usable and not re.search(r"\D,|,\D", "\n".join(body))
         recurring = len({row[0] for row in whole} & {row[1] for row in whole})
-        return (
-            not torn and is_header(_fields(first, each)),
-            not torn and len(set(map(len, rows))) == 1,
-            recurring,
-        )
+        is_even = len({len(split(text, each)) for text in body}) == 1 or len(set(map(len, rows))) == 1
+        return not torn and is_header(_fields(first, each), rows), not torn and is_even, recurring - torn
 
     return max(usable, key=merit)
 
@@ -103,17 +94,15 @@ def numbers_rows(rows: Sequence[Sequence[str]]) -> bool:
     if len(rows) < 2 or not all(len(row) == 2 and re.fullmatch(r"[0-9]{1,18}", row[1]) for row in rows):
         return False
     ids = sorted(int(row[1]) for row in rows)
-    return len({row[0] for row in rows}) == len(rows) and ids == list(
-        range(min(ids[0], 2), ids[-1] + 1)[: len(ids) + 1]
-    )
+    is_range = ids[0] <= 2 and len(set(ids)) == len(ids) == ids[-1] - ids[0] + 1
+    return is_range and len({row[0] for row in rows}) == len(rows)
 
 
 def second_separator(rows: Sequence[Sequence[str]]) -> str | None:
     """A character that seems to separate fields too, in rows that were split at tabs."""
     whole = [row for row in rows if len(row) > 1]
-    return next(
-        (each for each in ",;|" if whole and all(each in row[0] and is_number(row[1]) for row in whole)), None
-    )
+    found = (each for each in ",;|" if whole and all(each in row[0] and is_number(row[1]) for row in whole))
+    return next(found, None)
 
 
 def widest_separators(lines: Sequence[Line]) -> str:

@@ -1,7 +1,6 @@
 """Plans for the text formats whose header states their size and layout."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
@@ -13,7 +12,7 @@ from streamtri.ingest.sniff.metis import settle_header
 from streamtri.ingest.sniff.plan import SAMPLE_ROWS, Dialect, Plan, Sample
 
 
-def _matrix_market(head: Head, given: ReadSettings) -> Plan:
+def _mtx(head: Head, given: ReadSettings) -> Plan:
     banner = head.data.lstrip()[:200].decode(errors="replace").lower().partition("\n")[0]
     traits = set(banner.split() if "matrixmarket" in banner else ())
     dense, symmetric = "array" in traits, bool(traits & {"symmetric", "skew-symmetric", "hermitian"})
@@ -32,43 +31,29 @@ def _matrix_market(head: Head, given: ReadSettings) -> Plan:
             f"{head.name} has complex or skew-symmetric values; save it as real, general coordinates"
         )
     value = None if "pattern" in traits or len(lines[-1].text.split()) < 3 else 2
-    return Plan(
-        head.name, "mtx", Dialect(skip=lines[0]), value=value, nodes=range(1, rows + 1), entries=entries,
-        both_ways=symmetric, may_mirror=not symmetric,
-    )  # fmt: skip
+    plan = Plan(head.name, "mtx", Dialect(skip=lines[0]), value=value, nodes=range(1, rows + 1))
+    return replace(plan, entries=entries, both_ways=symmetric, may_mirror=not symmetric)
 
 
 def _dimacs(head: Head, given: ReadSettings) -> Plan:
     """A letter starts each line: "p edge n m" and then "e u v"; or "t n m", "v" and "e"."""
     not_edges = "cdnvx#%"  # comments, and lines about nodes
     lines = data_lines(head, not_edges, 2)
-    header = re.fullmatch(
-        r"\s*(p\s+\S+|t)\s+([0-9]{1,30})\s+([0-9]{1,30})\s*", lines[0].text if lines else ""
-    )
-    if header is None:
+    header = lines and re.fullmatch(r"\s*(p\s+\S+|t)\s+([0-9]{1,30})\s+([0-9]{1,30})\s*", lines[0].text)
+    if not header:
         raise InputError(
             f"{head.name} does not start with 'p edge NODES EDGES' or 't NODES EDGES'; "
             "for one graph of 'v' and 'e' lines, pass --format edgelist --comments tv --columns 2,3"
         )
     nodes, edges, least = int(header[2]), int(header[3]), int(header[1] != "t")
     first = lines[1].text.split() if len(lines) > 1 else ["e"]
-    tagged, are_arcs = (
-        int(not first[0].isdecimal()),
-        first[0] == "a",
-    )  # The PACE challenges leave out the "e".
-    return Plan(
-        head.name,
-        "dimacs",
-        Dialect(comments=not_edges, skip=lines[0]),
-        ends=(tagged, tagged + 1),
-        value=tagged + 2 if given.has_values and least and len(first) > tagged + 2 else None,
-        nodes=range(least, least + nodes),
-        entries=[edges]
-        if are_arcs or edges % 2
-        else [edges, edges // 2],  # Some count an edge from both ends.
-        both_ways=not are_arcs,
-        may_mirror=not are_arcs,
-    )
+    tagged, are_edges = int(not first[0].isdecimal()), first[0] != "a"  # PACE's files leave out the "e".
+    value = tagged + 2 if given.has_values and least and len(first) > tagged + 2 else None
+    # Some files count each edge from both ends.
+    entries = [edges, edges // 2] if are_edges and not edges % 2 else [edges]
+    plan = Plan(head.name, "dimacs", Dialect(comments=not_edges, skip=lines[0]), value=value, entries=entries)
+    plan = replace(plan, ends=(tagged, tagged + 1), nodes=range(least, least + nodes))
+    return replace(plan, both_ways=are_edges, may_mirror=are_edges)
 
 
 def _metis(head: Head, given: ReadSettings) -> Plan:
@@ -94,9 +79,8 @@ def _ligra(head: Head, given: ReadSettings) -> Plan:
     if header is None:
         raise InputError(f"{head.name} does not start with 'AdjacencyGraph NODES ARCS'; check --format")
     dialect = Dialect(comments="", paired=bool(header[1]))
-    return Plan(
-        head.name, "ligra", dialect, nodes=range(int(header[2])), entries=[int(header[3])], may_mirror=True
-    )
+    nodes, arcs = int(header[2]), int(header[3])
+    return Plan(head.name, "ligra", dialect, nodes=range(nodes), entries=[arcs], may_mirror=True)
 
 
 def _gdf(head: Head, given: ReadSettings) -> Plan:
@@ -113,8 +97,8 @@ def _gdf(head: Head, given: ReadSettings) -> Plan:
     return replace(plan, format="gdf", dialect=Dialect(",", "'", given.comments, header))
 
 
-STATED: dict[str, Callable[[Head, ReadSettings], Plan]] = {
-    "mtx": _matrix_market,
+STATED = {
+    "mtx": _mtx,
     "dimacs": _dimacs,
     "metis": _metis,
     "graph-txt": _graph_txt,

@@ -45,9 +45,8 @@ def evident_format(head: Head, lines: Sequence[Line], given: ReadSettings) -> st
     suffixes = os.path.basename(head.name).lower().split(".")[1:]
     if not given.columns and (named := [_SUFFIXES[each] for each in suffixes if each in _SUFFIXES]):
         return named[0]
-    if not lines or (
-        numbered := _after_counts(head, lines, suffixes, bool(given.columns) or given.header is not None)
-    ):
+    is_table = bool(given.columns) or given.header is not None
+    if not lines or (numbered := _after_counts(head, lines, suffixes, is_table)):
         return numbered if lines else None
     if given.columns or given.comments is not None:
         return None
@@ -77,9 +76,8 @@ def _after_counts(head: Head, lines: Sequence[Line], suffixes: list[str], is_tab
     by_name = bool({"graph", "metis"} & set(suffixes)) and not is_table
     all_pairs = all(len(line.text.split()) == 2 for line in lines)
     # A METIS file of two-word lines is a set of cycles, so its header states as many edges as nodes.
-    if (by_name or not all_pairs or (first[0] == first[1] and not is_table)) and looks_like_metis(
-        head, by_name
-    ):
+    may_be_metis = by_name or not all_pairs or (first[0] == first[1] and not is_table)
+    if may_be_metis and looks_like_metis(head, by_name):
         if by_name or not all_pairs:
             return "metis"
         raise InputError(
@@ -92,13 +90,9 @@ def _looks_like_graph_txt(head: Head, header: Line) -> bool:
     """Whether a line follows for each node, and those are neither edges nor lists that each start with their node."""
     later = dropwhile(lambda line: line.number <= header.number, head_lines(head))
     texts = [line.text for line in later if not is_comment(line.text, "%#")]
-    nodes, rows = (
-        int(header.text),
-        [re.sub(r":[^\s,]+", "", text).replace(",", " ").split() for text in texts],
-    )
-    if any(rows[nodes:]) or not all(
-        word.isdecimal() and len(word) < 20 and int(word) < nodes for row in rows for word in row
-    ):
+    nodes, rows = int(header.text), [re.sub(r":[^\s,]+|,", " ", text).split() for text in texts]
+    are_nodes = all(word.isdecimal() and int(word[:20]) < nodes for row in rows for word in row)
+    if any(rows[nodes:]) or not are_nodes:
         return False
     if any(":" in text for text in texts):
         return True
@@ -107,11 +101,7 @@ def _looks_like_graph_txt(head: Head, header: Line) -> bool:
             f"{head.name} seems to be an adjacency matrix below its size; remove line {header.number}, "
             "or pass --format graph-txt if each line lists a node's neighbours"
         )
-    firsts = [row[0] for row in rows if row]
+    firsts, are_pairs = [row[0] for row in rows if row], set(map(len, rows)) == {2}
     if head.complete:
-        return (
-            len(rows) >= nodes
-            and {len(row) for row in rows} != {2}
-            and (len(rows) == nodes or len(set(firsts)) < len(firsts))
-        )
-    return {len(row) for row in rows} != {2} and len(set(firsts)) < len(rows)
+        return len(rows) >= nodes and not are_pairs and (len(rows) == nodes or len(set(firsts)) < len(firsts))
+    return not are_pairs and len(set(firsts)) < len(rows)

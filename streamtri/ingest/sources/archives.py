@@ -17,14 +17,8 @@ from typing import IO, Any
 
 from streamtri.engine.run import Run
 from streamtri.errors import InputError
-from streamtri.ingest.sources.byte_stream import (
-    ByteStream,
-    Member,
-    check_unpacked,
-    damage_explained,
-    open_bytes,
-)
-from streamtri.ingest.sources.compression import decompressed
+from streamtri.ingest.sources.byte_stream import ByteStream, Member, damage_explained, open_bytes
+from streamtri.ingest.sources.compression import check_unpacked, decompressed
 from streamtri.store.files import File
 from streamtri.units import MIB
 

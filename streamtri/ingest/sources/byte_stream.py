@@ -16,20 +16,14 @@ from typing import IO, Any, NamedTuple, TypeVar
 
 from streamtri.engine.run import Run
 from streamtri.errors import InputError, StreamtriError
-from streamtri.ingest.sources.compression import (
-    MAGIC_BYTES,
-    compression_of,
-    decompressed,
-    history_bytes,
-)
-from streamtri.units import MIB, format_size
+from streamtri.ingest.sources.compression import check_unpacked, compression_of, decompressed, history_bytes
+from streamtri.units import MIB
 
 T = TypeVar("T")
 
 PAUSE_SECONDS = 0.25  # how long a live pipe is waited for before what has come is passed on
+_MAGIC_BYTES = 8  # enough to tell a compressed stream
 _BLOCK_BYTES = MIB // 2
-_MOST_RATIO = 200  # edge lists compress by 3 to 30 times
-_ALWAYS_UNPACKED = 256 * MIB
 
 
 class Member(str):
@@ -64,14 +58,6 @@ def beside(path: str, other: str) -> str | None:
     if isinstance(path, Member):
         return path.siblings.get(other)
     return other if os.path.isfile(other) else None
-
-
-def check_unpacked(name: str, unpacked: int, packed: int) -> None:
-    if unpacked > max(_ALWAYS_UNPACKED, _MOST_RATIO * packed):
-        raise InputError(
-            f"{name} unpacks from {format_size(packed)} to {format_size(unpacked)} or more, which is absurd "
-            "for a graph; if you trust it, unpack it yourself"
-        )
 
 
 @contextlib.contextmanager
@@ -141,6 +127,7 @@ class ByteStream:
         self.size = path.size if isinstance(path, Member) else _file_size(file)
         self.live = live and self.size is None and _has_descriptor(file)
         self.paused = self.ended = False
+        self.expected_bytes = 0  # that it may unpack to, however well they are packed
         if self.live:
             _widen_pipe(file)
         self._file, self._given = file, 0
@@ -165,7 +152,7 @@ class ByteStream:
 
     def _first_line(self) -> bytes:
         start = b""
-        while len(start) < MAGIC_BYTES and b"\n" not in start and (more := os.read(self._file.fileno(), 64)):
+        while len(start) < _MAGIC_BYTES and b"\n" not in start and (more := os.read(self._file.fileno(), 64)):
             start += more
         return start
 
@@ -208,7 +195,7 @@ class ByteStream:
                     self._counted.count += got * self.live
         self._given += filled
         packed = self.path.archive_bytes if isinstance(self.path, Member) else self.position
-        check_unpacked(self.name, self._given, packed)
+        check_unpacked(self.name, self._given - self.expected_bytes, packed)
         return filled
 
     def _arrives_by(self, deadline: float) -> bool:
@@ -218,14 +205,8 @@ class ByteStream:
     def decompress_ahead(self) -> None:
         """From now on, decompress on another thread. A pipe does not, so that Ctrl-C can interrupt its reads."""
         packed = self.compression or isinstance(self.path, Member)
-        if (
-            packed
-            and self.size
-            and not self.ended
-            and not self._blocks
-            and self._run
-            and self._run.threads > 1
-        ):
+        has_threads = self._run and self._run.threads > 1
+        if packed and has_threads and self.size and not self.ended and not self._blocks:
             self._blocks = read_ahead(iter(lambda: self._source.read(_BLOCK_BYTES), b""), 3)
 
     def close(self) -> None:
@@ -268,8 +249,6 @@ def can_reopen(path: str) -> bool:
 @contextlib.contextmanager
 def open_bytes(path: str, run: Run | None = None, live: bool = False) -> Iterator[ByteStream]:
     """Open a file or a member, or standard input for "-"."""
-    with (
-        contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_raw(path) as file,
-        contextlib.closing(ByteStream(path, file, run, live)) as stream,
-    ):
+    raw = contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_raw(path)
+    with raw as file, contextlib.closing(ByteStream(path, file, run, live)) as stream:
         yield stream

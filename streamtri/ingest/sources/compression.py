@@ -10,9 +10,11 @@ import lzma
 import re
 from typing import IO, Any
 
-from streamtri.units import MIB
+from streamtri.errors import InputError
+from streamtri.units import MIB, format_size
 
-MAGIC_BYTES = 8
+_MOST_RATIO = 200  # edge lists compress by 3 to 30 times
+_ALWAYS_UNPACKED = 256 * MIB
 _MAGIC = {
     "gz": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY|\x17rE)",
@@ -20,6 +22,14 @@ _MAGIC = {
     "zst": rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18",
 }
 _INPUT_BYTES = 1 << 15
+
+
+def check_unpacked(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > max(_ALWAYS_UNPACKED, _MOST_RATIO * packed):
+        raise InputError(
+            f"{name} unpacks from {format_size(packed)} to {format_size(unpacked)} or more, which is absurd "
+            "for a graph; if you trust it, unpack it yourself"
+        )
 
 
 def compression_of(start: bytes) -> str | None:

@@ -42,6 +42,10 @@ def webgraph_basename(path: str) -> str | None:
     return str(path) if has_part and not beside(path, path) and not os.path.exists(path) else None
 
 
+def can_read_again(path: str) -> bool:
+    return can_reopen(path) or bool(webgraph_basename(path))
+
+
 def kind_of(head: bytes, name: str) -> str | None:
     """The binary format or archive that starts so, or None for text."""
     kind = next((kind for kind, start in _BINARY.items() if re.match(start, head)), None)

@@ -11,7 +11,7 @@ from streamtri.ingest.sources.byte_stream import open_bytes
 from streamtri.ingest.sources.kinds import webgraph_basename
 from streamtri.units import MIB
 
-PATHS_LIST = re.compile(r"\.paths(\.\w+)?$")
+_PATHS_LIST = re.compile(r"\.paths(\.\w+)?$")
 _NOT_DATA = re.compile(
     r"(?i)[._].*|(readme|licen[cs]e|meta\.|citing|release_v\d).*|.*\.(md|crc|md5|md5sums|sha\d+|stats|h5|part)"
 )
@@ -21,16 +21,13 @@ _MOST_LIST_BYTES = 16 * MIB
 def as_paths(source: Any) -> list[str] | None:
     """The paths that a source is made of, or None where it is a Python object."""
     parts = source if isinstance(source, list | tuple) and source else [source]
-    return (
-        [os.fspath(part) for part in parts]
-        if all(isinstance(part, str | os.PathLike) for part in parts)
-        else None
-    )
+    are_paths = all(isinstance(part, str | os.PathLike) for part in parts)
+    return list(map(os.fspath, parts)) if are_paths else None
 
 
-def is_data(name: str) -> bool:
-    """Whether a path within a folder or an archive is neither hidden nor a README, licence or checksum."""
-    return not any(map(_NOT_DATA.fullmatch, name.split("/")))
+def data_files(files: dict[str, Any]) -> dict[str, Any]:
+    """Those of a folder or an archive, by name, that are neither hidden nor a README, licence or checksum."""
+    return {name: each for name, each in files.items() if not any(map(_NOT_DATA.fullmatch, name.split("/")))}
 
 
 def folder_files(folder: str) -> dict[str, str]:
@@ -40,6 +37,8 @@ def folder_files(folder: str) -> dict[str, str]:
 
 def listed_files(path: str) -> list[str]:
     """A .paths list gives each shard's path on the server; any tail of that path may exist beside the list."""
+    if not _PATHS_LIST.search(path):
+        return [path]
     with open_bytes(path) as stream:
         lines = stream.read(MIB)
         while not stream.ended and len(lines) < _MOST_LIST_BYTES:
@@ -62,12 +61,12 @@ def files_behind(source: Any) -> list[str]:
     files = []
     for path in as_paths(source) or []:
         if os.path.isdir(path):
-            files += sorted(file for name, file in folder_files(path).items() if is_data(name))
+            files += sorted(data_files(folder_files(path)).values())
         elif basename := webgraph_basename(path):
             files += [f"{basename}.{suffix}" for suffix in ("graph", "properties", "offsets")]
         else:
             files.append("/dev/stdin" if path == "-" else path)
-            if PATHS_LIST.search(path) and os.path.isfile(path):
+            if _PATHS_LIST.search(path) and os.path.isfile(path):
                 with contextlib.suppress(InputError, OSError):
                     files += listed_files(path)
     return list(filter(os.path.isfile, files))

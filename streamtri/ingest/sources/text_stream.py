@@ -30,7 +30,7 @@ class TextStream:
     """`head` is the start of the text, and `complete` says whether it is all of it."""
 
     def __init__(self, source: ByteStream, run: Run, encoding: str | None = None) -> None:
-        self.name, self.live, self._source, self._run = source.name, source.live, source, run
+        self.name, self.live, self.source, self._run = source.name, source.live, source, run
         self._recycler = Recycler()
         self.raw_head = source.read_head(HEAD_BYTES)
         self.complete = source.ended
@@ -41,18 +41,18 @@ class TextStream:
     @property
     def paused(self) -> bool:
         """Whether the last chunk was cut short because a live pipe had no more to give yet."""
-        return self._source.paused
+        return self.source.paused
 
     def grow_head(self) -> None:
         """Read as much again onto `head`. Only before `chunks`."""
-        more = self._source.read(max(HEAD_BYTES, len(self.head)))
-        self.complete = self._source.ended
+        more = self.source.read(max(HEAD_BYTES, len(self.head)))
+        self.complete = self.source.ended
         self.head += self._decode(more, self.complete)
 
     def whole(self, growth: int) -> bytes:
         """All the text, if the budget holds `growth` bytes for each of its bytes."""
         while True:
-            expected = max(len(self.head), self._source.size or 0)
+            expected = max(len(self.head), self.source.size or 0)
             self._run.budget.require(
                 growth * expected, f"{self.name}, which unlike an edge list is loaded whole"
             )
@@ -96,7 +96,7 @@ class TextStream:
         """
         size = min(size or LIMITS.text_bytes, LIMITS.text_bytes)
         carry, ended, reported = self.head[skip:], self.complete, 0
-        source, label = self._source, f"reading {os.path.basename(self.name)}"
+        source, label = self.source, f"reading {os.path.basename(self.name)}"
         source.decompress_ahead()
         with self._run.progress(source.size, label, "B") as advance:
             while carry or not ended:
@@ -115,12 +115,12 @@ class TextStream:
     def _extend(self, carry: bytes, size: int) -> tuple[bytearray, int, bool]:
         """A buffer holding `carry` and about `size` more bytes, its length, and whether the text has ended."""
         if self._decoder is not None and size:
-            more = self._decode(self._source.read(size), self._source.ended)
+            more = self._decode(self.source.read(size), self.source.ended)
             return self._extend(carry + more, 0)
         buffer = self._recycler.buffer(len(carry) + size + PADDING)
         buffer[: len(carry)] = carry
-        got = self._source.readinto(memoryview(buffer)[len(carry) :][:size]) if size else 0
-        return buffer, len(carry) + got, self._source.ended
+        got = self.source.readinto(memoryview(buffer)[len(carry) :][:size]) if size else 0
+        return buffer, len(carry) + got, self.source.ended
 
 
 class LineTooLong(Exception):

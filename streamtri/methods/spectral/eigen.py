@@ -15,7 +15,6 @@ from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
 from streamtri.errors import BudgetError, Doubt, UsageError, check_range
 from streamtri.ingest.building.target import Destination
-from streamtri.ingest.thinning import write_kept
 from streamtri.methods.buriol.three_pass import passes_incidence
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.sparsify import edge_key
@@ -27,6 +26,7 @@ from streamtri.methods.spectral.spectrum import (
     linear_algebra,
     spectrum_bytes,
 )
+from streamtri.methods.thinning import write_kept
 from streamtri.store.store import Store
 
 _TOL = 0.05

@@ -7,13 +7,13 @@ import numpy as np
 
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
-from streamtri.ingest.building.key_table import KeyTable
 from streamtri.jit.arrays import unpack
 from streamtri.jit.compiler import F64, U64, OutF64, kernel
 from streamtri.jit.hashing import derive_seed
 from streamtri.methods.buriol import one_pass
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.streaming.first_sight import FirstSight, without_loops
+from streamtri.methods.streaming.key_table import KeyTable
 from streamtri.methods.streaming.lists import WholeLists
 from streamtri.methods.streaming.seen import Seen
 

@@ -10,8 +10,8 @@ from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.errors import InputError
 from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, edge_count
-from streamtri.ingest.building.key_table import BYTES_PER_KEY, KeyTable
 from streamtri.ingest.building.name_table import NameTable
+from streamtri.methods.streaming.key_table import BYTES_PER_KEY, KeyTable
 from streamtri.store.column import Column
 from streamtri.store.lists import count_wedges
 from streamtri.store.texts import TextColumn

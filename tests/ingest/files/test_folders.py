@@ -12,7 +12,7 @@ from scipy import sparse
 
 import streamtri
 from streamtri import InputError
-from streamtri.ingest.sources import byte_stream
+from streamtri.ingest.sources import compression
 from streamtri.ingest.sources.paths import files_behind
 
 GRAPH = nx.gnp_random_graph(20, 0.35, seed=1)
@@ -177,7 +177,7 @@ def test_absurd_sizes_are_refused(read, tmp_path, monkeypatch):
     (tmp_path / "stated.tgz").write_bytes(gzip.compress(entry.tobuf() + bytes(5000)))
     with pytest.raises(InputError, match="absurd"):
         read(tmp_path / "stated.tgz")
-    monkeypatch.setattr(byte_stream, "_ALWAYS_UNPACKED", 100_000)
+    monkeypatch.setattr(compression, "_ALWAYS_UNPACKED", 100_000)
     text = "0 1\n" * 500_000
     np.savez_compressed(tmp_path / "x.npz", np.zeros((99_999, 2)))
     archives = [
@@ -188,6 +188,8 @@ def test_absurd_sizes_are_refused(read, tmp_path, monkeypatch):
     for path in archives:
         with pytest.raises(InputError, match="absurd"):
             read(path)
+    np.savetxt(tmp_path / "matrix.gz", np.eye(400)[::-1])
+    assert len(read(tmp_path / "matrix.gz").arcs) == 400
 
 
 @pytest.mark.parametrize("container", ["x.zip", "x.tar", "x.tar.gz"])

@@ -1,4 +1,5 @@
 import gzip
+import json
 
 import igraph
 import networkx as nx
@@ -111,3 +112,47 @@ def test_plain_python(kind, read, request):
 def test_objects_that_are_no_graph(source, read):
     with pytest.raises((InputError, UsageError)):
         read(source)
+
+
+MIXED = {
+    "graphml": """<g:graphml xmlns:g="x" xmlns:y="y"><g:key id="k" for="edge" attr.name="Edge Weight"><g:default>2</g:default>
+        </g:key><g:graph edgedefault="directed"><g:node id="a"><g:data key="d"><y:Shape/></g:data><g:graph>
+        <g:node id="b"/></g:graph></g:node><g:edge source="a" target="b"/><g:node id="c"/>
+        <g:edge source="b" target="c" directed="false"><g:data key="k">5</g:data></g:edge></g:graph></g:graphml>""",
+    "gexf": """<gexf xmlns="any"><graph defaultedgetype="directed"><attributes class="edge"><attribute id="0" title="tags"
+        type="liststring"/></attributes><edges><edge source="a" target="b" weight="2"/>
+        <edge source="b" target="c" type="mutual" weight="5"/></edges></graph></gexf>""",
+    "pajek": """*Network n\n*Vertices 3\n1 a 0.1 0.2\n2 "b" ic Red\n3 "c"\n*Arcs :1 "likes"\n1 2 2 c Blue\n*Edges\n2 3 5
+        *Partition p\n*Vertices 3\n1\n1\n2\n""",
+    "dot": "// a remark\nstrict digraph g { edge [weight=2]; a:port -> b; subgraph { b -> c [dir=none weight=5] } }",
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("kind", MIXED)
+def test_files_with_arcs_edges_and_much_else(read, tmp_path, kind, encoding):
+    (tmp_path / "g").write_text(MIXED[kind], encoding)
+    found = read(tmp_path / "g", weighted=True, directed=True)
+    assert (found.arcs, found.values, found.both_ways) == ([("a", "b"), ("b", "c")], [2, 5], {False, True})
+    assert found.found.formats == [kind]
+
+
+@pytest.mark.parametrize("kind", ["graph", "named", "digraph"])
+def test_node_link_json(kind, read, request, tmp_path):
+    graph = request.getfixturevalue(kind)
+    (tmp_path / "g").write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+    found = read(tmp_path / "g", weighted=True)
+    assert found.is_plainly(graph) and found.weighs_like(graph) and found.both_ways == {kind != "digraph"}
+
+
+def test_json_whose_links_give_places(read, tmp_path):
+    (tmp_path / "g").write_text(
+        '{"nodes": [{"name": "x"}, {"name": "y"}], "links": [{"source": 1, "target": 0}]}'
+    )
+    assert read(tmp_path / "g").arcs == [("y", "x")]
+
+
+def test_pajek_lists_and_matrices(read, tmp_path):
+    for body in ("*Edgeslist\n1 2 3\n2 3\n", "*Matrix\n0 1 1\n0 0 1\n0 0 0\n"):
+        (tmp_path / "g").write_text("*Vertices 3\n" + body)
+        assert read(tmp_path / "g").is_plainly(nx.complete_graph([1, 2, 3]))

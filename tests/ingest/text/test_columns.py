@@ -1,13 +1,10 @@
 """Choosing the two ends, and the warnings about what was read."""
 
-import pickle
-
 import networkx as nx
 import numpy as np
 import pytest
 
 import streamtri
-from streamtri.engine.run import Run
 from streamtri.ingest import overlap
 
 
@@ -116,15 +113,12 @@ def test_columns_that_share_no_id_are_warned_of_with_a_better_pair(read, club):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-def test_one_shared_id_is_found_among_more_than_memory_holds(read, monkeypatch, shared):
+def test_shared_ids_are_found_among_more_than_memory_holds(read, monkeypatch, shared):
     monkeypatch.setattr(overlap, "_HELD_KEYS", 256)
-    ids = np.random.default_rng(1).permutation(20_000).reshape(-1, 2)
-    ids[-1, 0] = ids[0, 1] if shared else ids[-1, 0]
+    ids = np.random.default_rng(1).permutation(40_000).reshape(-1, 2)
+    ids[-2000:, 0] = ids[:2000, 1] if shared else ids[-2000:, 0]
     result = read("".join(f"{a} {b}\n" for a, b in ids.tolist()))
-    assert ("share no id, so" in result.warnings) != shared
-    with Run() as run:
-        (search := overlap.Overlap()).add(run, ids.ravel())
-        assert pickle.loads(pickle.dumps(search)).edges == 0  # Its runs were in scratch space.
+    assert ("share no id, or hardly any" in result.warnings) != shared
 
 
 @pytest.mark.parametrize("ids", ["club", "named"])

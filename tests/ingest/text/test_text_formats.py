@@ -147,7 +147,7 @@ def test_matrices_with_labels(any_head, read, request, ids, write):
 def test_a_matrix_below_a_title(read, club):
     frame = nx.to_pandas_adjacency(club)
     assert_read(read("Who met whom\n" + frame.to_csv()), club, "matrix")
-    assert "--format matrix" in read("Who,met whom\n" + frame.to_csv()).warnings
+    assert_read(read("Who met whom,May\n" + frame.to_csv()), club, "matrix")
     assert_read(read(frame.rename(index=float, columns=float).to_csv()), club, "matrix")
 
 
@@ -182,7 +182,7 @@ def test_rows_with_labels_or_an_index(read, club):
         (f"AdjacencyGraph\n{10**15}\n0\n", "g", "at most"),
         (",a,b,c\nx,0,1,1\ny,1,0,1\nz,1,1,0\n", "g", "other labels.*not the same nodes"),
         (",a,b,c,d,e\nx,0,1,1,0,0\ny,1,0,1,0,0\nz,1,1,0,0,1\n", "g", "not the same nodes"),
-        ("0 1 1 0 0\n" * 7, "g", "line 6.*more rows"),
+        ("0 1 1 0 0\n" * 7, "g", "line 6.*5 rows"),
         ("# a\nb 1\nc 2\n# b\nc 1\n# c\nd 1\n", "g", "LGL"),
         ('"A, B",c,d\nc,d\nd\n', "g.adjlist", "quoted name"),
         ("a,a,a,b,b,c,c,d,d\nb,c,d,c,d,d,e,e,f\n", "g", "transpose"),
@@ -195,5 +195,5 @@ def test_broken_files_are_refused(read, text, name, message):
 
 
 def test_a_bad_cell_is_named(read):
-    with pytest.raises(InputError, match="line 2: cell 3"):
+    with pytest.raises(InputError, match="row 2, column 3"):
         read("0 1 1\n1 0 x\n1 1 0\n", format="matrix")

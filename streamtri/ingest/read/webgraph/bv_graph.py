@@ -55,10 +55,8 @@ def open_webgraph(path: str, reading: Reading) -> Container:
 
 def _read_arcs(path: str, properties: Properties, reading: Reading) -> Iterator[Batch]:
     run, size = reading.run, raw_size(path)
-    with (
-        open_raw(path) as file,
-        run.progress(properties.arcs, f"reading {os.path.basename(path)}") as advance,
-    ):
+    label = f"reading {os.path.basename(path)}"
+    with open_raw(path) as file, run.progress(properties.arcs, label) as advance:
         settings = _choose_settings(path, properties, run)
         decoder = _Decoder(file, path, settings, properties.arcs, run)
         if run.threads >= _FEWEST_THREADS and has_stretches(path, properties):
@@ -80,9 +78,8 @@ def _choose_settings(path: str, properties: Properties, run: Run) -> np.ndarray:
     """Of two that fit the flags, the first under which the start of the graph is valid."""
     for settings in properties.choices[:-1]:
         with contextlib.suppress(InputError), open_raw(path) as file:
-            for _ in itertools.islice(
-                _Decoder(file, path, settings, properties.arcs, run).decode(properties.nodes), 16
-            ):
+            decoder = _Decoder(file, path, settings, properties.arcs, run)
+            for _ in itertools.islice(decoder.decode(properties.nodes), 16):
                 pass
             return settings
     return properties.choices[-1]
@@ -92,13 +89,8 @@ class _Decoder:
     """Decodes in order. Arcs come as source, target, source, target..."""
 
     def __init__(self, file: IO[bytes], path: str, settings: np.ndarray, most_arcs: int, run: Run) -> None:
-        self._file, self._path, self._settings, self._most_arcs, self._run = (
-            file,
-            path,
-            settings,
-            most_arcs,
-            run,
-        )
+        self._file, self._path, self._settings = file, path, settings
+        self._most_arcs, self._run = most_arcs, run
         self._state = np.zeros(bv.STATE, np.int64)
         self._starts = np.zeros(settings[bv.WINDOW] + 2 + LIMITS.window_bytes // 32, np.int64)
         self._lists = zeros(LIMITS.window_bytes // 4, np.uint32)
@@ -154,10 +146,8 @@ class _Decoder:
         if not more:
             place = f"node {self._state[bv.NODE]:,} of {self._settings[bv.NODES]:,}"
             raise InputError(f"{self._path} is cut short at {place}. Download it again")
-        self._data, self._first_byte = (
-            np.frombuffer(rest + more + bytes(8), np.uint8),
-            self._first_byte + used,
-        )
+        self._data = np.frombuffer(rest + more + bytes(8), np.uint8)
+        self._first_byte += used
         self._state[bv.BIT] &= 7
 
 

@@ -72,10 +72,6 @@ def read_properties(path: str) -> Properties:
         choices.insert("endianness" not in found, settings.copy())
         choices["endianness" not in found][bv.BLOCK_COUNT_CODE] = settings[bv.BLOCK_CODE]
     chain = found.get("maxrefcount", "")
-    return Properties(
-        choices,
-        int(settings[bv.NODES]),
-        number("arcs", 0, 2**62),
-        bv.DELTA if "OFFSETS_DELTA" in flags else bv.GAMMA,
-        int(chain) if re.fullmatch(r"[0-9]{1,9}", chain) else None,
-    )
+    offsets_code = bv.DELTA if "OFFSETS_DELTA" in flags else bv.GAMMA
+    longest = int(chain) if re.fullmatch(r"[0-9]{1,9}", chain) else None
+    return Properties(choices, int(settings[bv.NODES]), number("arcs", 0, 2**62), offsets_code, longest)

@@ -37,19 +37,11 @@ class Position(NamedTuple):
     ) -> "Position":
         held = int(state[bv.HELD])
         recent = starts[max(0, held - settings[bv.WINDOW]) : held + 1]
-        return cls(
-            int(state[bv.NODE]),
-            8 * first_byte + int(state[bv.BIT]),
-            recent - recent[0],
-            lists[recent[0] : recent[-1]],
-        )
+        bit = 8 * first_byte + int(state[bv.BIT])
+        return cls(int(state[bv.NODE]), bit, recent - recent[0], lists[recent[0] : recent[-1]])
 
     def equals(self, other: "Position") -> bool:
-        return (
-            self[:2] == other[:2]
-            and np.array_equal(self.starts, other.starts)
-            and np.array_equal(self.lists, other.lists)
-        )
+        return self[:2] == other[:2] and all(map(np.array_equal, self[2:], other[2:]))
 
 
 class Stretch(NamedTuple):
@@ -109,10 +101,8 @@ def _plans(path: str, properties: Properties, settings: np.ndarray, room: int) -
                     data, read_bit & 7, properties.offsets_code, settings[bv.LITTLE], gaps
                 ) - (read_bit & 7)
                 dropped = max(0, node - lead - window - base)
-                bits, base = (
-                    np.concatenate([bits[dropped:], np.cumsum(gaps) + bits[-1:].sum()]),
-                    base + dropped,
-                )
+                bits = np.concatenate([bits[dropped:], np.cumsum(gaps) + bits[-1:].sum()])
+                base += dropped
                 if bits[-1] > total_bits:
                     return
             by_bits = base + int(np.searchsorted(bits, bits[node - base] + wanted_bits))
@@ -130,10 +120,8 @@ def decode_stretches(path: str, properties: Properties, settings: np.ndarray, ru
     def decode(plan: _Plan) -> Stretch | None:
         first_byte, held = int(plan.bits[0]) >> 3, len(plan.bits) - 1
         data = _padded(file.fileno(), first_byte, min((plan.stop_bit >> 3) + 1 - first_byte, 2 * room))
-        bits, starts = (
-            plan.bits - 8 * first_byte,
-            np.zeros(held + plan.stop_node - plan.lead_node + 2, np.int64),
-        )
+        bits = plan.bits - 8 * first_byte
+        starts = np.zeros(held + plan.stop_node - plan.lead_node + 2, np.int64)
         for i in range(held):
             bv.read_numbers(
                 data, bits[i], settings[bv.DEGREE_CODE], settings[bv.LITTLE], starts[i + 1 : i + 2]
