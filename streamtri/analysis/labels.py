@@ -13,7 +13,7 @@ from streamtri.engine.budget import Need
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
-from streamtri.errors import InputError
+from streamtri.errors import Doubt, InputError
 from streamtri.ingest.batches import NamedPairs
 from streamtri.ingest.building.name_table import NameTable, batch_bytes
 from streamtri.ingest.reading import Reading
@@ -99,6 +99,9 @@ class Labels:
             "classes": dict(zip(self.classes, self.sizes, strict=True)),
         }
         self.warnings, self.notes = reading.found.warnings, reading.found.notes
+        if unmatched := self.facts["unmatched"]:
+            text = f"{unmatched:,} labels match no {subjects.noun}, and were left out; check their spelling"
+            self.warnings.append(Doubt("left-out", text))
         if len(self.classes) != 2 or not all(self.sizes):
             raise self._not_two_classes()
 

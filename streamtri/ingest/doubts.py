@@ -19,6 +19,7 @@ _COMPARED_ENDS = 100_000  # the first of a source, whose names are searched for 
 _PADDED = 32  # see `plain_lines.WIDTHS`
 _LOOK_ALIKES = {
     "unicode-form": ("Unicode form", lambda name: unicodedata.normalize("NFKC", name)),
+    "name-spacing": ("spacing or a final point", lambda name: " ".join(name.split()).rstrip(".")),
     "name-case": ("case", lambda name: name if "/" in name else name.casefold()),  # In URLs it matters.
 }
 

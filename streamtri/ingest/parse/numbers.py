@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.ingest.parse.fields import BLANK, END, ZERO, scan_field, trim, u64
+from streamtri.ingest.parse.fields import BLANK, END, QUOTE, SEPARATOR, ZERO, scan_field, trim, u64
 from streamtri.ingest.parse.numerals import parse_float
 from streamtri.ingest.parse.problems import BAD_WEIGHT, FINE, NO_KEY
 from streamtri.ingest.parse.spellings import SPELLINGS
 from streamtri.jit.arrays import compare_bytes
 from streamtri.jit.compiler import F64, I64, U8, U64, OutF64, OutI64, OutU8, helper, kernel
+from streamtri.jit.machine import at
 
 _COMMA = 44
 Parsed = tuple[np.ndarray, np.ndarray]
@@ -37,39 +38,34 @@ def notation(spelling: str, decimal_mark: str = "") -> Notation:
 def read_numbers(data: np.ndarray, starts: np.ndarray, stops: np.ndarray, how: Notation) -> Parsed:
     """Each span's value, and why it has none."""
     values, causes = np.empty(len(starts)), np.empty(len(starts), np.uint8)
-    _parse_numbers(data, starts, stops, how, values, causes)
+    _parse_numbers(data, data[:0], starts, stops, how, values, causes)
     return values, causes
 
 
 def read_fields(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: Notation, key: str) -> Parsed:
     """The same for the field at each of `places`; with a `key`, for the value after that text, as in {'weight': 3}."""
-    starts, stops = np.empty((2, len(places)), np.int64)
-    _find_fields(data, kinds, places, np.frombuffer(key.encode(), np.uint8), starts, stops)
-    values, causes = read_numbers(data, starts, stops, how)
     if key:
-        causes[starts > stops] = NO_KEY
+        starts, stops = np.empty((2, len(places)), np.int64)
+        _find_values(data, kinds, places, np.frombuffer(key.encode(), np.uint8), starts, stops)
+        values, causes = read_numbers(data, starts, stops, how)
+        return values, np.where(starts > stops, np.uint8(NO_KEY), causes)
+    values, causes = np.empty(len(places)), np.empty(len(places), np.uint8)
+    _parse_numbers(data, kinds, places, places, how, values, causes)
     return values, causes
 
 
 @kernel
-def _find_fields(data: U8, kinds: U8, places: I64, key: U8, starts: OutI64, stops: OutI64) -> None:
+def _find_values(data: U8, kinds: U8, places: I64, key: U8, starts: OutI64, stops: OutI64) -> None:
     """A start beyond its stop says that the key is not there."""
     for row in range(len(places)):
-        start = stop = places[row]
-        if len(key):
-            size = len(key)
-            while not kinds[data[start]] & END and compare_bytes(data, start, start + size, key, 0, size):
-                start += 1
-            found = not kinds[data[start]] & END
-            start = stop = start + len(key) * found
-            while not kinds[data[stop]] & END and data[stop] not in (_COMMA, 125):  # }
-                stop += 1
-            start += not found
-        elif ZERO <= data[start] <= ZERO + 9 and kinds[data[start + 1]] & END:
+        start, size = places[row], len(key)
+        while not kinds[data[start]] & END and compare_bytes(data, start, start + size, key, 0, size):
+            start += 1
+        found = not kinds[data[start]] & END
+        start = stop = start + size * found
+        while not kinds[data[stop]] & END and data[stop] not in (_COMMA, 125):  # }
             stop += 1
-        else:
-            start, stop, _, _ = scan_field(data, kinds, start, len(data) - 1, kinds[32] > BLANK)
-        starts[row], stops[row] = start, stop
+        starts[row], stops[row] = start + (not found), stop
 
 
 @helper
@@ -80,13 +76,22 @@ def _may_group(data: U8, start: Any, comma: Any, stop: Any) -> Any:
 
 
 @kernel
-def _parse_numbers(data: U8, starts: I64, stops: I64, how: Notation, values: OutF64, causes: OutU8) -> None:
+def _parse_numbers(
+    data: U8, kinds: U8, starts: I64, stops: I64, how: Notation, values: OutF64, causes: OutU8
+) -> None:
+    """Given the `kinds` of bytes, it finds where the fields stop."""
     for row in range(len(starts)):
         start, stop, causes[row] = starts[row], stops[row], FINE
+        if len(kinds):
+            while not at(kinds, at(data, stop)) & (SEPARATOR | END | QUOTE | BLANK):
+                stop += 1
+            if at(kinds, at(data, stop)) & (QUOTE | BLANK):
+                start, stop, _, _ = scan_field(data, kinds, start, len(data) - 1, kinds[32] > BLANK)
         if stop - start == 1 and ZERO <= data[start] <= ZERO + 9:
             values[row] = data[start] - ZERO
             continue
-        start, stop = trim(data, start, stop)
+        if start < stop and not (ZERO <= at(data, start) <= 57 and ZERO <= at(data, stop - 1) <= 57):
+            start, stop = trim(data, start, stop)
         values[row], mark = parse_float(data, start, stop)
         if mark >= 0 and data[mark] != how.mark and (how.mark or _may_group(data, start, mark, stop)):
             values[row] = math.nan

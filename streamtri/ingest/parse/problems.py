@@ -14,7 +14,7 @@ _WORDS = {
     OPEN_QUOTE: "opens a quote that does not close; mend it",
     EXTRA: "has more fields than the lines before it; quote its names, set --delimiter or --columns",
     COMMENT_OR_NAME: "may be a comment or an edge; pass --comments '#%' or --comments '' to say which",
-    NOT_TEXT: "has a name that is not one line of UTF-8; name the encoding, as in --encoding cp1252",
+    NOT_TEXT: "has a name with a line break, a NUL, or bytes that are not UTF-8; mend it, name the encoding, as in --encoding cp1252",
     BAD_WEIGHT: "has a weight that is missing or not plainly one finite number; mend it, name other --weights",
     BAD_SIGN: "has a sign that is none of +, -, 1, -1, add, delete and the like; mend it, name another column with --signs",
     UNPAIRED: "is not part of a pair of a neighbour and its weight; mend it",

@@ -71,8 +71,8 @@ def sample_of(table: Table, reading: Reading) -> Sample:
 
 
 def _cell_text(cell: Any) -> str:
-    if type(cell) is int:
-        return str(cell)
+    if type(cell) in (int, str):
+        return str(cell)[:200].strip()
     cell = next(iter(cell), None) if isinstance(cell, LIST_TYPES) else cell
     return "{}" if isinstance(cell, Mapping) else cells.text_of(cell)[:200].strip()
 

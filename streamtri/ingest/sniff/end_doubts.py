@@ -63,6 +63,8 @@ def spare_columns(seen: Evidence) -> Iterator[Spare]:
 
 def _are_unlike(seen: Evidence) -> bool:
     """Columns of numbers and of names that meet by chance, and so escape the check of the whole source."""
+    if not any(map(is_number, seen.rows[0])):
+        return False
     numbers = sorted(sum(map(is_number, (row[i] for row in seen.rows if row[i:]))) for i in seen.pair)
     return 2 * numbers[0] < numbers[1] == len(seen.rows) and seen.shared(seen.pair) > 0
 

@@ -111,7 +111,7 @@ def reads_as_names(rows: Rows, ids: Sequence[int], given: ReadSettings) -> bool:
     """Whether most rows have something other than numbers in the columns of ids."""
     if given.ids:
         return given.ids == "names"
-    keys = [[row[i] for i in ids] for row in rows if len(row) > max(ids)]
+    keys = [[row[i] for i in ids] for row in rows[:: 1 + len(rows) // 100] if len(row) > max(ids)]
     numeric = sum(all(map(_may_be_integer, row)) for row in keys)
     return 2 * numeric < len(keys)
 
@@ -176,7 +176,7 @@ def _alone_lacks_its_reverse(ends: list[list[int]]) -> bool:
 
 def possible_header(rows: Rows, ends: Sequence[int]) -> tuple[str, str] | None:
     """The two names of the first row, if they would pass for headings in words that we do not know."""
-    pairs = [(row[ends[0]], row[ends[1]]) for row in rows if len(row) > max(ends)]
+    pairs = [(row[ends[0]], row[ends[1]]) for row in rows[:100] if len(row) > max(ends)]
     if len(pairs) < 3 or not all(map(_is_word, pairs[0])):
         return None
     coded = [bool(re.search(r"[\d./:@]", a) and re.search(r"[\d./:@]", b)) for a, b in pairs]

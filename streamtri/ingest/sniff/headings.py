@@ -25,6 +25,7 @@ _ROLES = [
     ("start", "end"),
 ]
 _SOURCES, _TARGETS = ("|".join(words) for words in zip(*_ROLES, strict=True))
+_HAS_ROLE = re.compile(f"{_SOURCES}|{_TARGETS}")
 _NOUN = "(node|vertex|user|page|host|url|domain|name|id|nid|address|addr|account|ip)*"
 _LETTERS = [("u", "v"), ("i", "j")]
 _TWINS = [*_LETTERS, ("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("left", "right"), ("row", "col")]
@@ -104,9 +105,17 @@ def _are_twins(first: list[str], second: list[str]) -> bool:
 def headed_pairs(headings: Sequence[str]) -> list[HeadedPair]:
     """The pairs of columns that may be an edge's two ends, the likeliest first."""
     plain = [_plain(heading) for heading in headings]
+    if all(map(str.isdecimal, plain)):  # as in most first rows, which are data
+        return []
+
+    roled = set(filter(_HAS_ROLE.search, plain))
 
     def having(role: str) -> list[int]:
-        return [i for i, each in enumerate(plain) if re.fullmatch(f"{_NOUN}({role}){_NOUN}", each)]
+        return [
+            i
+            for i, each in enumerate(plain)
+            if each in roled and re.fullmatch(f"{_NOUN}({role}){_NOUN}", each)
+        ]
 
     roles = [*_ROLES, (_SOURCES, _TARGETS)]
     sure = [pair for a, b in roles for pair in itertools.product(having(a), having(b))]

@@ -12,7 +12,7 @@ from streamtri.ingest.parse.spellings import SPELLINGS
 from streamtri.ingest.sniff.edges import edges_plan
 from streamtri.ingest.sniff.header import counts_up
 from streamtri.ingest.sniff.headings import is_row_number, names_ends
-from streamtri.ingest.sniff.lines import is_number
+from streamtri.ingest.sniff.lines import filled, is_number
 from streamtri.ingest.sniff.other_columns import decimal_mark
 from streamtri.ingest.sniff.plan import MOST_TITLE_ROWS, Plan, Rows, Sample
 
@@ -175,7 +175,7 @@ def _lies_in_rows(sample: Sample, rows: Rows) -> bool | None:
 
 
 def rows_plan(sample: Sample, given: ReadSettings) -> Shaped:
-    rows, name, is_told = sample.filled, sample.name, given.format == "rows"
+    rows, name, is_told = list(map(filled, sample.rows[:_CORNER])), sample.name, given.format == "rows"
     if not 0 < len(rows) <= MOST_EDGE_ROWS + 1 or sample.index or (sample.headings and not is_told):
         if is_told:
             raise InputError(
