@@ -34,7 +34,12 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 def test_the_warning_codes_are_those_of_the_package():
     code = "".join(path.read_text() for path in (ROOT / "streamtri").rglob("*.py"))
-    used = set(re.findall(r'(?:Doubt|_warn)\(\s*"([a-z-]+)"', code)) | {"unicode-form", "name-spacing", "name-case", "import"}
+    used = set(re.findall(r'(?:Doubt|_warn)\(\s*"([a-z-]+)"', code)) | {
+        "unicode-form",
+        "name-spacing",
+        "name-case",
+        "import",
+    }
     assert set(re.findall(r"(?m)^\| `([a-z-]+)` \|", (ROOT / "docs" / "warnings.md").read_text())) == used
 
 
