@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from streamtri.errors import InputError, StreamtriError
-from streamtri.ingest.node_tables import Rows, read_rows
+from streamtri.ingest.node_tables import Keyed, read_rows
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sizes import size_of_files
@@ -35,5 +35,5 @@ class LabelTable(NamedTuple):
             return size_of_files([self.name]).edges if self._is_file else len(self.source)
         return None
 
-    def rows(self, reading: Reading) -> Iterator[Rows]:
+    def rows(self, reading: Reading) -> Iterator[Keyed]:
         return read_rows(self.source, reading, nodes.labels)

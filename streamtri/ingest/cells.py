@@ -128,7 +128,7 @@ def as_integers(column: Values) -> tuple[np.ndarray, np.ndarray]:
 def as_numbers(column: Values, spelling: str, decimal_mark: str = "") -> tuple[np.ndarray, np.ndarray]:
     """Each cell as a float, which is NaN if it is missing, and why it is none. See `numbers.notation`."""
     is_numeric = isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
-    if isinstance(column, np.ndarray) and (is_numeric or _all_are(column, int | float | None)):
+    if isinstance(column, np.ndarray) and (is_numeric or _all_are(column, (numbers.Real, type(None)))):
         with contextlib.suppress(OverflowError):
             return column.astype(np.float64), np.zeros(len(column), np.uint8)
     from streamtri.ingest.parse.numbers import notation, read_numbers

@@ -1,6 +1,7 @@
 """Tables that say something about nodes: vertices, URLs and labels. They go through the readers of edges."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,36 +20,52 @@ from streamtri.ingest.sources.paths import as_paths
 from streamtri.store.texts import Texts
 
 
-class Rows(NamedTuple):
+class Keyed(NamedTuple):
     keys: Texts
     values: Texts
     plan: Plan
 
 
-def read_rows(source: Any, reading: Reading, chooser: nodes.Chooser) -> Iterator[Rows]:
+def read_rows(source: Any, reading: Reading, chooser: nodes.Chooser) -> Iterator[Keyed]:
     """The keys and values of data files, a data frame, a Series, an array, rows or a dict."""
-    for container in _containers(source, reading):
+    for container in _containers(source, reading, chooser is nodes.labels):
         if isinstance(container.start, Plan):
             raise InputError(f"{container.start.name} is a graph, not a table of nodes; give a table")
         plan = nodes.nodes_plan(container.start, reading.given, chooser)
         reading.report(*ignored_options(plan, container.start, reading.given))
         for batch in filter(edge_count, container.read(plan)):
             assert isinstance(batch, NamedPairs)
-            yield Rows(batch.texts(np.s_[0::2]), batch.texts(np.s_[1::2]), plan)
+            yield Keyed(batch.texts(np.s_[0::2]), batch.texts(np.s_[1::2]), plan)
 
 
-def _containers(source: Any, reading: Reading) -> Iterator[Container]:
+def _containers(source: Any, reading: Reading, are_labels: bool) -> Iterator[Container]:
     if paths := as_paths(source):
         for path in paths:
+            if type(path) is str and not os.path.exists(path):
+                raise InputError(f"{path}: no such file")
             with open_file(path, reading) as (_, container):
                 yield container
         return
-    if isinstance(source, Mapping):
-        source = np.column_stack([object_array(source), object_array(source.values())])
-    elif hasattr(source, "iloc") and (source.shape[1:] < (2,) or source.index.name is not None):
-        source = source.reset_index()
-    elif isinstance(source, range | list | tuple | set) and not {list, tuple} & set(map(type, source)):
-        source = object_array(source)
+    columns = None
+    if hasattr(source, "iloc"):
+        is_keyed = source.shape[1:] < (2,) and (are_labels or type(source.index).__name__ != "RangeIndex")
+        if is_keyed and not reading.given.columns:
+            columns = source.index.to_numpy(), source.to_numpy().ravel()
+        elif is_keyed or source.index.name is not None:
+            source = source.reset_index(allow_duplicates=True)
+    elif isinstance(source, Mapping) and not isinstance(source, Set):
+        columns = object_array(source), object_array(source.values())
+    elif (
+        isinstance(source, Iterable)
+        and not hasattr(source, "shape")
+        and not hasattr(source, "__arrow_c_stream__")
+    ):
+        source = list(source)
+        source = source if {list, tuple, dict} & set(map(type, source)) else object_array(source)
+    if columns:
+        tables = load_reader("tables.table_of")("the table of nodes", ["node", "label"], columns)
+        yield load_reader("tables.open_table")(tables, reading)
+        return
     try:
         opened = load_reader("objects.open_object")(source, reading)
     except UsageError:

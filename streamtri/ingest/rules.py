@@ -30,7 +30,7 @@ from streamtri.ingest.sniff.plan import Plan
 from streamtri.store.texts import Texts
 
 
-class Rows(NamedTuple):
+class Origin(NamedTuple):
     """Where some cells come from."""
 
     place: str  # for messages, before a row's number
@@ -38,7 +38,7 @@ class Rows(NamedTuple):
     are_whole: bool = False  # the cells are all that their rows hold
 
 
-def edges_of(columns: Sequence[Values], plan: Plan, reading: Reading, rows: Rows) -> Batch:
+def edges_of(columns: Sequence[Values], plan: Plan, reading: Reading, rows: Origin) -> Batch:
     """The edges in typed columns: the two ends, then any values, then any watched column, and then any others."""
     batch, causes = _pair_up(columns[0], columns[1], plan, reading)
     if plan.watch:
@@ -55,7 +55,7 @@ def edges_of(columns: Sequence[Values], plan: Plan, reading: Reading, rows: Rows
 
 def with_attribute(batch: Pairs, values: Iterable[Any], plan: Plan, reading: Reading, before: int) -> Pairs:
     """The edges of a graph, after so many others, with their values. An edge that lacks the attribute has None."""
-    column, rows = cells.object_array(values), Rows(f"{plan.name}, edge", range(before + 1, 2**62))
+    column, rows = cells.object_array(values), Origin(f"{plan.name}, edge", range(before + 1, 2**62))
     return _without_bad(batch, _set_values(batch, column, plan, reading), [column], reading, rows)
 
 
@@ -66,7 +66,9 @@ def _set_values(batch: Batch, column: Values, plan: Plan, reading: Reading) -> n
     return check_values(batch.values, causes, reading)
 
 
-def _without_bad(batch: B, causes: np.ndarray, columns: Sequence[Values], reading: Reading, rows: Rows) -> B:
+def _without_bad(
+    batch: B, causes: np.ndarray, columns: Sequence[Values], reading: Reading, rows: Origin
+) -> B:
     if not len(bad := np.flatnonzero(causes)):
         return batch
     if rows.are_whole:  # Blank rows are passed over.
@@ -86,8 +88,13 @@ def _pair_up(sources: Values, targets: Values, plan: Plan, reading: Reading) -> 
         first, second = cells.as_texts(sources), cells.as_texts(targets)
         spans = np.column_stack([*trimmed(first), *(each + len(first.data) for each in trimmed(second))])
         short = (spans[:, 0] == spans[:, 1]) | ((spans[:, 2] == spans[:, 3]) & (plan.format != "nodes"))
+        causes = short * np.uint8(problems.SHORT)
+        for floats in (
+            each for each in (sources, targets) if isinstance(each, np.ndarray) and each.dtype.kind == "f"
+        ):
+            causes[cells.as_integers(floats)[1] == problems.ROUNDED] = problems.ROUNDED
         data = np.concatenate([first.data, second.data])
-        return NamedPairs(data, spans.ravel()), short * np.uint8(problems.SHORT)
+        return NamedPairs(data, spans.ravel()), causes
     (a, a_causes), (b, b_causes) = cells.as_integers(sources), cells.as_integers(targets)
     unsigned = any(ids.dtype.kind == "u" and ids.itemsize == 8 and ids.max() >= 2**63 for ids in (a, b))
     if unsigned and min(int(a.min()), int(b.min())) < 0:
@@ -253,7 +260,7 @@ def applied(batches: Iterable[Batch], plan: Plan, reading: Reading) -> Iterator[
             raise InputError(
                 f"{plan.name} has no weights; leave out --weighted, or give a file that has them"
             )
-        if isinstance(batch, NamedPairs) and plan.suspicions and reading.given.ids != "names":
+        if isinstance(batch, NamedPairs) and plan.has_ends and reading.given.ids != "names":
             batch = _without_missing(batch, plan, reading)
         if plan.watch and plan.watch.spelling == "directions" and batch.watched is not None:
             undirected = select_edges(batch, batch.watched == 0)

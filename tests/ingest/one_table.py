@@ -125,7 +125,7 @@ def soil(case, dirt, rng, are_names):
         chosen[end] = rng.choice([" {}", "{} ", "{}\xa0"]).format(chosen[end])
         return
     if dirt == "blank":
-        row = [None] * len(row)
+        row, place = [None] * len(row), min(place, 1500)  # In a typed table, a later one is a bad row.
     elif dirt == "missing" or (dirt == "mark" and (skips or not are_names)):
         row[end] = rng.choice([None, ""] if dirt == "missing" else ["NA", "\\N", "NULL"])
         case.must_stop |= not skips
@@ -211,7 +211,8 @@ def containers(case, folder, separator=","):
             "npz": folder / "t.npz",
         }
     elif case.headings and not headings[0]:
-        found["indexed frame"] = found["frame"].set_index("").rename_axis(None)
+        if headings[1] != "0":  # A frame that is numbered from 0 has no labels.
+            found["indexed frame"] = found["frame"].set_index("").rename_axis(None)
     elif case.headings:
         found["array"] = np.array(list(map(tuple, case.rows)), [(name, object) for name in headings])
         found["iterable"] = (dict(zip(headings, row, strict=True)) for row in case.rows)

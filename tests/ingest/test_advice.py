@@ -64,12 +64,15 @@ def test_following_the_advice_gives_the_graph(tmp_path, text, flags):
     )
 
 
-@pytest.mark.parametrize("heading", ["timestamp", "Year", "edge_id", "key", "created_at"])
+@pytest.mark.parametrize(
+    "heading", ["timestamp", "Year", "edge_id", "key", "created_at", "unixtime", "ts_ms"]
+)
 def test_times_and_ids_are_never_the_weights(tmp_path, heading):
     (tmp_path / "g").write_text(f"from,to,{heading}\n" + lines("{a},{b},{i}"))
     assert "--weights 3" in count(tmp_path / "g", "--weighted")[1]
     (tmp_path / "g").write_text(f"from,to,{heading},calls\n" + lines("{a},{b},{i},{w}"))
-    assert count(tmp_path / "g", "--weighted") == ((34, 45, 48), "")
+    figures, warning = count(tmp_path / "g", "--weighted")
+    assert figures == (34, 45, 48) and "--weights 4 to confirm" in warning
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,8 @@ def test_exports_of_other_programs(path, row):
     if path.name in EXPORTS_WITH_A_WARNING:
         assert row["must"] == "told" and result.warning_codes == [EXPORTS_WITH_A_WARNING[path.name]]
         return
-    assert (figures(result), result.warnings) == ([row["nodes"], row["edges"], row["triangles"]], [])
+    assert figures(result) == [row["nodes"], row["edges"], row["triangles"]]
+    assert result.warning_codes == ["weights"] * (path.name in ("osmnx_uvkey.csv", "year_then_count.csv"))
     if row["key"] != "-":
         assert getattr(result, row["key"]) == pytest.approx(float(row["value"]))
 

@@ -56,16 +56,17 @@ def read_fields(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: No
 
 @kernel
 def _find_values(data: U8, kinds: U8, places: I64, key: U8, starts: OutI64, stops: OutI64) -> None:
-    """A start beyond its stop says that the key is not there."""
+    """A start beyond its stop says that a whole dictionary lacks the key."""
     for row in range(len(places)):
-        start, size = places[row], len(key)
+        start, size, is_whole = places[row], len(key), False
         while not kinds[data[start]] & END and compare_bytes(data, start, start + size, key, 0, size):
+            is_whole |= data[start] == 125  # }
             start += 1
         found = not kinds[data[start]] & END
         start = stop = start + size * found
         while not kinds[data[stop]] & END and data[stop] not in (_COMMA, 125):  # }
             stop += 1
-        starts[row], stops[row] = start + (not found), stop
+        starts[row], stops[row] = start + (is_whole and not found), stop
 
 
 @helper

@@ -16,5 +16,5 @@ SPELLINGS = {
     "matrix": _TRUTH | _NOT_FINITE | {"": nan},
     "signs": dict.fromkeys(_ADD.split(), 1.0) | dict.fromkeys(_DELETE.split(), -1.0),
     "ties": _TRUTH | {"yes": 1.0, "no": 0.0, "": nan},
-    "directions": {"directed": 1.0, "undirected": 0.0, "mutual": 0.0, "": nan},
+    "directions": _TRUTH | {"directed": 1.0, "undirected": 0.0, "mutual": 0.0, "": nan},
 }

@@ -48,12 +48,12 @@ def open_grid(grid: np.ndarray, reading: Reading, name: str, headings: Any, numb
             return _read_matrix(body, plan, reading)
         if plan.format == "rows":
             table = replace(as_table(body[:, plan.labels is not None :].T), row_numbers=Table.row_numbers)
-            return read_table(table, replace(plan, format="edgelist"), reading)
+            return read_table(table, replace(plan, format="edgelist", skip_rows=0), reading)
         is_ready = body.dtype == np.int64 or (body.dtype == np.uint32 and reading.narrow_ids)
         is_pairs = body.shape[1] == 2 and body.flags.c_contiguous and body.flags.aligned
         if is_ready and is_pairs and plan.ends == (0, 1) and not plan.names:
             return _read_pairs(body, reading)
-        return read_table(as_table(body), plan, reading, sample.has_blanks)
+        return read_table(as_table(grid), plan, reading, sample.has_blanks)
 
     return Container(sample, read)
 

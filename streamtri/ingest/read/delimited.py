@@ -85,7 +85,7 @@ class _Parser:
             most_fields=plan.dialect.most_fields,
             names=plan.names,
             needs_target=plan.format != "nodes",
-            unescape=plan.names and self._reading.given.escape,
+            unescape=plan.names and plan.dialect.may_guard and self._reading.given.escape,
             collapse=self._collapse,
             strict_comments=may_be_rows and plan.dialect.comments is None,
             plain=self._plain,
@@ -169,7 +169,7 @@ def read_columns(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[B
                     reading.report(_UNESCAPED)
                 line += int(report[plain.LINES])
                 rows += int(report[plain.ROWS] + report[plain.BAD])
-                reading.found.id_widths |= int(report[plain.WIDTHS]) if plan.suspicions else 0
+                reading.found.id_widths |= int(report[plain.WIDTHS]) if plan.has_ends else 0
                 yield batch
     except LineTooLong:
         raise too_long(stream, line) from None

@@ -12,7 +12,7 @@ from streamtri.errors import InputError
 from streamtri.ingest.batches import BATCH_EDGES, Batch
 from streamtri.ingest.read.graph_objects import Edges, distinct_labels, note_arcs
 from streamtri.ingest.reading import Reading
-from streamtri.ingest.sniff.headings import is_weight
+from streamtri.ingest.sniff.headings import VALUE_RANK, weight_rank
 from streamtri.ingest.sniff.plan import Plan
 
 _CHECKED_ITEMS = 1 << 14  # nodes or edges between two looks at the budget
@@ -54,7 +54,7 @@ class GraphFile:
         given = self._reading.given
         if attribute not in self._is_value:
             named = attribute.lower() == self._plan.value_key.lower()
-            usual = given.value_column is None and (is_weight(attribute) or attribute.lower() == "value")
+            usual = given.value_column is None and weight_rank(attribute) <= VALUE_RANK
             self._is_value[attribute] = given.has_values and (named or usual)
         return self._is_value[attribute]
 
@@ -75,7 +75,7 @@ class GraphFile:
         if labels is None:
             raise self.invalid("the ids of its nodes are empty or alike")
         names = [name for name, _ in self._values]
-        name = min(names, key=lambda each: (each != plan.value_key, each.lower() == "value"), default="")
+        name = min(names, key=lambda each: (each != plan.value_key, weight_rank(each)), default="")
         if self._ends[False]:
             note_arcs(plan.name, reading)
         for both_ways, ends in self._ends.items():

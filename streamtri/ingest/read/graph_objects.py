@@ -133,12 +133,15 @@ def open_neighbours(source: Mapping[Any, Any], reading: Reading) -> Container:
         raise InputError(
             "the dict's values are not lists of neighbours; pass a dict like {0: [1, 2]}"
         ) from None
-    if any(node is None for node in nodes):
-        raise InputError("the dict has None for a node; drop it")
+    if not {None, ""}.isdisjoint(nodes):
+        raise InputError("the dict has None or an empty name for a node; drop it")
     values = values_in(lists) if all(isinstance(each, Mapping) for each in lists) else None
+    plan = Plan("the dict", "graph", may_mirror=True)
     if values and all(issubclass(kind, Mapping) for kind in set(map(type, values_in(lists)))):
-        values = _attribute(values, reading)
+        values, plan = (
+            _attribute(values, reading),
+            replace(graph_plan(plan.name, reading.given), may_mirror=True),
+        )
     ends = itertools.starmap(interleave, _listed(lists, nodes))
     edges = Edges(ends, values, len(nodes), rules.node_labels(nodes, reading, "the dict"))
-    plan = replace(graph_plan("the dict", reading.given), may_mirror=True)
     return Container(plan, lambda plan: edges.batches(plan, reading))

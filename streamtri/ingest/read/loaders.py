@@ -60,11 +60,12 @@ def _load_dot(path: str, memory: str, value: str) -> Any:
         graph = pygraphviz.AGraph(filename=path)
     except pygraphviz.DotError:  # Graphviz has said why.
         sys.exit(1)
-    links = []
+    links, keys = [], [key for key in graph.edge_attr if key.lower() in (value.lower(), "value")]
     for edge in graph.edges_iter():
-        values = {key: text for key in {value, "value"} if (text := edge.attr.get(key))}
+        values = {key: text for key in keys if (text := edge.attr.get(key))}
+        source, target = reversed(edge) if edge.attr.get("dir") == "back" else edge
         both_ways = not graph.is_directed() or edge.attr.get("dir") in ("both", "none")
-        links.append(values | {"source": edge[0], "target": edge[1], "undirected": both_ways})
+        links.append(values | {"source": source, "target": target, "undirected": both_ways})
     return {"nodes": [{"id": node} for node in graph.nodes_iter()], "links": links}
 
 

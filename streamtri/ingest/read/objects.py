@@ -78,9 +78,11 @@ def _is_chunk(item: Any) -> bool:
     return len(getattr(item, "shape", ())) == 2 or hasattr(item, "__arrow_c_stream__")
 
 
-def _as_chunk(container: Container) -> Container:
+def _as_chunk(container: Container, has_columns: bool = False) -> Container:
     start = container.start
-    return container._replace(start=replace(start, is_chunk=True)) if isinstance(start, Sample) else container
+    if isinstance(start, Sample):
+        start = replace(start, is_chunk=True, array_width=0 if has_columns else start.array_width)
+    return container._replace(start=start)
 
 
 def _open_iterable(source: Iterable[Any], reading: Reading) -> Parts:
@@ -93,8 +95,8 @@ def _open_iterable(source: Iterable[Any], reading: Reading) -> Parts:
             is_rows = isinstance(chunk, list | tuple)
             opened: Parts = (each for _, each in open_object(chunk, reading))
             opened = _open_rows(iter(chunk), reading) if is_rows else opened
-            yield from map(_as_chunk, opened)
-    elif _are_vectors(source) and not reading.given.columns:
+            yield from (_as_chunk(each, hasattr(chunk, "columns")) for each in opened)
+    elif _are_vectors(source) and (not reading.given.columns or len(first[0]) > 8):
         yield _open_columns([], source, reading)
     elif isinstance(first[0], Mapping) and len(first[0]) > 1:
         rows = map(lambda row: tuple(map(row.get, first[0])) if isinstance(row, Mapping) else row, items)  # noqa: C417
@@ -146,7 +148,11 @@ def _open_rows(
 def _open_dict(source: Mapping[Any, Any], reading: Reading) -> Parts:
     """Each node with its neighbours; or columns by their headings; or each pair with its weight."""
     kinds = set(map(type, source.values()))
-    if all(issubclass(kind, Iterable) and not issubclass(kind, str | bytes) for kind in kinds):
+    are_pairs = all(isinstance(key, tuple) and len(key) == 2 for key in source)
+    are_attributes = kinds == {dict} and are_pairs and set(map(type, flatten(source.values()))) <= {str}
+    if not are_attributes and all(
+        issubclass(kind, Iterable) and not issubclass(kind, str | bytes) for kind in kinds
+    ):
         headings = list(source) if len(source) < 100 and all(isinstance(key, str) for key in source) else []
         cells = flatten(itertools.islice(each, 50) for each in source.values())
         are_headings = names_ends(headings) and set(headings).isdisjoint(map(str, cells))
@@ -155,7 +161,7 @@ def _open_dict(source: Mapping[Any, Any], reading: Reading) -> Parts:
             yield _open_columns(headings, source.values(), reading)
         else:
             yield load_reader("graph_objects.open_neighbours")(source, reading)
-    elif all(isinstance(key, tuple) and len(key) == 2 for key in source):
+    elif are_pairs:
         yield from map(_as_chunk, _open_rows(map(operator.add, source, zip(source.values())), reading))
     else:
         raise InputError(

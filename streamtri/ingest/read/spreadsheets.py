@@ -30,7 +30,10 @@ def open_xlsx(file: LocalFile, reading: Reading, cleanup: contextlib.ExitStack) 
     with warnings.catch_warnings(action="ignore"), open(file.path, "rb") as opened:
         book = openpyxl.load_workbook(opened, read_only=True, data_only=True, keep_links=False)
         rows = _cells(_choose_sheet(book.worksheets, reading, file.name), size, file.name)
-    columns = [each for each in itertools.zip_longest(*rows.values()) if each.count(None) < len(each)]
+    columns = list(itertools.zip_longest(*rows.values()))
+    filled = [each for each in columns if each.count(None) < len(each)]
+    # A matrix may stand anywhere on its sheet. In a longer table, empty columns count for --columns.
+    columns = filled if len(filled) >= len(rows) - 2 else columns
     grid = np.array(columns, object).reshape(len(columns), len(rows)).T
     return open_grid(grid, reading, file.name, None, list(rows))
 

@@ -94,7 +94,10 @@ def read_table(table: Table, plan: Plan, reading: Reading, has_blanks: bool = Fa
     for columns in table.read(wanted + others * has_blanks):
         columns = list(map(_with_lists, columns))
         first, done = done, done + cells.row_count(columns[0])
-        rows = rules.Rows(f"{table.name}, row", table.row_numbers[first:done], has_blanks or not others)
+        if first < plan.skip_rows:
+            kept, first = np.arange(plan.skip_rows - first, done - first), plan.skip_rows
+            columns = [column.take(kept) for column in columns]
+        rows = rules.Origin(f"{table.name}, row", table.row_numbers[first:done], has_blanks or not others)
         if any(isinstance(column, Lists) for column in columns):
             yield from _read_lists(columns[: len(wanted)], plan, reading, rows)
         elif first < done:
@@ -112,7 +115,7 @@ def _with_lists(column: Any) -> Any:
     return Lists(offsets_of(np.fromiter(map(len, lists), np.int64)), object_array(flatten(lists)))
 
 
-def _read_lists(columns: list[Any], plan: Plan, reading: Reading, rows: rules.Rows) -> Iterator[Batch]:
+def _read_lists(columns: list[Any], plan: Plan, reading: Reading, rows: rules.Origin) -> Iterator[Batch]:
     """Each item is an edge. Other columns repeat, or have lists of the same lengths."""
     (starts, items), *others = (column for column in columns if isinstance(column, Lists))
     numbers = np.asarray(rows.numbers)
@@ -125,11 +128,11 @@ def _read_lists(columns: list[Any], plan: Plan, reading: Reading, rows: rules.Ro
         parts = [
             each.items.take(entries) if isinstance(each, Lists) else each.take(owners) for each in columns
         ]
-        yield rules.edges_of(parts, plan, reading, rules.Rows(rows.place, numbers[owners]))
+        yield rules.edges_of(parts, plan, reading, rules.Origin(rows.place, numbers[owners]))
     alone, nodes_plan = np.flatnonzero(starts[1:] == starts[:-1]), replace(plan, value=None, watch=None)
     for nodes in (each.take(alone) for each in columns[:2] if len(alone) and not isinstance(each, Lists)):
         ids = cells.as_texts(nodes) if len(items) and cells.holds_names(items) else nodes
-        batch = rules.edges_of([ids, ids], nodes_plan, reading, rules.Rows(rows.place, numbers[alone]))
+        batch = rules.edges_of([ids, ids], nodes_plan, reading, rules.Origin(rows.place, numbers[alone]))
         batch.declares = True
         yield batch
 

@@ -3,9 +3,12 @@
 import html
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from streamtri.errors import InputError
+from streamtri.ingest import rules
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.read.graph_files import GraphFile
 from streamtri.ingest.reading import Reading
@@ -39,8 +42,8 @@ def _unescaped(text: str) -> str:
 
 def read_gml(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
     graph, text = GraphFile(plan, reading, "GML"), _whole_text(stream, reading)
-    stated = re.search(r'[\s\[]directed\s+([01])\s(?![^"\n]*"\s*$)', text)
     depth, graphs, declared, kind, item = 0, 0, 0, "", dict[str, Any]()
+    directed, has_edges = "0", False
     for found in _GML_PAIR.finditer(text):
         closing, key, opening, quoted, bare, stray = found.groups()
         depth += bool(opening) - bool(closing)
@@ -51,7 +54,14 @@ def read_gml(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch
         elif key and not opening and depth == 2 and (len(item) < 1000 or graph.may_be_value(key)):
             item[key] = bare or _unescaped(quoted)
         elif closing and depth == 1 and kind == "edge":
-            graph.edge(item.get("source"), item.get("target"), not stated or stated[1] == "0", item)
+            graph.edge(item.get("source"), item.get("target"), item.get("directed", directed) == "0", item)
+            has_edges = True
+        elif key == "directed" and depth == 1:
+            if has_edges and bare != directed and reading.given.directed:
+                raise InputError(
+                    f"{plan.name} says that it is directed only after its edges; move that line up"
+                )
+            directed = bare
         elif closing and depth == 1 and kind == "node":
             position, declared = graph.node(item.get("id", f"#{declared}")), declared + 1
             for attribute in item.keys() & {"name", "label"}:
@@ -91,7 +101,8 @@ def read_pajek(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Bat
             graph.labels["label"][node(words[0]) - 1] = _unescaped("".join(words[1:2]))
         elif section in ("arcs", "edges"):
             source, target, *rest = [*words, ""] if len(words) < 2 else words
-            has_weight = rest and not re.fullmatch(r"(?!nan|inf)[A-Za-z]\w*|\[.*", rest[0])
+            rest = list(takewhile(lambda word: not word.startswith("["), rest))  # Times may follow.
+            has_weight = rest and (len(rest) % 2 or not rest[0].isalpha())
             rest = ["weight", *rest] if has_weight else rest  # Then come names and their values.
             attributes = dict(zip(rest[::2], rest[1::2], strict=False))
             graph.edge(node(source), node(target), section == "edges", attributes)
@@ -107,4 +118,5 @@ def read_pajek(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Bat
                 graph.edge(node(words[0]), node(target.removeprefix("-")), section == "edgeslist", {})
     if section == "matrix" and row != (first_mode or nodes):
         raise graph.invalid("its matrix lacks rows")
-    return graph.batches("label")
+    plan = replace(plan, may_mirror=section == "matrix")
+    return rules.once_each(graph.batches("label"), plan, reading, rules.Mirror(reading))

@@ -27,7 +27,10 @@ def _lines(stream: TextStream, plan: Plan) -> Iterator[tuple[int, str]]:
         for chunk in stream.chunks(line_boundary, plan.dialect.skip.end):
             for line in chunk[:-PADDING].tobytes().splitlines():
                 number, text = number + 1, line.decode(errors="replace")
-                if text.strip(blank) and not is_comment(text, plan.dialect.comments):
+                is_remark = is_comment(text, plan.dialect.comments)
+                if text.strip(blank) and (
+                    not is_remark or split(text, plan.dialect.separators)[0] in plan.headings
+                ):
                     yield number, text
     except LineTooLong:
         raise too_long(stream, number + 1) from None

@@ -33,7 +33,8 @@ def _table_plan(sample: Sample, given: ReadSettings, first: Plan | None) -> Plan
     if given.format not in _SHAPES:
         given = replace(given, format=None)
     if sample.is_chunk and not given.format:  # One that happens to be square, or short, is still edges.
-        lies = sample.total == 2 < sample.array_width and (not first or first.width == 2)
+        has_columns = given.columns or given.has_values or (first and first.width != 2)
+        lies = sample.total == 2 < sample.array_width and not has_columns
         text = "a chunk of shape (2, 3) was read as three edges; pass --format rows to confirm that, or --format edgelist"
         doubts = [Doubt("shape", text)] * (lies and sample.array_width == 3 and not first)
         given = replace(given, format="rows" if lies else "edgelist")
@@ -50,7 +51,9 @@ def _shape_plan(sample: Sample, given: ReadSettings) -> Shaped:
     if not plan and not doubts:
         plan, doubts = rows_plan(sample, given)
     # A column of values settles what was unclear.
-    return (None, []) if doubts and given.value_column is not None and not given.format else (plan, doubts)
+    is_long = plan and plan.format == "rows" and max(sample.width, sample.array_width) > 8
+    is_settled = doubts and given.value_column is not None and not given.format and not is_long
+    return (None, []) if is_settled else (plan, doubts)
 
 
 def _text_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
@@ -63,9 +66,12 @@ def _text_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
         return STATED[format](head, given)
     if format == "sif":
         return sif_plan(head, lines, given)
-    may_go_on = first and first.suspicions and format in (None, "edgelist")
+    is_symmetric = bool(re.match(rb"% *sym\b", head.data))  # as KONECT marks it
+    may_go_on = first and first.has_ends and format in (None, "edgelist")
     if may_go_on and (plan := continued_plan(sample := table.narrow(), given, first)):
-        return with_lines(plan, sample)
+        return replace(
+            with_lines(plan, sample), both_ways=is_symmetric if sample.comments else plan.both_ways
+        )
     plan, doubts = _shape_plan(sample := table.wide(), given)
     if plan and (format != "adjacency" or plan.format == "matrix"):
         return with_lines(plan, sample).remarking(*doubts)
@@ -74,7 +80,6 @@ def _text_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
     may_be_lists = lines and not format and not is_told
     if format == "adjacency" or (may_be_lists and looks_like_lists(lines, given, is_whole, head.name)):
         return adjacency_plan(head, lines, given)
-    is_symmetric = bool(re.match(rb"% *sym\b", head.data))  # as KONECT marks it
     return replace(edge_list_plan(table.narrow(), given), both_ways=is_symmetric).remarking(*doubts)
 
 
@@ -90,7 +95,7 @@ def _unlike_shards(plan: Plan, given: ReadSettings, first: Plan | None) -> list[
 def ignored_options(plan: Plan, start: Head | Sample | Plan, given: ReadSettings) -> list[Doubt]:
     """An option that the format cannot honour is a doubt, or an error if the answer would be wrong without it."""
     what, column = f"{plan.name}, which was read as {plan.format},", given.value_column
-    has_columns = plan.suspicions is not None or plan.format == "nodes"
+    has_columns = plan.has_ends or plan.format == "nodes"
     is_own_column = given.signs is None and plan.value is not None and str(column) == str(plan.value + 1)
     if column is not None and not (has_columns or plan.value_key or is_own_column):
         advice = "--weighted reads its own weights" if given.signs is None else "only a table has signs"
@@ -104,8 +109,8 @@ def ignored_options(plan: Plan, start: Head | Sample | Plan, given: ReadSettings
     honoured = {
         "columns": has_columns or (plan.format in ("mtx", "dimacs") and ends == plan.ends),
         "delimiter": is_free_text,
-        "comments": is_free_text or plan.format == "gdf",
-        "encoding": isinstance(start, Head),
+        "comments": is_free_text or plan.format == "gdf" or given.vertices is not None,
+        "encoding": isinstance(start, Head) or given.vertices is not None,
         "header": is_free_text or (isinstance(start, Sample) and (given.header or not start.headings)),
         "format": given.format in (plan.format, *BINARY_FORMATS),
     }

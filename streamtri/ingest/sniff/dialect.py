@@ -82,6 +82,8 @@ def with_lines(plan: Plan, sample: Sample) -> Plan:
 
 def edge_list_plan(sample: Sample, given: ReadSettings) -> Plan:
     plan, separators = with_lines(edges_plan(sample, given), sample), sample.dialect.separators
+    if plan.rows and all(re.fullmatch("'.*'", "".join(row[plan.ends[0] :][:1])) for row in plan.rows):
+        plan = replace(plan, dialect=plan.dialect._replace(may_guard=False))  # These are quotes.
     if plan.names and not given.columns:
         most_fields = _most_fields(plan, max(sample.width, len(plan.headings)))
         plan = replace(plan, dialect=plan.dialect._replace(most_fields=most_fields))
@@ -106,6 +108,7 @@ def _most_fields(plan: Plan, width: int) -> int:
         )
     further = [row[2] for row in rows if len(row) > 2 and are_first]
     are_values = all(is_number(each.replace(",", ".")) or each[:1] in "{+-" for each in further)
+    are_values |= plan.value == 2
     if separators == "\t" or (further and are_values and (width > 2 or separators != WHITESPACE)):
         return 0
     if width > 2 and separators == WHITESPACE and not plan.headings and are_first:

@@ -93,7 +93,7 @@ def _doubts_about_shape(seen: Evidence, complete: bool) -> Iterator[Doubt]:
         return
     ids = {row[i] for row in rows for i in seen.pair if i < len(row)} - {""}
     goes_on = any(ids.intersection(row[max(seen.pair) + 1 :]) for row in rows)
-    advice = "if each is a node and its neighbours, pass --format adjacency, and if not, --format edgelist"
+    advice = "if each is a node and its neighbours, pass --format adjacency with a text of them, and if not, --format edgelist"
     are_lists = goes_on and len({row[0] for row in rows}) == len(rows)
     if are_lists or (len(widths) > 4 and "".join(map("".join, rows)).isdecimal()):
         yield Doubt("shape", f"the rows of {seen.name} have many lengths, like lists, {only_two}; {advice}")
@@ -101,7 +101,7 @@ def _doubts_about_shape(seen: Evidence, complete: bool) -> Iterator[Doubt]:
 
 def continued_plan(sample: Sample, given: ReadSettings, first: Plan | None) -> Plan | None:
     """The plan of the source's first shard, where this one has the same headings, or goes on without a header."""
-    if not first or not first.suspicions or first.format == "rows" or not sample.rows:
+    if not first or not first.has_ends or first.format == "rows" or not sample.rows:
         return None
     row, later = sample.filled[0], sample.filled[1:]
     if sample.headings or sample.is_chunk:
@@ -117,4 +117,10 @@ def continued_plan(sample: Sample, given: ReadSettings, first: Plan | None) -> P
     goes_on &= sample.dialect.separators == first.dialect.separators
     goes_on &= top.commented_headings(sample, given) in ([], first.headings)
     dialect = first.dialect._replace(skip=sample.dialect.skip)
-    return replace(first, name=sample.name, dialect=dialect, skip_rows=0, remarks=()) if goes_on else None
+    plan = replace(first, name=sample.name, dialect=dialect, skip_rows=0, remarks=())
+    if goes_on and not given.columns and len(set(map(len, sample.filled))) > 1:
+        ends = ReadSettings(given.format, [i + 1 for i in plan.ends])
+        return plan.remarking(
+            *_doubts_about_shape(Evidence(sample, top.body_after(sample, 0, []), ends), False)
+        )
+    return plan if goes_on else None

@@ -110,12 +110,20 @@ class Evidence:
     def _named_value(self, attributes: int | None) -> tuple[int | None, str]:
         """The column of signs or weights, where the user or a heading names it; and any key within its cells."""
         named, given = self.given.value_column, self.given
+        is_heading = str(named).isdecimal() or str(named).casefold() in map(str.casefold, self.headings)
         if named is None:
             if not given.weighted:
                 return None, ""
-            found = [i for i, heading in enumerate(self.headings) if said.is_weight(heading)]
-            column = min(found, key=lambda i: self.headings[i].lower() != "weight", default=attributes)
-        elif attributes and not str(named).isdecimal() and named not in self.headings:
+            # In a table, a column headed "value" has no more claim than any other.
+            ranks = {
+                i: rank
+                for i, rank in enumerate(map(said.weight_rank, self.headings))
+                if rank != said.VALUE_RANK
+            }
+            found = [i for i in ranks if ranks[i] < said.NOT_WEIGHT]
+            is_only_choice = not self.headings or self.width == 3
+            column = min(found, key=ranks.__getitem__, default=attributes if is_only_choice else None)
+        elif attributes and not is_heading:
             return attributes, str(named)
         else:
             column = said.find_column(named, self.headings, self.name, f"--{given.value_kind}")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from streamtri.errors import Doubt
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.parse.spellings import MISSING_MARKS
-from streamtri.ingest.sniff.headings import headed_pairs, is_header
+from streamtri.ingest.sniff.headings import NOT_WEIGHT, headed_pairs, is_header, weight_rank
 from streamtri.ingest.sniff.lines import WHITESPACE, filled, is_number, split
 from streamtri.ingest.sniff.plan import MOST_TITLE_ROWS, Rows, Sample, rows_to_judge
 
 Known = Callable[[list[str], Rows], bool]  # whether a row's words make it a header, given the rows after it
-Chooser = Callable[["Body"], Sequence[int]]  # the columns that would hold ids
+IdColumns = Callable[["Body"], Sequence[int]]  # the columns that would hold ids
 ADVICE = "if so, pass --header, and if not, --no-header"
 
 
@@ -29,7 +29,7 @@ def body_after(sample: Sample, skipped: int, headings: list[str]) -> Body:
     return Body(skipped, headings, [row for row in rows if row != [""]], skipped + len(rows) == sample.total)
 
 
-def find_body(sample: Sample, given: ReadSettings, choose_ids: Chooser, known: Known = is_header) -> Body:
+def find_body(sample: Sample, given: ReadSettings, choose_ids: IdColumns, known: Known = is_header) -> Body:
     if sample.headings or not sample.rows:
         return body_after(sample, 0, sample.headings or [])
     if (header := _known_header(sample, given, known)) is not None:
@@ -86,7 +86,10 @@ def _lacks_index_heading(sample: Sample, header: int) -> bool:
     if not sample.lines or len(row) < 2 or not body or any(len(other) != len(row) + 1 for other in body[:20]):
         return False
     text = sample.lines[header].text
-    worded = bool(headed_pairs(row)) or text.count('"') == 2 * len(row) or "\t" in text
+    has_comma_weights = "," in text and weight_rank(row[-1]) < NOT_WEIGHT  # whose commas add a field too
+    worded = (
+        (bool(headed_pairs(row)) and not has_comma_weights) or text.count('"') == 2 * len(row) or "\t" in text
+    )
     named_rows = len({other[0] for other in body}) == len(body) and len(sample.rows[header]) == len(row)
     return worded and named_rows and not any(map(is_number, row)) and all(map(set(row).isdisjoint, body))
 

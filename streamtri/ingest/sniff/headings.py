@@ -41,8 +41,9 @@ _ROW_NUMBER = re.compile(
 )
 _WEIGHT = re.compile(r"w|wt|wgt|(.* )?weights?( .*)?")
 _NO_WEIGHT = re.compile(
-    r"t|ts|(.* )?(time|timestamp|datetime|date|year|month|day|epoch|id|key|index|type|created|updated|since)( .*)?"
+    r"t|(.* )?(ts|\w*time|time\w*|date|year|month|day|epoch|(edge|row|link)?ids?|key|index|type|created|updated|since)( .*)?"
 )
+VALUE_RANK, NOT_WEIGHT = 3, 5
 _PEOPLE = re.compile(r"user|customer|author|actor|member|person|student|reviewer|client|buyer")
 _THINGS = re.compile(
     r"item|movie|film|product|book|paper|song|track|artist|group|business|tag|course|post|game"
@@ -78,8 +79,11 @@ def is_row_number(heading: str) -> bool:
     return says(_ROW_NUMBER, heading)
 
 
-def is_weight(heading: str) -> bool:
-    return says(_WEIGHT, heading)
+def weight_rank(heading: str) -> int:
+    """From 0 for the plainest name of weights, by way of VALUE_RANK for "value", to NOT_WEIGHT."""
+    usual = ["weight", "weights", "edge weight", "value"]
+    text = " ".join(words(heading))
+    return usual.index(text) if text in usual else NOT_WEIGHT - bool(_WEIGHT.fullmatch(text))
 
 
 def cannot_be_weight(heading: str) -> bool:

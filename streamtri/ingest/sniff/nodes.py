@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff.dialect import TextTable, with_lines
-from streamtri.ingest.sniff.header import Body, find_body, is_numeric
+from streamtri.ingest.sniff.header import Body, find_body, is_numeric, reads_as_names
 from streamtri.ingest.sniff.headings import is_header, resolve_columns, words
 from streamtri.ingest.sniff.lines import Head
 from streamtri.ingest.sniff.plan import Pair, Plan, Rows, Sample
@@ -64,5 +65,8 @@ def nodes_plan(start: Head | Sample, given: ReadSettings, chooser: Chooser) -> P
         return chooser(body, named if len(named) > 1 else used or [0])
 
     body = find_body(sample, given, lambda body: choose(body)[:1], heads_nodes)
-    plan = Plan(sample.name, "nodes", sample.dialect, *body[:3], choose(body), names=True)
-    return with_lines(plan, sample) if sample.lines else plan
+    pair = choose(body)
+    plan = Plan(
+        sample.name, "nodes", sample.dialect, *body[:3], pair, reads_as_names(body.rows, pair[:1], given)
+    )
+    return replace(with_lines(plan, sample) if sample.lines else plan, names=True)

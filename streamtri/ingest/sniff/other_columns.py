@@ -36,9 +36,9 @@ def value_column(seen: Evidence) -> tuple[int | None, list[Doubt]]:
         raise InputError(
             f"no column of {seen.name} is plainly its weights; {choices}{'or ' * bool(choices)}leave out --weighted"
         )
-    column, rivals = seen.column(chosen), [i for i in usable if i in numeric and i != chosen]
-    are_times = not seen.heading(chosen) and column.all_integers and min(column.ids) in _UNIX_TIMES
-    if not are_times and (chosen == after[0] or not rivals):
+    column, rivals = seen.column(chosen), [i for i in usable + after if i in numeric and i != chosen]
+    are_times = column.all_integers and min(column.ids) in _UNIX_TIMES
+    if not are_times and not set(after[: after.index(chosen)]) & set(numeric):
         return chosen, []
     text = f"{seen.label(chosen)} of {seen.name} was taken for the weights{', though it looks like times' * are_times}"
     offers = [
@@ -67,7 +67,11 @@ def telling_columns(seen: Evidence, value: int | None) -> tuple[list[Doubt], Wat
         signs = SPELLINGS["signs"] | ({"1": 1.0, "-1": -1.0} if is_event else {})
         ties = SPELLINGS["ties"] | {"1": 1.0, "0": 0.0}
         keep = f"or pass {flag(seen.pair)} if every row is an edge"
-        if words <= SPELLINGS["directions"].keys():
+        if words <= (
+            {"true", "false", "1", "0"}
+            if heading.lower() == "directed"
+            else {"directed", "undirected", "mutual"}
+        ):
             watches[:0] = [Watch(i, "directions", None)] * seen.given.directed
         elif words <= signs.keys() and seen.given.signs is None and (words - {"a", "d"} or is_event):
             text = f"{column} holds signs, which were ignored; if they add and delete edges, run 'streamtri stream' with --signs {i + 1}, {keep}"

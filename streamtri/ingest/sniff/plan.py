@@ -29,6 +29,7 @@ class Dialect(NamedTuple):
     comments: str | None = None  # the characters that start one, unless they are the usual
     skip: Line = NO_LINE  # the last line before the data
     most_fields: int = 0  # more is an error; 0 for no limit
+    may_guard: bool = True  # an apostrophe before a name may guard a formula
     # For lists of neighbours:
     leading: int = 0  # the words before them, such as the node, an arrow, a relation or a degree
     paired: bool = False  # a weight follows each
@@ -132,6 +133,11 @@ class Plan:
     @property
     def width(self) -> int:
         return max(len(self.headings), len(self.rows[-1]) if self.rows else 0)
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether two columns of a table were chosen as the ends."""
+        return self.suspicions is not None
 
     @property
     def further_columns(self) -> list[int]:

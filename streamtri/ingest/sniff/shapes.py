@@ -83,7 +83,7 @@ def _judge_labelled(grid: Rows, key: int, count: int | None) -> int:
     top, *inner = ([*row[:key], *row[key + 1 :]] for row in grid)
     across, size = list(map(as_label, top)), len(top)
     # Under an empty corner, one side with labels is enough. If the other lacks one, the reader says so.
-    has_labels = (all if corner else any)(map(_may_label, (across, down)))
+    has_labels = sorted(across) == sorted(down) or (all if corner else any)(map(_may_label, (across, down)))
     if is_number(corner) or not has_labels or not _numbers(inner):
         return _EDGES
     shared = len(set(down) & set(across))
@@ -106,7 +106,7 @@ def _width(sample: Sample, grid: Rows) -> int:
 def _find_matrix(sample: Sample, titles: int, header: bool | None) -> _Layout:
     declared, is_array = bool(sample.headings), bool(sample.array_width)
     grid = [sample.headings or []] * declared + sample.rows[titles : titles + _CORNER + 1]
-    if len(grid) < 2 or ((declared or len(grid[1]) < 9) and names_ends(grid[0])):
+    if len(grid) < 2:
         return _Layout(_EDGES)
     width, seen = _width(sample, grid), max(len(sample.rows), len(sample.lines))
     total = seen if sample.total is None and seen > width + 2 + titles else sample.total  # too many, anyway
@@ -126,7 +126,10 @@ def _find_matrix(sample: Sample, titles: int, header: bool | None) -> _Layout:
     if not header and _may_label([row[0] for row in grid]):
         verdict = _judge([row[1:] for row in grid], count, own - 1, is_array, is_number(grid[0][0]))
         found.append(_Layout(verdict, False, 0))
-    return max(found, key=lambda layout: layout.verdict)
+    best = max(found, key=lambda layout: layout.verdict)
+    # Headings like node1 and node2 speak for edges, unless the labels or the numbers leave no doubt.
+    is_sure = best.verdict == _MATRIX and (best.labels is not None or below == own > 3)
+    return best if is_sure or not best.verdict or not names_ends(grid[0]) else _Layout(_EDGES)
 
 
 def matrix_plan(sample: Sample, given: ReadSettings) -> Shaped:
