@@ -55,11 +55,7 @@ def _containers(source: Any, reading: Reading, are_labels: bool) -> Iterator[Con
             source = source.reset_index(allow_duplicates=True)
     elif isinstance(source, Mapping) and not isinstance(source, Set):
         columns = object_array(source), object_array(source.values())
-    elif (
-        isinstance(source, Iterable)
-        and not hasattr(source, "shape")
-        and not hasattr(source, "__arrow_c_stream__")
-    ):
+    elif isinstance(source, Iterable) and not {"shape", "__arrow_c_stream__"} & set(dir(source)):
         source = list(source)
         source = source if {list, tuple, dict} & set(map(type, source)) else object_array(source)
     if columns:

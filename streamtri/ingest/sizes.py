@@ -74,10 +74,8 @@ def _size_of_text(path: str) -> Size:
     if stated := re.match(rb"(?i)%+ ?MatrixMarket.*\n(?:%.*\n|\s)*+(\d{1,19})\s+\d+\s+(\d{1,19})\s", sample):
         return Size(int(stated[2]), int(stated[1]), exact=True)
     lines = [line for line in sample[: MIB // 16].splitlines()[:-1] if line[:1] not in b"#%"]
-    is_ragged = (
-        len({len(line.split()) for line in lines if line.replace(b" ", b"").replace(b"\t", b"").isdigit()})
-        > 2
-    )
+    widths = {len(line.split()) for line in lines if re.fullmatch(rb"[\d \t]+", line)}
+    is_ragged = len(widths) > 2
     if is_plain and total > len(sample):
         with open(path, "rb") as file:
             starts = (total * (2 * place + 1) // (2 * _PLACES) for place in range(_PLACES))

@@ -53,11 +53,8 @@ def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Contain
         return
     with contextlib.ExitStack() as cleanup:
         source = cleanup.enter_context(open_bytes(path, reading.run, reading.live))
-        kind = (
-            given.format
-            if given.format in BINARY_FORMATS
-            else kinds.kind_of(source.peek(kinds.MARK_BYTES), path)
-        )
+        kind = kinds.kind_of(source.peek(kinds.MARK_BYTES), path)
+        kind = given.format if given.format in BINARY_FORMATS else kind
         if kind in kinds.ARCHIVES:
             raise InputError(
                 f"{source.name} is a {kind} archive, but not a file of its own; save or unpack it first"

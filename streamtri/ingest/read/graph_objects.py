@@ -138,10 +138,8 @@ def open_neighbours(source: Mapping[Any, Any], reading: Reading) -> Container:
     values = values_in(lists) if all(isinstance(each, Mapping) for each in lists) else None
     plan = Plan("the dict", "graph", may_mirror=True)
     if values and all(issubclass(kind, Mapping) for kind in set(map(type, values_in(lists)))):
-        values, plan = (
-            _attribute(values, reading),
-            replace(graph_plan(plan.name, reading.given), may_mirror=True),
-        )
+        values = _attribute(values, reading)
+        plan = replace(graph_plan(plan.name, reading.given), may_mirror=True)
     ends = itertools.starmap(interleave, _listed(lists, nodes))
     edges = Edges(ends, values, len(nodes), rules.node_labels(nodes, reading, "the dict"))
     return Container(plan, lambda plan: edges.batches(plan, reading))

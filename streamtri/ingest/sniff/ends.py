@@ -115,12 +115,8 @@ class Evidence:
             if not given.weighted:
                 return None, ""
             # In a table, a column headed "value" has no more claim than any other.
-            ranks = {
-                i: rank
-                for i, rank in enumerate(map(said.weight_rank, self.headings))
-                if rank != said.VALUE_RANK
-            }
-            found = [i for i in ranks if ranks[i] < said.NOT_WEIGHT]
+            ranks = dict(enumerate(map(said.weight_rank, self.headings)))
+            found = [i for i in ranks if ranks[i] not in (said.VALUE_RANK, said.NOT_WEIGHT)]
             is_only_choice = not self.headings or self.width == 3
             column = min(found, key=ranks.__getitem__, default=attributes if is_only_choice else None)
         elif attributes and not is_heading:

@@ -112,14 +112,10 @@ def headed_pairs(headings: Sequence[str]) -> list[HeadedPair]:
     if all(map(str.isdecimal, plain)):  # as in most first rows, which are data
         return []
 
-    roled = set(filter(_HAS_ROLE.search, plain))
+    roled = [(i, each) for i, each in enumerate(plain) if _HAS_ROLE.search(each)]
 
     def having(role: str) -> list[int]:
-        return [
-            i
-            for i, each in enumerate(plain)
-            if each in roled and re.fullmatch(f"{_NOUN}({role}){_NOUN}", each)
-        ]
+        return [i for i, each in roled if re.fullmatch(f"{_NOUN}({role}){_NOUN}", each)]
 
     roles = [*_ROLES, (_SOURCES, _TARGETS)]
     sure = [pair for a, b in roles for pair in itertools.product(having(a), having(b))]

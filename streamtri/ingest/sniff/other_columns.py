@@ -13,6 +13,7 @@ _TIE = re.compile(
 )
 _EVENT = re.compile(r"(.* )?(sign|op|operation|event|action|change)")
 _TYPE = re.compile(r"(.* )?(type|relation|relationship|predicate|layer)")
+_DIRECTIONS = {"directed", "undirected", "mutual"}
 _UNIX_TIMES = range(6 * 10**8, 22 * 10**8)
 
 
@@ -41,10 +42,8 @@ def value_column(seen: Evidence) -> tuple[int | None, list[Doubt]]:
     if not are_times and not set(after[: after.index(chosen)]) & set(numeric):
         return chosen, []
     text = f"{seen.label(chosen)} of {seen.name} was taken for the weights{', though it looks like times' * are_times}"
-    offers = [
-        f"--weights {chosen + 1} to confirm that",
-        *(f"--weights {i + 1} for {seen.label(i)}" for i in rivals[:1]),
-    ]
+    offers = [f"--weights {chosen + 1} to confirm that"]
+    offers += [f"--weights {i + 1} for {seen.label(i)}" for i in rivals[:1]]
     return chosen, [Doubt("weights", f"{text}; pass {', or '.join(offers[:: -1 if are_times else 1])}")]
 
 
@@ -67,11 +66,7 @@ def telling_columns(seen: Evidence, value: int | None) -> tuple[list[Doubt], Wat
         signs = SPELLINGS["signs"] | ({"1": 1.0, "-1": -1.0} if is_event else {})
         ties = SPELLINGS["ties"] | {"1": 1.0, "0": 0.0}
         keep = f"or pass {flag(seen.pair)} if every row is an edge"
-        if words <= (
-            {"true", "false", "1", "0"}
-            if heading.lower() == "directed"
-            else {"directed", "undirected", "mutual"}
-        ):
+        if words <= _DIRECTIONS or (heading.lower() == "directed" and words <= ties.keys()):
             watches[:0] = [Watch(i, "directions", None)] * seen.given.directed
         elif words <= signs.keys() and seen.given.signs is None and (words - {"a", "d"} or is_event):
             text = f"{column} holds signs, which were ignored; if they add and delete edges, run 'streamtri stream' with --signs {i + 1}, {keep}"

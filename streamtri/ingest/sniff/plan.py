@@ -67,10 +67,8 @@ class Sample:
     @property
     def attributes(self) -> int | None:
         """A column of dictionaries, as NetworkX gives an edge's attributes."""
-        return next(
-            (i for i, each in enumerate(self.rows[-1] if self.rows else ()) if i > 1 and each[:1] == "{"),
-            None,
-        )
+        last = self.rows[-1] if self.rows else []
+        return next((i for i in range(2, len(last)) if last[i].startswith("{")), None)
 
     @cached_property
     def width(self) -> int:
