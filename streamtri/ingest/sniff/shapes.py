@@ -83,8 +83,9 @@ def _judge_labelled(grid: Rows, key: int, count: int | None) -> int:
     top, *inner = ([*row[:key], *row[key + 1 :]] for row in grid)
     across, size = list(map(as_label, top)), len(top)
     # Under an empty corner, one side with labels is enough. If the other lacks one, the reader says so.
-    has_labels = sorted(across) == sorted(down) or (all if corner else any)(map(_may_label, (across, down)))
-    if is_number(corner) or not has_labels or not _numbers(inner):
+    has_labels = (all if corner else any)(map(_may_label, (across, down)))
+    is_alike = sorted(across) == sorted(down) and not _numbers([across])
+    if is_number(corner) or not (has_labels or is_alike) or not _numbers(inner):
         return _EDGES
     shared = len(set(down) & set(across))
     # pandas numbers rows and columns that have no names, and those numbers meet by chance.

@@ -150,3 +150,9 @@ def test_never_silently_another_graph(read, tmp_path, write):
         outcomes[outcome(read, text, graph)] += 1
         assert not outcomes["wrong"], (seed, text[:300])
     assert outcomes["right"] >= 28
+
+
+def test_truth_values_in_the_first_row_and_column_are_no_labels(read):
+    graph = nx.gnp_random_graph(8, 0.6, seed=1)
+    text = nx.to_pandas_adjacency(graph, dtype=bool).to_csv(index=False, header=False)
+    assert outcome(read, text.encode(), graph) == "right"
