@@ -84,7 +84,7 @@ def _judge_labelled(grid: Rows, key: int, count: int | None) -> int:
     across, size = list(map(as_label, top)), len(top)
     # Under an empty corner, one side with labels is enough. If the other lacks one, the reader says so.
     has_labels = (all if corner else any)(map(_may_label, (across, down)))
-    is_alike = sorted(across) == sorted(down) and not _numbers([across])
+    is_alike = sorted(across) == sorted(down) and len(set(across)) > 2  # not just True and False
     if is_number(corner) or not (has_labels or is_alike) or not _numbers(inner):
         return _EDGES
     shared = len(set(down) & set(across))
