@@ -10,7 +10,7 @@ from streamtri.cli import options as shared
 from streamtri.cli import run
 from streamtri.cli.crawl import fetching, take_fetching
 from streamtri.cli.text import Facts, show
-from streamtri.crawls.catalogue import DataSet, read_catalogue
+from streamtri.crawls.catalogue import read_catalogue
 
 _COLUMNS = ("seconds", "scans", "pearson", "spearman", "mean_relative_error", "relative_error")
 
@@ -32,6 +32,7 @@ def command(
     how = take_fetching(options)
     if not os.path.exists(graph) and graph in read_catalogue(how.catalogue):
         from streamtri.api.crawl import stored
+        from streamtri.crawls.data_set import DataSet
 
         graph = stored(DataSet(graph, how), **options)
     methods = "minwise-external,minwise-memory"

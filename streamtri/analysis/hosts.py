@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from streamtri.analysis.host_names import are_reversed, hosts_in, turned
 from streamtri.analysis.lookup import MISSING, find_ids, find_names
 from streamtri.analysis.node_table import NodeTable
 from streamtri.engine.budget import LIMITS, Need
@@ -23,15 +24,13 @@ from streamtri.ingest.node_tables import read_vertices
 from streamtri.ingest.pipeline import list_files
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sources.paths import as_paths
-from streamtri.jit.compiler import F64, I64, U32, OutF64, OutI64, OutU8, kernel
+from streamtri.jit.compiler import F64, I64, U32, OutF64, OutU8, kernel
 from streamtri.methods.measures import FLOAT_COLUMNS
 from streamtri.sorting.keys import sorter_bytes
 from streamtri.store.store import Store
 from streamtri.store.texts import Texts
 from streamtri.tables.blocks import Block
 
-_SLASH, _COLON, _AT, _OPEN, _CLOSE = b"/:@[]"
-_SLASH_QUESTION_HASH = tuple(b"/?#")  # any of which ends a host
 _MEASURES = ("triangles", "clustering", "degree")
 
 
@@ -79,10 +78,12 @@ class Hosts:
         return len(self._names)
 
     def _urls(self, paths: list[str]) -> Iterator[tuple[np.ndarray, Texts]]:
-        graph, reading = self._graph, Reading(self._run)
+        graph, reading = self._graph, Reading(self._run, any_bytes=True, may_skip=False)
         if not paths and graph.names is not None:
+            turns = are_reversed(graph.names)
             for span in graph.names.spans(LIMITS.window_bytes // 64):
-                yield np.arange(*span), graph.names.map(*span)
+                names = graph.names.map(*span)
+                yield np.arange(*span), turned(names) if turns else names
             return
         self._run.budget.require(graph.nodes, "matching URLs")
         named = zeros(graph.nodes, np.uint8)
@@ -98,14 +99,14 @@ class Hosts:
 
     def _host_names(self, paths: list[str]) -> Iterator[NamedPairs]:
         for positions, urls in self._urls(paths):
-            data, spans = _hosts_in(urls)
+            data, spans = hosts_in(urls)
             usable = (positions != MISSING) & (spans[:, 1] > spans[:, 0])
             self._positions.append(positions[usable])
             yield NamedPairs(data, spans[usable].ravel())
 
     def find(self, keys: Texts) -> np.ndarray:
         """The position of each host, or MISSING. A key may be written as a URL, or with a port."""
-        data, spans = _hosts_in(keys)
+        data, spans = hosts_in(keys)
         return find_names(self._names, Texts.of_spans(data, spans[:, 0], spans[:, 1]))
 
     def measure(self, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
@@ -143,13 +144,6 @@ class Hosts:
             start = stop
 
 
-def _hosts_in(urls: Texts) -> tuple[np.ndarray, np.ndarray]:
-    """Bytes, and the start and the stop of each URL's host in them."""
-    data, spans = urls.data.copy(), np.empty(2 * len(urls), np.int64)
-    _find_hosts(urls.offsets, data, spans)
-    return data, spans.reshape(-1, 2)
-
-
 @kernel
 def _mark(positions: I64, marks: OutU8) -> int:
     """The index of the first position that was marked before, or -1."""
@@ -159,33 +153,6 @@ def _mark(positions: I64, marks: OutU8) -> int:
                 return i
             marks[positions[i]] = 1
     return -1
-
-
-@kernel
-def _find_hosts(offsets: I64, data: OutU8, spans: OutI64) -> None:
-    """Where each host lies, without scheme, user, port and brackets. Its ASCII letters become lower case."""
-    for i in range(len(offsets) - 1):
-        start, end = offsets[i], offsets[i + 1] - 1
-        stop = start
-        while stop < end and data[stop] not in _SLASH_QUESTION_HASH:
-            stop += 1
-        if (
-            stop + 1 < end
-            and data[stop] == data[stop + 1] == _SLASH
-            and (stop == start or data[stop - 1] == _COLON)
-        ):
-            start = stop = stop + 2
-            while stop < end and data[stop] not in _SLASH_QUESTION_HASH:
-                stop += 1
-        for j in range(start, stop):
-            start = j + 1 if data[j] == _AT else start
-        ending = _CLOSE if data[start] == _OPEN else _COLON
-        start += ending == _CLOSE
-        end = start
-        while end < stop and data[end] != ending:
-            data[end] += 32 * (65 <= data[end] <= 90)
-            end += 1
-        spans[2 * i], spans[2 * i + 1] = start, end
 
 
 @kernel

@@ -11,6 +11,7 @@ from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sizes import size_of_files
 from streamtri.ingest.sniff import nodes
+from streamtri.ingest.sources.byte_stream import is_address
 
 
 class LabelTable(NamedTuple):
@@ -26,7 +27,7 @@ class LabelTable(NamedTuple):
         return os.fspath(self.source) if self._is_file else "the table of labels"
 
     def check_exists(self) -> None:
-        if self._is_file and not os.path.isfile(self.name):
+        if self._is_file and not os.path.isfile(self.name) and not is_address(self.name):
             raise InputError(f"{self.name}: no such file")
 
     def count_rows(self) -> int | None:

@@ -37,7 +37,10 @@ class Labeller:
 
 
 def find_node(graph: NodeColumns | Store, node: object) -> int | None:
-    """The position of one node. Where nodes have both, a string is first taken as a name and an integer as an id."""
+    """The position of one node. Where nodes have both, a string is first taken as a name and an integer as an id.
+
+    Where the names are reversed hosts, a host or a URL finds its node too.
+    """
     text, ids, names = str(node), graph.ids, graph.names
     by_id = (
         _search_id(ids, int(text)) if ids is not None and re.fullmatch(r"[+-]?[0-9]{1,20}", text) else None
@@ -45,10 +48,18 @@ def find_node(graph: NodeColumns | Store, node: object) -> int | None:
     if names is None or (by_id is not None and not isinstance(node, str)):
         return by_id
     name = text.encode(errors="surrogatepass")
-    by_name = (
-        None if b"\0" in name else _search_name(names, name) if ids is None else _scan_for_name(names, name)
-    )
-    return by_id if by_name is None else by_name
+    if b"\0" in name:
+        return None
+    search = _search_name if ids is None else _scan_for_name
+    if (by_name := search(names, name)) is not None or by_id is not None:
+        return by_id if by_name is None else by_name
+    from streamtri.analysis.host_names import are_reversed, reversed_spellings
+
+    keys = Texts.split(np.frombuffer(name + b"\0", np.uint8))
+    for spelling in reversed_spellings(keys) if "." in text and are_reversed(names) else ():
+        if (by_host := search(names, spelling.data[:-1].tobytes())) is not None:
+            return by_host
+    return None
 
 
 def _search_id(ids: Column, wanted: int) -> int | None:

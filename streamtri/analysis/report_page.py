@@ -5,6 +5,7 @@ import html
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from streamtri.analysis.host_names import are_reversed, turned
 from streamtri.analysis.node_table import NodeTable
 from streamtri.analysis.report_charts import class_chart, law_chart
 from streamtri.analysis.separation import Separation
@@ -13,6 +14,7 @@ from streamtri.engine.budget import Need
 from streamtri.engine.run import Run
 from streamtri.methods.measures import WEIGHTED_COLUMNS
 from streamtri.store.store import Store
+from streamtri.store.texts import Texts
 from streamtri.tables.blocks import table_rows
 from streamtri.units import MIB
 from streamtri.version import VERSION
@@ -59,7 +61,7 @@ def report_page(
         *_directed(counts, nodes),
         *_weighted(counts, nodes),
         *_laws(laws),
-        *_nodes(laws),
+        *_nodes(laws, nodes),
         *(_classes(tests) if tests else []),
         *_method(counts, graph),
     ]
@@ -115,8 +117,16 @@ def _cards(facts: dict[str, Any]) -> str:
 
 def _leaders(title: str, nodes: NodeTable, by: str, columns: Sequence[str]) -> list[str]:
     rows = table_rows([nodes.rows(nodes.top(_LEADERS, by))])
-    cells = ([str(row["node"]), *(row[name] for name in columns)] for row in rows)
-    return [_tag("h3", title), _table(["Node", *map(_feature_title, columns)], cells)]
+    cells = [[row[name] for name in ("node", *columns)] for row in rows]
+    return [_tag("h3", title), _table_of_nodes(nodes, list(map(_feature_title, columns)), cells)]
+
+
+def _table_of_nodes(nodes: NodeTable, headings: list[str], rows: list[list[Any]]) -> str:
+    """Each row starts with its node. Reversed hosts are shown as people write them."""
+    names, heading = [str(row[0]) for row in rows], "Node"
+    if are_reversed(nodes.nodes.names):
+        names, heading = turned(Texts.of(names)).tolist(), "Host"
+    return _table([heading, *headings], ([name, *row[1:]] for name, row in zip(names, rows, strict=True)))
 
 
 def _directed(counts: Totals, nodes: NodeTable) -> list[str]:
@@ -195,7 +205,7 @@ def _laws(found: dict[str, Any]) -> list[str]:
     ]
 
 
-def _nodes(found: dict[str, Any]) -> list[str]:
+def _nodes(found: dict[str, Any], nodes: NodeTable) -> list[str]:
     parts = ["<h2>Nodes</h2>"]
     titles = {
         "most_triangles": "Most triangles",
@@ -203,13 +213,11 @@ def _nodes(found: dict[str, Any]) -> list[str]:
         "below_law": "Far fewer triangles than their degree suggests",
     }
     for key, title in titles.items():
-        rows = (
-            [str(row["node"]), row["degree"], row["triangles"], row["expected_triangles"], row["clustering"]]
-            for row in found[key]
-        )
+        columns = "node", "degree", "triangles", "expected_triangles", "clustering"
+        rows = [[row[name] for name in columns] for row in found[key]]
         parts += [
             _tag("h3", title),
-            _table(["Node", "Degree", "Triangles", "Expected for the degree", "Clustering"], rows),
+            _table_of_nodes(nodes, ["Degree", "Triangles", "Expected for the degree", "Clustering"], rows),
         ]
     return parts
 

@@ -1,70 +1,218 @@
 """`crawl`: from a data set's name to a store, counts and a report."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, Unpack
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 from streamtri.analysis import charts
 from streamtri.analysis.report_page import CHARTS_NEED
 from streamtri.api.count import count
 from streamtri.api.foresight import CHARTS, guess_counting
-from streamtri.api.graph import Graph, open_graph
+from streamtri.api.graph import Graph, open_graph, store_of
 from streamtri.api.import_graph import import_graph
-from streamtri.api.options import ResourceOptions
+from streamtri.api.options import ResourceOptions, seed_of
+from streamtri.api.outputs import check_output
 from streamtri.api.report import report
-from streamtri.crawls.catalogue import DataSet
+from streamtri.crawls.catalogue import size_doubts
+from streamtri.crawls.data_set import DataSet, Files
+from streamtri.crawls.disk import DiskPlan, Shape
+from streamtri.crawls.download import Download
 from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import CheckpointError
-from streamtri.engine.scratch import check_scratch
-from streamtri.errors import UsageError, warning_keys
-from streamtri.methods.registry import find_method, names_of
+from streamtri.engine.scratch import check_scratch, folder_bytes
+from streamtri.errors import BudgetError, InputError, UsageError, warning_keys
+from streamtri.ingest.building.journal import journal_folder
+from streamtri.ingest.building.needs import check_node_limit
+from streamtri.ingest.building.target import EdgeData
+from streamtri.ingest.options import ReadSettings
+from streamtri.ingest.sources.byte_stream import is_address
+from streamtri.ingest.sources.web import Changed
+from streamtri.methods.measures import Measures
+from streamtri.methods.registry import OPTIONS, find_method, names_of
+from streamtri.store.atomic import replacing
+from streamtri.tables.writers import find_writer, is_stdout
+from streamtri.units import format_size
 
 T = TypeVar("T")
+
+
+class Wishes(NamedTuple):
+    """The options that only `crawl` has."""
+
+    method: str = "exact"
+    hosts: bool = False
+    output: str | None = None
+    keep_downloads: bool | None = None  # None keeps them if they fit.
+    disk_check: bool = True
+
+
+def crawl(data: DataSet, wishes: Wishes, **options: Any) -> dict[str, Any]:
+    """Fill the data set's folder. Each step goes on from where an interrupted run left it."""
+    job = _Crawl(data, wishes, options)
+    with data.locked(), _telling_how_to_resume():
+        return job.count(job.stored(counts=True))
+
+
+def stored(data: DataSet, **options: Any) -> Graph:
+    """Only download and import, unless the store is there."""
+    with data.locked(), _telling_how_to_resume():
+        return _Crawl(data, Wishes(), options).stored(counts=False)
+
+
+@contextlib.contextmanager
+def _telling_how_to_resume() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        interrupt.__notes__ = ["Run the same command again to resume"]
+        raise
 
 
 def _resuming(step: Callable[..., T], *arguments: Any, **options: Any) -> T:
     try:
         return step(*arguments, resume=True, **options)
-    except CheckpointError:  # It is damaged, or another method's or release's.
+    except CheckpointError as refusal:  # It is damaged, or that of other files, options or another release.
+        print(
+            f"streamtri: starting this step again, since {str(refusal).rpartition('; ')[0]}", file=sys.stderr
+        )
         return step(*arguments, **options)
 
 
-def stored(data: DataSet, **resources: Unpack[ResourceOptions]) -> Graph:
-    """Download and import, unless the store is there."""
-    store = data.folder / f"{data.name}.h5"
-    if store.exists():
-        return open_graph(store)
-    edges, vertices = data.sources()
-    return _resuming(import_graph, edges, store, vertices=vertices, **resources)
+class _Crawl:
+    def __init__(self, data: DataSet, wishes: Wishes, options: dict[str, Any]) -> None:
+        """What would fail after hours of downloading is refused here, or in `_plan`."""
+        self._data, self._wishes, self._reading = data, wishes, ReadSettings.of(options)
+        self._resources: Any = {name: options.get(name) for name in ResourceOptions.__annotations__}
+        self._own = {name: options[name] for name in OPTIONS if options.get(name) is not None}
+        self._seed, self._force = seed_of(options), bool(options.get("force"))
+        self._measures = Measures(self._reading.directed, self._reading.weighted)
+        if not find_method(wishes.method, self._own).per_node:
+            raise UsageError(
+                f"--method {wishes.method} gives no per-node values; use one of {names_of('per_node')}"
+            )
+        self._measures.check_method(wishes.method)
+        self._output = wishes.output or str(data.folder / "nodes.csv")
+        find_writer(self._output)
+        charts.load("the report")
+        if scratch := self._resources["scratch"]:
+            check_scratch(scratch)
+        self._scratch, self._budget = Path(scratch or data.folder), Budget(self._resources["memory"], 1)
+        self._urls: Download | None = None
+        self._notes: list[str] = []
 
+    def _remembered(self, **news: Any) -> dict[str, Any]:
+        """The reading options of the store, and the outputs that earlier runs were given."""
+        path, known = self._data.folder / ".crawl.json", dict[str, Any](reading={}, outputs=[])
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            known = json.loads(path.read_bytes())
+        if known | news != known:
+            with replacing(path) as partial:
+                partial.write_text(json.dumps(known | news))
+        return known
 
-def crawl(
-    data: DataSet, method: str, with_hosts: bool, **resources: Unpack[ResourceOptions]
-) -> dict[str, Any]:
-    """Fill the data set's folder. Each step goes on from where an interrupted run left it."""
-    # What would fail after hours of downloading is refused first.
-    if not find_method(method, {}).per_node:
-        raise UsageError(f"--method {method} gives no per-node values; use one of {names_of('per_node')}")
-    charts.load("the report")
-    if scratch := resources.get("scratch"):
-        check_scratch(scratch)
-    budget, nodes = Budget(resources.get("memory"), 1), data.nodes
-    with budget.allowing_for(lambda: guess_counting(method, {}).plus(CHARTS).bytes(nodes, data.arcs)):
-        budget.require(8 * nodes + CHARTS_NEED.bytes, f"a report on {nodes:,} nodes")
+    def stored(self, counts: bool) -> Graph:
+        data, known = self._data, self._remembered()
+        if self._wishes.output and not is_stdout(self._output):  # What an earlier run wrote may be replaced.
+            path = os.path.realpath(self._output)
+            check_output(path, self._force or path in known["outputs"], data.store)
+            self._remembered(outputs=sorted({*known["outputs"], path}))
+        self._urls = data.urls() if self._wishes.hosts else None
+        reading = self._reading.given()
+        reading.pop("escape", None)
+        if data.store.exists() and reading.items() <= known["reading"].items():
+            self._plan(None, counts)
+            return open_graph(data.store)
+        self._plan(files := data.files(), counts)
+        try:
+            graph = self._import(files, reading)
+        except (InputError, Changed):
+            if not any(is_address(file.source) for file in files.edges + files.vertices):
+                raise
+            data.site.forget()  # A file that was damaged on its way is fetched once more, as a download is.
+            graph = self._import(files, reading)
+        self._remembered(reading=reading)
+        return graph
 
-    urls, graph = data.urls() if with_hosts else None, stored(data, **resources)
-    shared: Any = resources | {"scratch": scratch or data.folder}
-    files = [data.folder / "nodes.csv", data.folder / "report.html"]
-    result = _resuming(count, graph, method, output=files[0], force=True, **shared)
-    result.warnings = [
-        warning for warning in result.warnings if getattr(warning, "code", "") != "no-checkpoint"
-    ]
-    report(graph, files[1], result=result, force=True, **shared)
-    warnings = warning_keys(result.warnings)
-    if urls is not None:
-        from streamtri.api.hosts import hosts
+    def _import(self, files: Files, reading: dict[str, Any]) -> Graph:
+        edges, vertices = ([file.source for file in each] for each in files[:2])
+        options = {"vertices": vertices or None} | reading | self._resources
+        return _resuming(import_graph, edges, self._data.store, force=True, disk_check=False, **options)
 
-        files.append(data.folder / "hosts.csv")
-        facts = hosts(graph, files[2], urls=urls, result=result, force=True, **shared)
-        warnings = {key: facts[key] for key in warnings}
-    paths = [str(path) for path in (graph.path, *files)]
-    return result.to_dict() | {"name": data.name, "credit": data.credit, "files": paths} | warnings
+    def _plan(self, files: Files | None, counts: bool) -> None:
+        """Check the memory and the disk, and download what is to be kept. Without `files` there is a store."""
+        data, plan = self._data, DiskPlan(self._data.folder, self._scratch)
+        downloads, begun = [self._urls] if self._urls else [], 0
+        if files:
+            shape, downloads = Shape.of(files, data.entry), downloads + files.vertices + files.edges
+            check_node_limit(shape.nodes if files.properties else 0, self._reading.directed)
+            begun = folder_bytes(journal_folder(self._scratch, data.store))
+            plan.add_import(
+                shape, EdgeData(self._reading.directed, "sum" if self._reading.weighted else None), begun
+            )
+        else:
+            header = store_of(data.store).header
+            shape = Shape(header.nodes, header.edges, name_bytes=header.name_bytes or 0)
+        if counts:
+            later = guess_counting(self._wishes.method, self._own, self._measures).plus(CHARTS)
+            with self._budget.allowing_for(lambda: later.bytes(shape.nodes, shape.arcs)):
+                self._budget.require(
+                    8 * shape.nodes + CHARTS_NEED.bytes, f"a report on about {shape.nodes:,} nodes"
+                )
+            plan.add_count(shape, Path(self._output), len(self._measures.columns), self._wishes.hosts)
+        keeps = self._keeps(plan, sum(file.size() - file.held() for file in downloads), bool(begun))
+        for file in downloads:
+            file.save() if keeps else file.discard_part()
+
+    def _keeps(self, plan: DiskPlan, missing: int, has_begun: bool) -> bool:
+        """Whether the `missing` bytes are to be saved. An import that `has_begun` without them goes on so."""
+        wish, checks, size = self._wishes.keep_downloads, self._wishes.disk_check, format_size(missing)
+        if checks and (shortage := plan.shortage(0)):
+            raise self._refusal(
+                shortage, "even with no download kept", "choose another --folder or --scratch"
+            )
+        shortage = plan.shortage(missing)
+        if checks and wish and shortage:
+            raise self._refusal(shortage, f"with its {size} of downloads", "pass --no-keep-downloads instead")
+        if wish is None and missing and (shortage or has_begun):
+            cause = "would not fit beside the work" if shortage else "were not kept when this import began"
+            self._notes.append(
+                f"the {size} of downloads {cause}, so they are read as they arrive and not kept"
+            )
+            print(f"streamtri: {self._notes[-1]}", file=sys.stderr)
+            return False
+        return wish is not False
+
+    def _refusal(self, shortage: tuple[Path, int, int], case: str, fix: str) -> BudgetError:
+        folder, needed, free = shortage
+        return BudgetError(
+            f"{self._data.name}, {case}, needs {format_size(needed)} of disk space in {folder}, which has "
+            f"{format_size(free)}; free some, or {fix}. This is an estimate; --no-disk-check tries anyway"
+        )
+
+    def count(self, graph: Graph) -> dict[str, Any]:
+        data, page = self._data, self._data.folder / "report.html"
+        shared = self._resources | self._measures._asdict() | {"scratch": self._scratch, "force": True}
+        shared["escape"], files = self._reading.escape, [graph.path, Path(self._output), page]
+        result = _resuming(
+            count, graph, self._wishes.method, output=self._output, seed=self._seed, **self._own, **shared
+        )
+        result.warnings = [each for each in result.warnings if getattr(each, "code", "") != "no-checkpoint"]
+        result.warnings += size_doubts(data.entry, store_of(graph).header)
+        report(graph, page, result=result, **shared)
+        warnings = warning_keys(result.warnings)
+        if self._urls:
+            from streamtri.api.hosts import hosts
+
+            files.append(data.folder / "hosts.csv")
+            facts = hosts(graph, files[-1], urls=self._urls.source, result=result, **shared)
+            warnings = {key: facts[key] for key in warnings}
+        facts = result.to_dict() | {
+            "name": data.name,
+            "credit": data.entry.credit,
+            "files": list(map(str, files)),
+        }
+        return facts | warnings | {"notes": facts["notes"] + self._notes}

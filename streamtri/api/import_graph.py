@@ -9,11 +9,12 @@ from streamtri.api.opening import is_store
 from streamtri.api.options import Resources, SourceOptions, public
 from streamtri.api.outputs import check_store_output
 from streamtri.ingest.building import large  # noqa: F401  (so that the budget counts its kernels from the start)
-from streamtri.ingest.building.journal import journal_folder
-from streamtri.ingest.building.target import Destination, Restart
+from streamtri.ingest.building.target import Destination
 from streamtri.ingest.importing import convert_store, import_source
 from streamtri.ingest.options import ReadSettings
 from streamtri.store.atomic import PathLike
+from streamtri.store.format import FORMAT_VERSION
+from streamtri.store.store import is_hdf5
 
 
 @public
@@ -31,7 +32,7 @@ def import_graph(
     Parameters
     ----------
     source
-        A path, a list of paths, "-" for standard input, an (m, 2) array, a SciPy sparse matrix,
+        A path or an http or https address, a list of those, "-" for standard input, an (m, 2) array, a SciPy sparse matrix,
         a NetworkX graph or a data frame. A store is converted to the current format.
     output
         The store to write. It appears only when it is whole.
@@ -39,6 +40,7 @@ def import_graph(
         Keep each edge at both its ends, for the methods that would else sort them again each time.
     resume
         Go on from where an import of the same files to the same output stopped, if one did.
+        If it finished, its store is opened.
     disk_check
         Refuse at the start if the disk space that the import is estimated to need is not free.
     scratch
@@ -47,20 +49,16 @@ def import_graph(
     The other options are those of the command line.
     """
     reading, resources, path = ReadSettings.of(options), Resources.of(options), Path(output)
-    restart = Restart(bool(resume), bool(options.get("force")))
-    destination = Destination(path, down_lists=bool(reverse_lists), check_disk=disk_check is not False)
+    force = bool(options.get("force"))
+    destination = Destination(path, True, bool(reverse_lists), disk_check is not False, replaces=force)
     only = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
-    # An import that is resumed finds out for itself whether an output that exists is its own.
-    resumed = (
-        resume
-        and not is_store(only)
-        and journal_folder(Path(resources.scratch or path.parent), path).exists()
-    )
-    check_store_output(output, restart.force or resumed, source, reading.vertices)
+    # An import that is resumed finds out for itself whether a store that exists is its own.
+    may_be_done = resume and not force and is_hdf5(path) and store_of(path).version == FORMAT_VERSION
+    check_store_output(output, force or may_be_done, source, reading.vertices)
     with resources.start(path.parent) as run:
         if is_store(only):
             convert_store(run, store_of(only), destination, reading)
         else:
             with run.budget.allowing_for(lambda: guess_reading(source)):
-                import_source(run, source, destination, reading, restart)
+                import_source(run, source, destination, reading, bool(resume))
     return Graph(output)

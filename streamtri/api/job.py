@@ -85,8 +85,7 @@ class Job:
                 f"this command uses neither directions nor weights, so leave out {self.measures.flags}; "
                 "count, hosts, separate and report use them"
             )
-        if any(self.measures) and self.method != "exact":
-            raise UsageError(f"--method {method} cannot use {self.measures.flags}; use --method exact")
+        self.measures.check_method(self.method)
         if output is not None:
             check_output(output, self.force, graph, self.reading.vertices, *inputs)
         self._writing_bytes = writing_bytes(output)

@@ -10,6 +10,7 @@ import sys
 import click
 
 from streamtri.cli.commands import commands
+from streamtri.engine.interrupts import never_lost
 from streamtri.errors import StreamtriError, UsageError, flags_in_messages
 from streamtri.jit import notice
 
@@ -36,7 +37,8 @@ def run(command: click.Command, name: str) -> None:
     atexit.register(gc.freeze)  # Collecting numba's objects on the way out takes a sixth of a small count.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
     try:
-        command(prog_name=name)
+        with never_lost():
+            command(prog_name=name)
     except (StreamtriError, MemoryError, OSError, RuntimeError) as error:
         if isinstance(error, RuntimeError) and "can't start new thread" not in str(error):
             raise

@@ -8,8 +8,8 @@ import click
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
 from streamtri.cli.text import Facts, show
-from streamtri.crawls.catalogue import CATALOGUE, DataSet, Fetching, read_catalogue
-from streamtri.crawls.patience import WAIT_MINUTES
+from streamtri.crawls.catalogue import CATALOGUE, WAIT_MINUTES, Fetching, read_catalogue
+from streamtri.methods.registry import METHODS
 
 _PATH = click.Path(path_type=Path)
 fetching = shared.all_of(
@@ -42,19 +42,36 @@ def take_fetching(options: dict[str, Any]) -> Fetching:
     return Fetching(**taken, quiet=options["quiet"])
 
 
-@click.command(cls=Command, examples=["crawl --list", "crawl cnr-2000 --hosts --memory 2G"])
+@click.command(
+    cls=Command,
+    examples=[
+        "crawl --list",
+        "crawl cnr-2000 --hosts --memory 2G",
+        "crawl cc-main-2025-26-nov-dec-jan-host -o hosts.parquet --memory 14G",
+    ],
+)
 @click.argument("name", required=False)
 @click.option("--list", "listing", is_flag=True, help="Show the catalogue.")
 @click.option(
     "--method", default="exact", metavar="NAME", show_default=True, help="Any method with per-node values."
 )
 @click.option("--hosts", is_flag=True, help="Also get a LAW crawl's URLs, and write features by host.")
-@shared.all_of(fetching, shared.working)
-def command(name: str | None, listing: bool, method: str, hosts: bool, as_json: bool, **options: Any) -> None:
+@click.option(
+    "--keep-downloads/--no-keep-downloads",
+    default=None,
+    help="Save the files, or read them as they arrive. [default: save them if they fit]",
+)
+@click.option(
+    "--resume", is_flag=True, hidden=True, expose_value=False
+)  # It always does; its steps advise the flag.
+@shared.all_of(shared.table("NODES"), shared.disk_check, fetching)
+@shared.all_of(shared.own_options(*(name for name, each in METHODS.items() if each.per_node)), shared.seed)
+@shared.all_of(shared.reading_measures, shared.writing)
+def command(name: str | None, listing: bool, as_json: bool, **options: Any) -> None:
     """Download a published graph, import it, count, and write a report.
 
-    NAME is a LAW, Common Crawl or SNAP data set of the catalogue. Run the command again to go on after an
-    interruption.
+    NAME is a data set of the catalogue, or any Common Crawl release followed by -host or -domain. Run the
+    command again to go on after an interruption.
     """
     how = take_fetching(options)
     if listing:
@@ -63,13 +80,15 @@ def command(name: str | None, listing: bool, method: str, hosts: bool, as_json: 
         )
     if name is None:
         raise click.UsageError("name a data set, or pass --list")
-    from streamtri.api.crawl import crawl
+    from streamtri.api.crawl import Wishes, crawl
+    from streamtri.crawls.data_set import DataSet
 
-    show(crawl(DataSet(name, how), method, hosts, **options), as_json, _summary)
+    wishes = Wishes(*map(options.pop, Wishes._fields))
+    show(crawl(DataSet(name, how), wishes, **options), as_json, _summary)
 
 
 def _list(facts: Facts) -> str:
-    layout = "{name:<36}{nodes:>12,} nodes{arcs:>16,} arcs  {credit}"
+    layout = "{name:<36}{nodes:>14,} nodes{arcs:>17,} arcs  {credit}"
     return "\n".join(layout.format(**row) for row in facts["data_sets"])
 
 

@@ -22,16 +22,10 @@ from streamtri.cli.info import show_store
 @shared.store
 @click.option("--reverse-lists", is_flag=True, help="Keep each edge at both its ends, in twice the space.")
 @click.option("--resume", is_flag=True, help="Go on from where a killed import of these files stopped.")
-@click.option(
-    "--no-disk-check",
-    "disk_check",
-    flag_value=False,
-    default=True,
-    help="Start even if the disk looks too small.",
-)
+@shared.disk_check
 @shared.all_of(shared.reading_measures, shared.writing)
 def command(source: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Sort files, folders or standard input (-) into a store.
+    """Sort files, folders, web addresses or standard input (-) into a store.
 
     If SOURCE is a store, it is converted to the current format.
     """

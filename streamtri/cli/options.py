@@ -88,6 +88,13 @@ reading = all_of(_parsing, _measures(hidden=True))
 reading_measures = all_of(_parsing, _measures(hidden=False))
 seed = _method("--seed", default=0, show_default=True, help="The same seed gives the same result.")
 store = click.option("-o", "--output", required=True, metavar="GRAPH.h5", help="The store to write.")
+disk_check = click.option(
+    "--no-disk-check",
+    "disk_check",
+    flag_value=False,
+    default=True,
+    help="Start even if the disk looks too small.",
+)
 top = click.option("--top", default=10, show_default=True, help="Nodes in each list.")
 
 

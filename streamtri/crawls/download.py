@@ -1,99 +1,84 @@
 """Downloads that resume, and that get their final name only once they are whole and checked."""
 
 import hashlib
-import http.client
 import os
-import re
-import shutil
-import ssl
-import urllib.error
-import urllib.request
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from tqdm import tqdm
 from xopen import xopen
 
-from streamtri.crawls.patience import Patience, seconds_asked
+from streamtri.engine.progress import Progress
 from streamtri.errors import StreamtriError
-from streamtri.version import VERSION
-
-_BLOCK = 1 << 16
-_PAGE = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?<(!doctype|!--|html|head|body|error)")
-_BROKEN = urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError, ssl.SSLError
+from streamtri.ingest.sources.remote import Remote
+from streamtri.ingest.sources.web import Changed
+from streamtri.units import MIB
 
 
-class NotFound(StreamtriError):
-    pass
+class Download(NamedTuple):
+    """A published file, and where it is kept if it is."""
 
+    remote: Remote
+    path: Path
 
-class _TryAgain(Exception):
-    def __init__(self, cause: str, asked: float = 0) -> None:
-        super().__init__(cause)
-        self.asked = asked
+    @property
+    def source(self) -> str:
+        """What to read."""
+        return str(self.path) if self.path.exists() else self.remote
 
+    @property
+    def _part(self) -> Path:
+        return self.path.with_name(f"{self.path.name}.part")
 
-class Downloader:
-    """Gets the files of one site, over one connection at a time."""
+    @property
+    def _tag(self) -> Path:
+        """It says which version of the file the part belongs to."""
+        return self.path.with_name(f"{self.path.name}.tag.part")
 
-    def __init__(self, wait_minutes: float, quiet: bool, *, forbids_when_busy: bool = False) -> None:
-        """`forbids_when_busy` is for a site whose 403 means "slow down", as Common Crawl's does."""
-        self._patience, self._quiet = Patience(wait_minutes, quiet), quiet
-        self._passing_codes = {408, 416, 429, *([403] if forbids_when_busy else [])}
+    def size(self) -> int:
+        """0 where the server does not say."""
+        return _size(self.path) or self.remote.size or 0
 
-    def get(self, address: str, path: Path, md5: str | None = None) -> Path:
-        """A file that is already there and has any given sum is not fetched again."""
-        if path.exists() and (md5 is None or _md5(path) == md5):
-            return path
-        path.parent.mkdir(parents=True, exist_ok=True)
-        part, tag = path.with_name(f"{path.name}.part"), path.with_name(f"{path.name}.tag.part")
+    def held(self) -> int:
+        """The bytes that are on disk."""
+        return _size(self.path) or _size(self._part)
+
+    def discard_part(self) -> None:
+        self._part.unlink(missing_ok=True)
+        self._tag.unlink(missing_ok=True)
+
+    def save(self) -> Path:
+        """A file that is already there and has any published sum is not fetched again."""
+        md5 = self.remote.site.md5sums.get(self.remote)
+        if self.path.exists() and (md5 is None or _md5(self.path) == md5):
+            return self.path
+        self.path.parent.mkdir(parents=True, exist_ok=True)
         for _ in range(2):
-            self._fetch(address, part, tag)
-            fault = _fault(part, path.suffix, md5)
-            tag.unlink(missing_ok=True)
-            if fault is None:
-                return part.replace(path)
-            part.unlink()
-        raise StreamtriError(f"{address} {fault}, twice; try again later, or pass --mirror")
-
-    def _fetch(self, address: str, part: Path, tag: Path) -> None:
-        self._patience.progressed()
-        furthest = _size(part)
-        while True:
             try:
-                return self._attempt(address, part, tag)
-            except (_TryAgain, *_BROKEN) as error:
-                cause = getattr(error, "reason", None) or error
-                if isinstance(cause, ssl.SSLCertVerificationError):
-                    raise StreamtriError(f"cannot trust {address}: {cause}; check the address") from None
-                if _size(part) > furthest:
-                    furthest = _size(part)
-                    self._patience.progressed()
-                self._patience.wait(address, cause, getattr(error, "asked", 0))
+                self._fetch()
+                fault = _fault(self._part, self.path.suffix, md5)
+            except Changed:
+                fault = "changed on the server while it was read"
+                self.remote.site.forget()
+            if fault is None:
+                self._part.replace(self.path)
+            self.discard_part()
+            if fault is None:
+                return self.path
+        raise StreamtriError(f"{self.remote} {fault}, twice; try again later, or pass --mirror")
 
-    def _attempt(self, address: str, part: Path, tag: Path) -> None:
-        """`tag` says which version of the file the part belongs to."""
-        have, headers = _size(part), {"User-Agent": f"streamtri/{VERSION}"}
-        if have:
-            headers |= {"Range": f"bytes={have}-"} | ({"If-Range": tag.read_text()} if _size(tag) else {})
-        try:
-            response = urllib.request.urlopen(urllib.request.Request(address, headers=headers), timeout=60)
-        except urllib.error.HTTPError as error:
-            self._patience.server_answered = True
-            error.close()
-            if error.code == 416:  # There is nothing beyond the part: it is whole, or another file's.
-                if error.headers.get("Content-Range") == f"bytes */{have}":
-                    return
-                part.unlink(missing_ok=True)
-            answer = f"answered {error.code} {http.client.responses.get(error.code, '')}".strip()
-            asked = seconds_asked(error.headers.get("Retry-After"))
-            if error.code >= 500 or error.code in self._passing_codes or (error.code == 403 and asked):
-                raise _TryAgain(f"the server {answer}", asked) from None
-            kind = NotFound if error.code == 404 else StreamtriError
-            raise kind(f"{address} {answer}; check the address, or pass --mirror") from None
-        self._patience.server_answered = True
-        with response:
-            _receive(address, response, part, tag, self._quiet)
+    def _fetch(self) -> None:
+        facts, client, tag = self.remote.facts, self.remote.site.client, self._tag
+        version = facts.version.encode("latin-1")
+        if not tag.exists() or tag.read_bytes() != version or _size(self._part) > (facts.size or 2**63):
+            self.discard_part()
+            tag.write_bytes(version)
+        bar = Progress(client.quiet).bar(facts.size, self.path.name, "B")
+        with bar as advance, self._part.open("ab") as file:
+            advance(file.tell())
+            for block in client.blocks(self.remote, facts, file.tell()):
+                advance(file.write(block))
+            file.flush()
+            os.fsync(file.fileno())
 
 
 def _md5(path: Path) -> str:
@@ -109,50 +94,12 @@ def _fault(part: Path, suffix: str, md5: str | None) -> str | None:
     if suffix == ".gz":
         try:
             with xopen(part, "rb", threads=0, format="gz") as file:
-                while file.read(16 * _BLOCK):
+                while file.read(MIB):
                     pass
         except Exception:  # Each decompressor has an error class of its own.
             return "was corrupt"
     return None
 
 
-def _size(part: Path) -> int:
-    return part.stat().st_size if part.exists() else 0
-
-
-def _receive(address: str, response: Any, part: Path, tag: Path, quiet: bool) -> None:
-    start, total, first = 0, response.length, response.read(_BLOCK)
-    if response.headers.get_content_type() == "text/html" or (response.status == 200 and _PAGE.match(first)):
-        raise StreamtriError(
-            f"{address} answered with a web page in place of the data; open it in a browser to see why"
-        )
-    if response.status == 206:
-        found = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
-        if not found or int(found[1]) != _size(part):
-            part.unlink(missing_ok=True)
-            raise _TryAgain("the server sent the wrong range")
-        start, total = int(found[1]), int(found[2])
-    else:
-        version = response.headers.get("ETag", "W/")
-        tag.write_text(response.headers.get("Last-Modified", "") if version.startswith("W/") else version)
-    if total and total - start > shutil.disk_usage(part.parent).free:
-        raise StreamtriError(
-            f"{address} needs {total - start:,} more bytes in {part.parent}; free some, or pass --folder"
-        )
-    bar = tqdm(
-        desc=part.stem,
-        total=total,
-        initial=start,
-        unit="B",
-        unit_scale=True,
-        leave=False,
-        disable=quiet or None,
-    )
-    with bar, part.open("ab" if start else "wb") as file:
-        while first:
-            bar.update(file.write(first))
-            first = response.read(_BLOCK)
-        file.flush()
-        os.fsync(file.fileno())
-    if total is not None and _size(part) != total:
-        raise _TryAgain(f"it was cut at {_size(part):,} of {total:,} bytes")
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0

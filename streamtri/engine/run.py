@@ -13,6 +13,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 from streamtri.engine.budget import Budget, Need
 from streamtri.engine.checkpoint import Checkpoint
 from streamtri.engine.host import no_thread, usable_cores
+from streamtri.engine.interrupts import never_lost
 from streamtri.engine.progress import Progress
 from streamtri.engine.scratch import Scratch, check_scratch
 from streamtri.engine.windows import Span, cut
@@ -66,7 +67,7 @@ class Run:
             check_scratch(scratch)
         self.budget = Budget(memory, threads or usable_cores())
         self.threads = self.budget.threads
-        self.scans = 0
+        self.scans, self.quiet = 0, quiet
         self.checkpoint = Checkpoint()
         self.share = Share()
         self.cluster: Any = None  # an `engine.cluster.Cluster`
@@ -78,6 +79,7 @@ class Run:
         self._uses_pool = True
 
     def __enter__(self) -> Self:
+        self.cleanup.enter_context(never_lost())
         return self
 
     def __exit__(self, *exception: Any) -> None:

@@ -49,7 +49,7 @@ def check_scratch(folder: PathLike) -> None:
     raise StreamtriError(f"the scratch folder {folder} {fault}; choose another with --scratch")
 
 
-def _folder_bytes(folder: Path) -> int:
+def folder_bytes(folder: Path) -> int:
     total = 0
     for path in folder.glob("*"):
         with contextlib.suppress(FileNotFoundError):
@@ -59,7 +59,7 @@ def _folder_bytes(folder: Path) -> int:
 
 def _delete(path: Path, peak: list[int]) -> None:
     """Files only grow, so the folder is at its largest just before one goes."""
-    peak[0] = max(peak[0], _folder_bytes(path.parent))
+    peak[0] = max(peak[0], folder_bytes(path.parent))
     path.unlink(missing_ok=True)
 
 
@@ -75,7 +75,7 @@ class Scratch:
 
     def take_peak(self) -> int:
         """The most that the folder has held since the last call."""
-        peak, self._peak[0] = max(self._peak[0], _folder_bytes(self.folder)), 0
+        peak, self._peak[0] = max(self._peak[0], folder_bytes(self.folder)), 0
         return peak
 
     def require(self, needed: int, purpose: str) -> None:

@@ -8,7 +8,7 @@ from streamtri.engine.run import Run
 from streamtri.errors import UsageError
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.building.small import build_small, take_if_small
-from streamtri.ingest.building.target import Destination, EdgeData, Restart, read_origin
+from streamtri.ingest.building.target import Destination, EdgeData, read_origin
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.pipeline import Part, Source
 from streamtri.ingest.reading import Reading
@@ -16,9 +16,9 @@ from streamtri.store.store import Store
 
 
 def import_source(
-    run: Run, given: Any, destination: Destination, options: ReadSettings, restart: Restart | None = None
+    run: Run, given: Any, destination: Destination, options: ReadSettings, resume: bool | None = None
 ) -> Store:
-    """With a `restart`, an import of files keeps checkpoints."""
+    """Unless `resume` is None, an import of files keeps checkpoints. If it is true, it goes on from any that it finds."""
     if options.merge and not options.weighted:
         raise UsageError("--merge says how weights combine; pass --weighted too")
     data = EdgeData(options.directed, (options.merge or "sum") if options.weighted else None)
@@ -34,7 +34,7 @@ def import_source(
         begun = Part(itertools.chain(_emptying(taken), batches), len(source.shards))
     from streamtri.ingest.building.large import LargeImport
 
-    return LargeImport(source, reading, data, destination).run(begun, restart)
+    return LargeImport(source, reading, data, destination).run(begun, resume)
 
 
 def _emptying(batches: list[Batch]) -> Iterator[Batch]:
@@ -44,8 +44,9 @@ def _emptying(batches: list[Batch]) -> Iterator[Batch]:
 
 def convert_store(run: Run, graph: Store, destination: Destination, options: ReadSettings) -> Store:
     """Write a store again in the current format. It has `down` lists only if the destination asks for them."""
-    from streamtri.ingest.building.stages import deliver
+    from streamtri.ingest.building.delivery import deliver
+    from streamtri.sorting.workspace import Workspace
 
     options.check_store(*(option for option in ("directed", "weighted") if getattr(graph.header, option)))
     down = graph.down if graph.has_down_lists and destination.down_lists else None
-    return deliver(run, Store(graph.header, graph.up, graph.columns, down), destination)
+    return deliver(run, Workspace(run), Store(graph.header, graph.up, graph.columns, down), destination)

@@ -1,6 +1,5 @@
 """Tables that say something about nodes: vertices, URLs and labels. They go through the readers of edges."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from streamtri.ingest.sniff import nodes
 from streamtri.ingest.sniff.any_source import ignored_options
 from streamtri.ingest.sniff.header import is_numeric, reads_as_names
 from streamtri.ingest.sniff.plan import Plan
-from streamtri.ingest.sources.paths import as_paths
+from streamtri.ingest.sources.paths import as_paths, located
 from streamtri.store.texts import Texts
 
 
@@ -40,9 +39,7 @@ def read_rows(source: Any, reading: Reading, chooser: nodes.Chooser) -> Iterator
 
 def _containers(source: Any, reading: Reading, are_labels: bool) -> Iterator[Container]:
     if paths := as_paths(source):
-        for path in paths:
-            if type(path) is str and not os.path.exists(path):
-                raise InputError(f"{path}: no such file")
+        for path in located(paths, reading.run):
             with open_file(path, reading) as (_, container):
                 yield container
         return
@@ -71,9 +68,8 @@ def _containers(source: Any, reading: Reading, are_labels: bool) -> Iterator[Con
     yield from (container for _, container in opened)
 
 
-def read_vertices(source: Any, reading: Reading) -> Iterator[tuple[np.ndarray, Texts | None]]:
-    """Integer ids, with names where the table has them. Names alone are numbered from 0."""
-    done = 0
+def read_vertices(source: Any, reading: Reading, done: int = 0) -> Iterator[tuple[np.ndarray, Texts | None]]:
+    """Integer ids, with names where the table has them. Names alone are numbered from `done`."""
     for keys, values, plan in read_rows(source, reading, nodes.ids_and_names):
         if reads_as_names(plan.rows, plan.ends[:1], reading.given):
             yield np.arange(done, done := done + len(keys)), keys

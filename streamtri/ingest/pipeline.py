@@ -20,14 +20,23 @@ from streamtri.ingest.sizes import Size, size_of_files
 from streamtri.ingest.sniff.any_source import sniff
 from streamtri.ingest.sniff.folders import Contents, sort_out
 from streamtri.ingest.sniff.lines import Head
-from streamtri.ingest.sources.byte_stream import Member, open_bytes
-from streamtri.ingest.sources.kinds import ARCHIVES, can_read_again, file_kind, webgraph_basename
-from streamtri.ingest.sources.paths import as_paths, data_files, files_behind, folder_files, listed_files
+from streamtri.ingest.sources.byte_stream import Elsewhere, is_address, open_bytes
+from streamtri.ingest.sources.kinds import ARCHIVES, can_read_again, file_kind
+from streamtri.ingest.sources.paths import (
+    as_paths,
+    data_files,
+    files_behind,
+    folder_files,
+    listed_files,
+    located,
+    parts_of,
+)
 from streamtri.ingest.sources.text_stream import TextStream
 from streamtri.units import MIB
 
 _ARCHIVE_NAME = re.compile(r"(?i)\.(zip|tgz|tar(\.\w+)?)$")
 _GLANCE_BYTES = 1 << 14
+_MOST_CONNECTIONS = 4
 
 
 class Part(NamedTuple):
@@ -41,7 +50,7 @@ class Source:
     """A source that is ready to be read, once.
 
     `shards` are its edge files in order, none for a Python object, and `vertices` the vertex files found with
-    them. Either may be members of archives. `inputs` are the files on disk behind them all.
+    them. Either may be members of archives, or on a server. `inputs` are the files behind them all.
     """
 
     def __init__(self, source: Any, reading: Reading) -> None:
@@ -51,7 +60,7 @@ class Source:
         if paths and not found.edges:
             raise InputError(f"{paths[0]} holds no edge files")
         self.shards, self.vertices, self._stated_nodes = found.edges, found.vertices, found.nodes
-        self.inputs = files_behind(paths) if paths else []
+        self.inputs = files_behind(paths) + found.remote if paths else []
         self.repeatable = bool(paths) and all(map(can_read_again, self.shards))
         self.name = paths[0] if paths and len(paths) == 1 else "the source"
         self.name = "standard input" if self.name == "-" else self.name
@@ -76,7 +85,7 @@ class Source:
             yield Part(itertools.chain(batches, self._finish()), 0)
             return
         run, count = self._reading.run, len(self.shards)
-        step = 1 if in_order or count == 1 else self._shards_at_once()
+        step = 1 if in_order or count - first_shard <= 1 else self._shards_at_once(self.shards[first_shard])
         starts = range(first_shard, count, step)
         for start in run.track(starts, len(starts), "files") if count > 1 else starts:
             stop = min(start + step, count)
@@ -107,16 +116,17 @@ class Source:
             yield from rules.of_one_kind(declare_range(0, self._stated_nodes), self._reading)
         self._checks.conclude(self._reading, self.name)
 
-    def _shards_at_once(self) -> int:
-        run, first = self._reading.run, self.shards[0]
+    def _shards_at_once(self, first: str) -> int:
+        run = self._reading.run
         if not self.repeatable or file_kind(first):
             return 1
         with open_bytes(first) as stream:
-            if not stream.compression and not isinstance(first, Member):
+            if not stream.compression and not isinstance(first, Elsewhere):
                 return 1  # Plain text is parsed on all threads as it is.
             # Each shard has a decompressor, and a chunk of text with its ids for each thread.
-            each = stream.held_bytes + (4 + 4 * run.threads) * MIB
-        return max(1, min(run.threads, 1 + run.budget.free() // (4 * each)))
+            each = stream.held_bytes + (4 + 4 * run.threads + 4 * is_address(first)) * MIB
+        most = min(run.threads, _MOST_CONNECTIONS) if is_address(first) else run.threads
+        return max(1, min(most, 1 + run.budget.free() // (4 * each)))
 
     def snapshot(self) -> Any:
         """What has been decided and counted so far, for `restore`. None if edges are waiting for later shards."""
@@ -152,15 +162,12 @@ def list_files(paths: Sequence[str], reading: Reading) -> Contents:
         reading.report(*found.remarks)
         return found.edges
 
-    for path in paths:
-        if os.path.isdir(path):
-            files = edges_among(path, folder_files(path))
-        elif path != "-" and not os.path.exists(path) and not webgraph_basename(path):
-            raise InputError(f"{path}: no such file or folder")
-        else:
-            files = listed_files(path)
-        for file in files:
-            if (len(files) == 1 or _ARCHIVE_NAME.search(file)) and (kind := file_kind(file)) in ARCHIVES:
+    for path in located(paths, reading.run):
+        files = edges_among(path, folder_files(path)) if os.path.isdir(path) else listed_files(path)
+        for file in files if files == [path] else located(files, reading.run):
+            whole.remote += parts_of(file) if is_address(file) else []
+            is_cheap = len(files) == 1 and not is_address(file)  # to look into
+            if (is_cheap or _ARCHIVE_NAME.search(file)) and (kind := file_kind(file)) in ARCHIVES:
                 from streamtri.ingest.sources.archives import list_members
 
                 whole.edges += edges_among(file, list_members(file, str(kind), reading.run))

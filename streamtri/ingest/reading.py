@@ -28,6 +28,8 @@ class Reading:
     given: ReadSettings = field(default_factory=ReadSettings)
     live: bool = False  # a pipe may pause, and what has come is then passed on
     narrow_ids: bool = False  # the consumer takes uint32 ids as they are
+    any_bytes: bool = False  # text that is not UTF-8 is no fault
+    may_skip: bool = True  # False where a skipped line would give the later ones wrong numbers
     found: Findings = field(default_factory=Findings)
 
     def report(self, *remarks: str) -> None:
@@ -43,7 +45,7 @@ class Reading:
     def reject(self, count: int, message: str) -> None:
         """Raise for bad lines or rows, or count them where the user asked to skip them."""
         if not self.given.skip_bad_lines:
-            raise InputError(f"{message}, or pass --skip-bad-lines")
+            raise InputError(f"{message}, or pass --skip-bad-lines" if self.may_skip else message)
         if not self.found.bad_lines:
             first = message.partition("; ")[0]
             self.report(Doubt("bad-lines", f"bad lines were skipped; the first was {first}"))

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from streamtri.errors import InputError
 from streamtri.ingest.read.container import load_reader
-from streamtri.ingest.sources.byte_stream import Member, beside, can_reopen, open_bytes, raw_size
+from streamtri.ingest.sources.byte_stream import (
+    Elsewhere,
+    beside,
+    can_reopen,
+    is_address,
+    open_bytes,
+    raw_size,
+)
 from streamtri.ingest.sources.kinds import can_read_again, file_kind, webgraph_basename
 from streamtri.units import MIB
 
@@ -28,7 +35,7 @@ class Size(NamedTuple):
 def size_of_files(paths: Sequence[str]) -> Size:
     if not all(map(can_read_again, paths)):
         return Size()
-    sample = paths[:: -(-len(paths) // _SAMPLED_SHARDS)]
+    sample = paths[:1] if is_address(paths[0]) else paths[:: -(-len(paths) // _SAMPLED_SHARDS)]
     sizes = [_size_of_file(path) for path in sample]
     if len(paths) == 1:
         return sizes[0]
@@ -41,7 +48,7 @@ def size_of_files(paths: Sequence[str]) -> Size:
 
 
 def _stored_bytes(path: str) -> int:
-    return raw_size(path) if can_reopen(path) else 0
+    return raw_size(path) or 0 if can_reopen(path) else 0
 
 
 def _size_of_file(path: str) -> Size:
@@ -53,7 +60,7 @@ def _size_of_file(path: str) -> Size:
         if kind is None:
             return _size_of_text(path)
         with open_bytes(path) as source:
-            if source.compression or isinstance(path, Member):
+            if source.compression or isinstance(path, Elsewhere):
                 return Size()
         if kind in ("parquet", "npy"):
             module = "parquet" if kind == "parquet" else "numpy_files"
@@ -70,7 +77,7 @@ def _size_of_text(path: str) -> Size:
         while source.compression and not source.ended and source.position < 2 * MIB and unpacked < 32 * MIB:
             unpacked += len(source.read(_SAMPLE_BYTES))
         total = unpacked if source.ended else unpacked * (source.size or 0) // source.position
-        is_plain = not source.compression and not isinstance(path, Member)
+        is_plain = not source.compression and not isinstance(path, Elsewhere)
     if stated := re.match(rb"(?i)%+ ?MatrixMarket.*\n(?:%.*\n|\s)*+(\d{1,19})\s+\d+\s+(\d{1,19})\s", sample):
         return Size(int(stated[2]), int(stated[1]), exact=True)
     lines = [line for line in sample[: MIB // 16].splitlines()[:-1] if line[:1] not in b"#%"]

@@ -35,6 +35,10 @@ class Measures(NamedTuple):
         """The further per-node columns."""
         return DIRECTED_COLUMNS * self.directed + WEIGHTED_COLUMNS * self.weighted
 
+    def check_method(self, method: str) -> None:
+        if any(self) and method != "exact":
+            raise UsageError(f"--method {method} cannot use {self.flags}; use --method exact")
+
     def check_store(self, header: Header) -> None:
         for name, kept in (("directed", "directions"), ("weighted", "weights")):
             if name in self.names and not getattr(header, name):

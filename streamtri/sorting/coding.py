@@ -3,7 +3,8 @@
 Any keys can be coded, but ascending ones take the least room. Neighbours with the same high half form a *group*,
 as the entries of one adjacency list do. A block has three streams of numbers: a bit for each key that opens a
 group; the step of the high half at each of those; and the step of every low half, which for the first of a group
-is from the first of the group before.
+is from the first of the group before. Steps of 0 take no bytes, and crawls link to consecutive ids. So where
+more steps are 1 than 0, each is stored less 1, which the block's first byte says.
 """
 
 from typing import Any
@@ -19,12 +20,13 @@ from streamtri.store.codec import DAMAGED, SLACK, decode_stream, encode_stream, 
 
 BLOCK_KEYS = 1024  # the most in a block
 _FLAG_WORDS = BLOCK_KEYS // 32
+_VOTERS = 256  # the steps of a block that are looked at
 PADDING = SLACK  # bytes that must follow coded keys in memory
 
 
 def coded_bytes(keys: int, block: int = BLOCK_KEYS) -> int:
     """The most bytes that coding can touch."""
-    return stream_room(2 * keys + keys // 16, 4 * (keys // block + 1))
+    return stream_room(2 * keys + keys // 16, 5 * (keys // block + 1))
 
 
 def encode_keys(keys: np.ndarray, data: np.ndarray, block: int = BLOCK_KEYS) -> np.ndarray:
@@ -46,9 +48,13 @@ def _encode(keys: U64, block: int, data: OutU8, bounds: OutI64) -> None:
     for number in range(len(bounds) - 1):
         some = keys[number * block : (number + 1) * block]
         words, groups, last_high, last_first = (len(some) + 31) >> 5, 0, np.uint32(0), np.uint32(0)
-        opens[0] = 1
+        opens[0], votes = 1, 0
+        for i in range(min(len(some) - 1, _VOTERS)):
+            low_step = np.uint32(some[i + 1] - some[i])
+            votes += int(low_step == 1) - int(low_step == 0)
+        less = np.uint32(votes > 0)
         for i in range(len(some) - 1):
-            lows[i + 1] = some[i + 1] - some[i]
+            lows[i + 1] = some[i + 1] - some[i] - less
             opens[i + 1] = np.uint32(some[i + 1] ^ some[i] > np.uint64(0xFFFFFFFF)) << ((i + 1) & 31)
         for i in range(len(some), 32 * words):
             opens[i] = 0
@@ -62,23 +68,24 @@ def _encode(keys: U64, block: int, data: OutU8, bounds: OutI64) -> None:
             while left:
                 place = np.uint64(32 * word + trailing_zeros(left))
                 high, first = _halves(some[place])
-                step = np.int32(first - last_first)  # Signs are folded: 0, -1, 1, -2... become 0, 1, 2, 3...
+                # Signs are folded: 0, -1, 1, -2... become 0, 1, 2, 3...
+                step = np.int32(first - last_first - less)
                 highs[np.uint64(groups)], lows[place] = (
                     high - last_high - np.uint32(1),
                     (step << 1) ^ (step >> 31),
                 )
                 left, groups, last_high, last_first = left & (left - 1), groups + 1, high, first
-        position = bounds[number]
+        data[bounds[number]], position = less, bounds[number] + 1
         for numbers, count in ((flags, words), (highs, groups), (lows, len(some))):
             position = encode_stream(numbers, count, data, position)
         bounds[number + 1] = position
 
 
 @helper
-def _add_up(steps: OutU32, count: Any, sums: OutU32) -> None:
+def _add_up(steps: OutU32, plus: Any, count: Any, sums: OutU32) -> None:
     before = splat(0)
     for i in range(0, count, LANES):
-        some = running_sums(load(steps, i))
+        some = running_sums(load(steps, i) + plus)
         store(sums, i, some + before)
         before = before + last_lane(some)
 
@@ -91,7 +98,10 @@ def decode_keys(data: U8, position: int, block: int, keys: OutU64) -> int:
     for start in range(0, len(keys), block):
         some = keys[start : start + block]
         words, groups = (len(some) + 31) >> 5, 0
-        position = decode_stream(data, position, end, flags, 0, words)
+        if position >= end:
+            return DAMAGED
+        less = at(data, position)
+        position = decode_stream(data, position + 1, end, flags, 0, words)
         for word in range(words):
             groups += count_ones(flags[word])
         for numbers, count in ((highs, groups), (lows, len(some))):
@@ -99,7 +109,7 @@ def decode_keys(data: U8, position: int, block: int, keys: OutU64) -> int:
         if position == DAMAGED:
             return DAMAGED
         # Make every step one from the key before, so that running sums give the halves.
-        _add_up(lows, len(some), sums)
+        _add_up(lows, less, len(some), sums)
         for i in range(len(some)):
             high_steps[i] = 0
         group = first = shift = 0  # In a group, a low half is its running sum plus `shift`.
@@ -108,11 +118,11 @@ def decode_keys(data: U8, position: int, block: int, keys: OutU64) -> int:
             while left:
                 place = np.uint64(32 * word + trailing_zeros(left))
                 step, total = at(lows, place), at(sums, place)
-                first += (step >> 1) ^ -(step & 1)
+                first += ((step >> 1) ^ -(step & 1)) + less
                 lows[place], high_steps[place] = first - (total - step + shift), at(highs, group) + 1
                 left, group, shift = left & (left - 1), group + 1, first - total
-        _add_up(lows, len(some), lows)
-        _add_up(high_steps, len(some), high_steps)
+        _add_up(lows, less, len(some), lows)
+        _add_up(high_steps, 0, len(some), high_steps)
         for i in range(len(some)):
             some[i] = pack(high_steps[i], lows[i])
     return position

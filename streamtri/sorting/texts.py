@@ -1,6 +1,6 @@
 """An external sort of (64-bit key, string) records that drops repeats, comparing the bytes."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 import numpy as np
@@ -67,20 +67,29 @@ class TextSorter:
         def bytes_before(record: int) -> int:
             return _RECORD_BYTES * record + self._texts.offsets.peek(record)
 
-        runs, key_of = self._runs, self._keys.peek
-        while runs := [run for run in runs if run[0] < run[1]]:
-            quota = max(LIMITS.window_bytes // 64, LIMITS.window_bytes // len(runs))
+        def reach(start: int, stop: int) -> int:
+            """The key of the last record that a run may give to a slice."""
+            return key_of(bisect_right(range(stop), bytes_before(start) + quota, start, key=bytes_before) - 1)
+
+        key_of, begun = self._keys.peek, list[Span]()
+        waiting = sorted(((key_of(run[0]), run) for run in self._runs if run[0] < run[1]), reverse=True)
+        # Sorted input makes many runs that do not overlap, of which a slice has only one or two.
+        lasts = sorted(key_of(stop - 1) for _, (_, stop) in waiting)
+        overlaps = (len(waiting) - i - bisect_left(lasts, first) for i, (first, _) in enumerate(waiting))
+        quota = LIMITS.window_bytes // min(64, max(overlaps, default=1))
+        while begun or waiting:
             bound = 2**64 - 1
-            for start, stop in runs:
-                if key_of(start) < bound:
-                    end = bisect_right(range(stop), bytes_before(start) + quota, start, key=bytes_before)
-                    bound = min(bound, key_of(end - 1)) if end < stop else bound
+            for run in begun:
+                bound = min(bound, reach(*run)) if key_of(run[0]) < bound else bound
+            while waiting and waiting[-1][0] <= bound:
+                begun.append(waiting.pop()[1])
+                bound = min(bound, reach(*begun[-1]))
             cuts = [
                 bisect_right(range(stop), bound, start, key=key_of) if key_of(start) <= bound else start
-                for start, stop in runs
+                for start, stop in begun
             ]
-            yield [(start, cut) for (start, _), cut in zip(runs, cuts, strict=True) if start < cut]
-            runs = [(cut, stop) for (_, stop), cut in zip(runs, cuts, strict=True)]
+            yield [(start, cut) for (start, _), cut in zip(begun, cuts, strict=True) if start < cut]
+            begun = [(cut, stop) for (_, stop), cut in zip(begun, cuts, strict=True) if cut < stop]
 
     def places(self, run: int) -> np.ndarray:
         """After merging: for each row given to that call of `add_run`, the number of its distinct record."""

@@ -11,6 +11,7 @@ from streamtri.engine.run import Run
 from streamtri.errors import StreamtriError
 from streamtri.store.column import Column
 from streamtri.store.files import File
+from streamtri.store.format import LEAD
 from streamtri.store.texts import TextColumn
 
 
@@ -44,6 +45,7 @@ class Workspace:
 
     def __init__(self, run: Run) -> None:
         self._run = run
+        self._own = weakref.WeakSet[File]()
 
     def file(self) -> ClosedFile:
         file = ClosedFile(path := self._run.scratch.path())
@@ -51,13 +53,23 @@ class Workspace:
         return file
 
     def column(self, dtype: DTypeLike) -> Column:
-        """An empty column."""
-        return self._run.scratch.column(dtype)
+        """An empty column. It starts where a store's largest dataset does, so that its file can become a store."""
+        self._own.add(file := self._new_file())
+        return Column(file, dtype, 0, LEAD)
+
+    def _new_file(self) -> File:
+        return self._run.scratch.column(np.uint8).file
+
+    def owns(self, column: Column) -> bool:
+        return column.file in self._own
 
     def texts(self) -> TextColumn:
         offsets = self.column(np.int64)
         offsets.append(np.zeros(1, np.int64))
         return TextColumn(offsets, self.column(np.uint8))
 
-    def checkpoint(self, *, always: bool = False) -> None:
-        """Called between steps, where the job could be taken up again."""
+    def checkpoint(self, *, always: bool = False, last: bool = False) -> None:
+        """Called between steps, where the job could be taken up again.
+
+        Until the `last`, files only grow. After it they may change in any way, and the job must check them itself.
+        """

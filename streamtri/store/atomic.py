@@ -9,6 +9,7 @@ from streamtri.errors import StreamtriError
 from streamtri.store.temporary import temporary
 
 PathLike = str | os.PathLike[str]
+_MARK = "user.streamtri.import"
 
 
 def check_destination(path: PathLike, force: bool) -> None:
@@ -25,22 +26,47 @@ def check_destination(path: PathLike, force: bool) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike, *, durable: bool = True) -> Iterator[Path]:
-    """Yield a hidden name to write to. On success it is synced and renamed to `path`."""
+def replacing(path: PathLike, *, durable: bool = True, begun: Path | None = None) -> Iterator[Path]:
+    """Yield a hidden name to write to, or the file that is `begun`. On success it is synced and renamed to `path`."""
     target = Path(os.path.realpath(path))
     try:
-        with temporary(target.parent, ".streamtri-", ".partial") as partial:
+        with contextlib.nullcontext(begun) if begun else _partial_beside(target) as partial:
             yield partial
             if durable:
                 _sync(partial)
             partial.replace(target)
     except OSError as error:  # The user knows the file by its final name.
-        if error.errno and (error.filename is None or str(error.filename).endswith(".partial")):
+        if error.errno and (error.filename is None or str(error.filename).endswith((".partial", str(begun)))):
             raise OSError(error.errno, os.strerror(error.errno), str(path)) from None
         raise
     if durable:
         with contextlib.suppress(OSError):  # Not every file system can sync a folder.
             _sync(target.parent)
+
+
+def _partial_beside(path: PathLike) -> contextlib.AbstractContextManager[Path]:
+    return temporary(Path(os.path.realpath(path)).parent, ".streamtri-", ".partial")
+
+
+def can_rename(source: PathLike, target: PathLike) -> bool:
+    """It is tried with an empty file, because two mounts of one disk look alike but do not allow it."""
+    probe = Path(f"{source}.probe")
+    with contextlib.suppress(OSError), _partial_beside(target) as empty:
+        empty.replace(probe).unlink()
+        return True
+    return False
+
+
+def set_mark(path: PathLike, mark: str) -> None:
+    """Attach a text to a file, outside its content, where the system has extended attributes."""
+    with contextlib.suppress(OSError, AttributeError):
+        os.setxattr(path, _MARK, mark.encode())
+
+
+def mark_of(path: PathLike) -> str | None:
+    with contextlib.suppress(OSError, AttributeError):
+        return os.getxattr(path, _MARK).decode(errors="replace")
+    return None
 
 
 def _sync(path: Path) -> None:

@@ -12,11 +12,11 @@ from streamtri.errors import Doubt
 FORMAT = "streamtri"
 FORMAT_VERSION = 3
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+LEAD = 4096  # where a new store's largest dataset starts
 MAX_NODES = 2**32 - 2  # 2^32 - 1 marks an empty lane or slot
 OUT, IN = 1, 2  # an entry's direction bits: an arc from the list's node to the entry, and one back
 
 Shapes = dict[str, tuple[np.dtype, int]]  # types and lengths, by name
-NOT_PACKED = ("names/bytes", "up/directions", "up/weights")
 NODE_NUMBERS = ("nodes/rank", "nodes/by_rank")  # whose values are all below the number of nodes
 
 

@@ -17,6 +17,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from streamtri.errors import StreamtriError
+
 _LOCK = ".lock"  # in a folder, because NFS shares only the locks on files that are open for writing
 _FOREIGN_SECONDS = 30 * 24 * 3600
 _MAKER = r"(?:(?P<host>[0-9a-f]{8})-(?P<boot>[0-9a-f]{8})-(?P<pid>\d{1,9})-)?[0-9a-f]{12}"
@@ -59,6 +61,27 @@ def temporary(parent: Path, prefix: str, suffix: str = "", *, folder: bool = Fal
             if lock.exists():  # likewise
                 break
         yield path
+
+
+@contextlib.contextmanager
+def exclusively(lock: Path, refusal: str) -> Iterator[None]:
+    """Hold a folder's lock, or refuse. It is a file, because on NFS a lock on a folder holds only on one machine."""
+    try:
+        fd = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError:
+        with contextlib.suppress(OSError):
+            lock.parent.rmdir()  # if it is empty
+        raise
+    try:
+        try:
+            fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StreamtriError(refusal) from None
+        except OSError:  # Some network file systems have no locks.
+            pass
+        yield
+    finally:
+        os.close(fd)
 
 
 def remove_own() -> None:

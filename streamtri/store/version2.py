@@ -1,15 +1,25 @@
-"""Stores of format version 2: which datasets the compressed lists and columns are made of."""
+"""Stores of format versions 2 and 3: which datasets the compressed lists and columns are made of."""
+
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
+from streamtri.store import packed_bytes
 from streamtri.store.column import GATHER_BYTES, Column
-from streamtri.store.format import NODE_NUMBERS, NOT_PACKED, Header, Shapes, whole_words
+from streamtri.store.format import NODE_NUMBERS, Header, Shapes, whole_words
 from streamtri.store.lists import Lists
 from streamtri.store.packed_column import ColumnPacker, NewColumn, PackedColumn, index_length
 from streamtri.store.packed_lists import ListsPacker, PackedLists
 from streamtri.store.store import Store
 
 _INDEX, _DATA = np.dtype("<i8"), np.dtype("u1")
+_NAMES = "names/bytes"
+
+
+def _is_plain(name: str, stored: Collection[str]) -> bool:
+    """Whether a column is one dataset, where those are all that are `stored`."""
+    return name in ("up/directions", "up/weights") or (name == _NAMES and name in stored)
 
 
 def datasets(header: Header, lengths: dict[str, int]) -> Shapes:
@@ -19,10 +29,11 @@ def datasets(header: Header, lengths: dict[str, int]) -> Shapes:
         shapes[f"{side}/index"] = _INDEX, max(3, lengths[f"{side}/index"] // 3 * 3)
         shapes[f"{side}/data"] = _DATA, whole_words(_DATA, lengths[f"{side}/data"])
     for name, (dtype, length) in header.columns().items():
-        if name in NOT_PACKED:
+        if _is_plain(name, lengths):
             shapes[name] = dtype, whole_words(dtype, length)
         else:
-            shapes[f"{name}/index"] = _INDEX, index_length(dtype, length)
+            bounds = packed_bytes.index_length(length) if name == _NAMES else index_length(dtype, length)
+            shapes[f"{name}/index"] = _INDEX, bounds
             shapes[f"{name}/data"] = _DATA, whole_words(_DATA, lengths[f"{name}/data"])
     return dict(sorted(shapes.items()))
 
@@ -35,10 +46,12 @@ def assemble(header: Header, found: dict[str, Column]) -> tuple[Lists, dict[str,
         return packed
 
     def column(name: str, dtype: np.dtype, length: int) -> Column:
-        if name in NOT_PACKED:
+        if _is_plain(name, found):
             return found[name]
-        bound = header.nodes if name in NODE_NUMBERS else None
-        return PackedColumn(found[f"{name}/index"], found[f"{name}/data"], dtype, length, bound)
+        index, data = found[f"{name}/index"], found[f"{name}/data"]
+        if name == _NAMES:
+            return packed_bytes.PackedBytes(index, data, length)
+        return PackedColumn(index, data, dtype, length, header.nodes if name in NODE_NUMBERS else None)
 
     columns = {name: column(name, *shape) for name, shape in header.columns().items()}
     return (
@@ -50,15 +63,16 @@ def assemble(header: Header, found: dict[str, Column]) -> tuple[Lists, dict[str,
 
 def take_apart(graph: Store, new_column: NewColumn) -> dict[str, Column]:
     """The graph's datasets. What is not compressed yet is compressed into new columns."""
-    parts: dict[str, PackedLists | PackedColumn] = {"up": _packed_lists(graph.up, new_column)}
+    parts: dict[str, Any] = {"up": _packed_lists(graph.up, new_column)}
     if graph.has_down_lists:
         parts["down"] = _packed_lists(graph.down, new_column)
     found = {}
-    for name in graph.header.columns():
-        if name in NOT_PACKED:
+    for name, (_, length) in graph.header.columns().items():
+        # Names without ids are in order of their hashes. They would shrink little, and are looked up at random.
+        if _is_plain(name, [_NAMES] if graph.ids is None else []):
             found[name] = graph.columns[name]
         else:
-            parts[name] = _packed_column(graph.columns[name], new_column)
+            parts[name] = _packed_column(graph.columns[name], length, new_column)
     for name, part in parts.items():
         found |= {f"{name}/index": part.index, f"{name}/data": part.data}
     return found
@@ -74,10 +88,12 @@ def _packed_lists(lists: Lists, new_column: NewColumn) -> PackedLists:
     return packer.finish()
 
 
-def _packed_column(column: Column, new_column: NewColumn) -> PackedColumn:
-    if isinstance(column, PackedColumn):
+def _packed_column(column: Column, length: int, new_column: NewColumn) -> Column:
+    """A dataset of bytes may be padded beyond its `length`."""
+    if isinstance(column, PackedColumn | packed_bytes.PackedBytes):
         return column
-    packer = ColumnPacker(new_column, column.dtype)
-    for _, values in column.blocks():
-        packer.add(values)
+    is_text = column.dtype == np.uint8
+    packer = packed_bytes.BytesPacker(new_column) if is_text else ColumnPacker(new_column, column.dtype)
+    for start, values in column.blocks():
+        packer.add(values[: length - start])
     return packer.finish()

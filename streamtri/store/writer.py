@@ -2,26 +2,33 @@
 
 HDF5 only lays the file out, into memory. The arrays go to their places with plain writes, and HDF5's
 own bytes go last, so an unfinished file is not an HDF5 file at all.
+
+The largest dataset comes first, at LEAD. So a scratch file that holds it there can itself become the store, and
+the other datasets are moved in behind it. The disk then holds little more than the store at any time.
 """
 
 import io
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import DTypeLike
 
 from streamtri.store import version2
-from streamtri.store.atomic import PathLike, replacing
-from streamtri.store.checksums import BLOCK_BYTES, add_checksums, block_count, seal
+from streamtri.store.atomic import can_rename, replacing, set_mark
+from streamtri.store.checksums import BLOCK_BYTES, add_checksums, seal
 from streamtri.store.column import GATHER_BYTES, Column
 from streamtri.store.files import File
-from streamtri.store.format import FORMAT, FORMAT_VERSION, Header
-from streamtri.store.packed_column import NewColumn
-from streamtri.store.store import Store
+from streamtri.store.format import FORMAT, FORMAT_VERSION, LEAD, Header
 
-_FREED_AT_ONCE = 32 * GATHER_BYTES
+_MOVED_AT_ONCE = 8 * GATHER_BYTES
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+
+class WrittenWrongly(Exception):
+    """The new file fails its checksums, so the columns were damaged after those were taken."""
 
 
 class _Layout(io.RawIOBase):
@@ -49,56 +56,65 @@ class _Layout(io.RawIOBase):
         return self.size
 
 
-def write_store(
-    path: PathLike,
-    graph: Store,
-    new_column: NewColumn,
-    *,
-    durable: bool = True,
-    consume: Collection[Column] = (),
-    check_disk: Callable[[int], None] = lambda size: None,
-) -> None:
-    """Write any graph in the current format, compressing into `new_column`s what is not compressed yet.
+class StoreWriter:
+    """It can be pickled with its columns. If `write` is killed, a restored one goes on from where that was."""
 
-    Those new columns, and the scratch columns in `consume`, are emptied as they are copied, so that the store
-    takes their place on disk. `check_disk` is given the store's size before it is written.
-    """
-    spent = list(consume)
-
-    def new_spent_column(dtype: DTypeLike) -> Column:
-        spent.append(new_column(dtype))
-        return spent[-1]
-
-    sources = version2.take_apart(graph, new_spent_column)
-    check_disk(sum(len(column) * column.dtype.itemsize for column in sources.values()))
-    write_datasets(path, graph.header, sources, durable, spent)
-
-
-def write_datasets(
-    path: PathLike, header: Header, sources: dict[str, Column], durable: bool, spent: Collection[Column] = ()
-) -> None:
-    lengths = {name: len(column) for name, column in sources.items()}
-    shapes, recorder, sums = version2.datasets(header, lengths), _Layout(), []
-    with replacing(path, durable=durable) as partial:
-        file = File(partial, os.O_RDWR)
+    def __init__(self, header: Header, sources: dict[str, Column], each: Map = map) -> None:
+        """`sources` are the datasets, as `version2.take_apart` gives them."""
+        shapes = version2.datasets(header, {name: len(column) for name, column in sources.items()})
+        self._sources, self._places = sources, dict[str, int]()
+        self._checksums = {name: _checksums(sources[name], each) for name in shapes}
+        self._largest = max(shapes, key=lambda name: shapes[name][0].itemsize * shapes[name][1])
+        checksums, recorder = np.concatenate(list(self._checksums.values())), _Layout()
+        encoded = header.encode(lengths={name: length for name, (_, length) in shapes.items()})
+        self.seal = seal(encoded, checksums)
         # The 1.10 file format checksums HDF5's own structures.
         with h5py.File(
-            recorder, "w", libver=("v110", "v110"), alignment_threshold=4096, alignment_interval=4096
+            recorder, "w", libver=("v110", "v110"), alignment_threshold=LEAD, alignment_interval=LEAD
         ) as layout:
-            for name, (dtype, length) in shapes.items():
-                target = Column(file, dtype, length, _allocate(layout, name, dtype, length))
-                sums.append(_copy(sources[name], target, sources[name] in spent))
-            checksums = np.concatenate(sums)
-            encoded = header.encode(lengths={name: length for name, (_, length) in shapes.items()})
+            for name in dict.fromkeys([self._largest, *shapes]):
+                self._places[name] = _allocate(layout, name, *shapes[name])
             layout["checksums"] = checksums
             layout["header"] = np.bytes_(encoded)
             layout.attrs["format"] = np.bytes_(FORMAT)
             layout.attrs["format_version"] = FORMAT_VERSION
-            layout.attrs["seal"] = np.bytes_(seal(encoded, checksums))
-        os.ftruncate(file.fd, recorder.size)
-        # The signature, at position 0, goes after everything else.
-        for position, data in sorted(recorder.pieces, key=lambda piece: piece[0] == 0):
-            file.write(position, memoryview(data))
+            layout.attrs["seal"] = np.bytes_(self.seal)
+        self.size, self._pieces = recorder.size, recorder.pieces
+
+    def file_to_adopt(self, path: Path, is_spare: Callable[[Column], bool]) -> Path | None:
+        """The scratch file that can become the store at `path`, if there is one."""
+        first = self._sources[self._largest]
+        fits = is_spare(first) and first.offset == self._places[self._largest]
+        return Path(first.file.path) if fits and can_rename(first.file.path, path) else None
+
+    def write(
+        self,
+        path: Path,
+        adopted: Path | None = None,
+        is_spare: Callable[[Column], bool] = lambda column: False,
+        *,
+        durable: bool = True,
+        verify: bool = False,
+        mark: str = "",
+    ) -> None:
+        """Spare columns are emptied as they are moved. See `atomic.set_mark` for `mark`."""
+        with replacing(path, durable=durable, begun=adopted) as partial:
+            file = File(partial, os.O_RDWR)
+            targets = {
+                name: Column(file, self._sources[name].dtype, len(self._sources[name]), place)
+                for name, place in self._places.items()
+            }
+            for name in list(targets)[bool(adopted) :]:
+                _move(self._sources[name], targets[name], is_spare(self._sources[name]))
+            os.ftruncate(file.fd, self.size)
+            for name in targets if verify else ():
+                if not np.array_equal(_checksums(targets[name], map), self._checksums[name]):
+                    raise WrittenWrongly
+            # The signature, at position 0, goes after everything else.
+            for position, data in sorted(self._pieces, key=lambda piece: piece[0] == 0):
+                file.write(position, memoryview(data))
+            if mark:
+                set_mark(partial, mark + self.seal)
 
 
 def _allocate(layout: h5py.File, name: str, dtype: np.dtype, length: int) -> int:
@@ -108,16 +124,29 @@ def _allocate(layout: h5py.File, name: str, dtype: np.dtype, length: int) -> int
     return dataset.id.get_offset() if length else 0
 
 
-def _copy(source: Column, target: Column, consume: bool) -> np.ndarray:
-    """Returns the checksums. It goes from the end, because any file system can free the end of a file."""
-    size, sums = target.dtype.itemsize, np.zeros(block_count(target), np.uint64)
-    for first in reversed(range(0, len(target), _FREED_AT_ONCE // size)):
-        for start in range(first, min(first + _FREED_AT_ONCE // size, len(target)), GATHER_BYTES // size):
-            stop = min(start + GATHER_BYTES // size, len(target))
-            values = source.map(start, min(stop, len(source)))
-            values = np.pad(values, (0, stop - len(source))) if stop > len(source) else values
-            target.write(start, values)
-            add_checksums(values.view(np.uint32), start * size // 4, sums[start * size // BLOCK_BYTES :])
-        if consume and first and source.file.path:
-            os.ftruncate(source.file.fd, source.offset + first * size)
-    return sums
+def _checksums(column: Column, each: Map) -> np.ndarray:
+    size = column.dtype.itemsize
+
+    def of_part(start: int) -> np.ndarray:
+        data = column.map(start, min(start + GATHER_BYTES // size, len(column))).view(np.uint8)
+        words = (np.pad(data, (0, -len(data) % 4)) if len(data) % 4 else data).view(np.uint32)
+        sums = np.zeros(-(-len(data) // BLOCK_BYTES), np.uint64)
+        add_checksums(words, start * size // 4, sums)
+        return sums
+
+    return np.concatenate(
+        [np.empty(0, np.uint64), *each(of_part, range(0, len(column), GATHER_BYTES // size))]
+    )
+
+
+def _move(source: Column, target: Column, empties: bool) -> None:
+    """It goes from the end, because any file system can free the end of a file. So a file's size says what is left."""
+    size, left = source.dtype.itemsize, len(source)
+    if empties:
+        left = min(left, (os.fstat(source.file.fd).st_size - source.offset) // size)
+    for first in reversed(range(0, left, _MOVED_AT_ONCE // size)):
+        for start in range(first, left, GATHER_BYTES // size):
+            target.write(start, source.map(start, min(start + GATHER_BYTES // size, left)))
+        left = first
+        if empties:
+            os.ftruncate(source.file.fd, source.offset + left * size)

@@ -2,59 +2,46 @@
 
 import gzip
 import hashlib
-import http.server
-import itertools
 import json
+import re
+import shutil
 import signal
 import socket
-import threading
+import subprocess
+import sys
 import time
 from email.utils import formatdate
-from types import SimpleNamespace
 
 import click
 import crawl
 import minwise_experiment
 import networkx as nx
+import pandas
 import pytest
+from loopback import as_bv, packed, serving
 
 import streamtri
 from streamtri.api import crawl as api
-from streamtri.crawls import catalogue, patience
+from streamtri.crawls import catalogue
+from streamtri.crawls.data_set import DataSet
 from streamtri.engine.checkpoint import FileCheckpoint
+from streamtri.errors import flags_in_messages
+from streamtri.units import parse_size
 
 ORACLE = nx.gnp_random_graph(400, 0.05, seed=1)
 TRIANGLES = f"{sum(nx.triangles(ORACLE).values()) // 3:,} triangles"
 LINES = [f"{u}\t{v}\n" for u, v in ORACLE.edges]
 LAW, SNAP = "/webdata/cnr-2000/cnr-2000", "/data/ca-HepTh.txt.gz"
 RELEASE = "cc-main-2025-26-nov-dec-jan"
-CC = f"projects/hyperlinkgraph/{RELEASE}"
-
-
-def packed(lines):
-    return gzip.compress("".join(lines).encode(), mtime=0)
-
-
-def as_bv(graph):
-    """With no references and no intervals, and gamma codes throughout."""
-    numbers = []
-    for node in graph:
-        targets = sorted(graph[node])
-        gap = targets[0] - node
-        numbers += [len(targets), 2 * gap if gap >= 0 else -2 * gap - 1]
-        numbers += [b - a - 1 for a, b in itertools.pairwise(targets)]
-    bits = "".join(f"{number + 1:b}".zfill(2 * (number + 1).bit_length() - 1) for number in numbers)
-    return int(bits + "0" * (-len(bits) % 8), 2).to_bytes(-(-len(bits) // 8))
+CC, WDC = f"projects/hyperlinkgraph/{RELEASE}", "/hyperlinkgraph/2012-08"
+HOSTS = f"{RELEASE}-host"
 
 
 def site():
     names = [f"{node}\torg.example{node}\n" for node in ORACLE]
-    properties = f"graphclass=it.unimi.dsi.webgraph.BVGraph\nversion=0\nnodes=400\narcs={2 * len(LINES)}\n"
-    files = {
-        f"{LAW}.graph": as_bv(ORACLE),
-        f"{LAW}.properties": f"{properties}windowsize=0\nminintervallength=0\nzetak=1\ncompressionflags=\n".encode(),
-        f"{LAW}.urls.gz": packed(f"http://h{node % 7}.it/{node}\n" for node in ORACLE),
-    }
+    files = dict(zip((f"{LAW}.graph", f"{LAW}.properties"), as_bv(ORACLE), strict=True))
+    urls = "".join(f"http://h{node % 7}.it/{'é' * (node > 300)}{node}\n" for node in ORACLE)
+    files[f"{LAW}.urls.gz"] = gzip.compress(urls.encode("latin-1"))
     files[f"{LAW}.md5sums"] = "".join(
         f"{hashlib.md5(data).hexdigest()}  {path.split('/')[-1]}\n" for path, data in files.items()
     ).encode()
@@ -62,6 +49,9 @@ def site():
     files[f"/{CC}/domain/{RELEASE}-domain-vertices.txt.gz"] = packed(
         name.replace("\n", "\t1\n") for name in names
     )
+    files[f"{WDC}/sd-arc.gz"] = packed(LINES)
+    files[f"{WDC}/sd-index.gz"] = packed(f"example{node}.org\t{node}\n" for node in ORACLE)
+    files[f"{WDC}/webgraph/network.graph"], files[f"{WDC}/webgraph/network.properties"] = as_bv(ORACLE)
     for kind, lines in (("edges", LINES), ("vertices", names)):
         shards = {f"{CC}/host/{kind}/part-{i}.txt.gz": packed(lines[i::3]) for i in range(3)}
         files |= {f"/{path}": data for path, data in shards.items()}
@@ -69,63 +59,110 @@ def site():
     return files
 
 
-class Handler(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        data, faults = self.server.files.get(self.path), self.server.faults.get(self.path)
-        fault = faults.pop(0) if faults else None
-        if isinstance(fault, tuple):
-            self.send_response(fault[0])
-            self.send_header("Retry-After", fault[1])
-            return self.end_headers()
-        if data is None or isinstance(fault, int):
-            return self.send_error(fault or 404)
-        tag, start = f'"{hashlib.md5(data).hexdigest()}"', 0
-        if fault not in ("no ranges", "page") and self.headers["If-Range"] == tag:
-            start = int(self.headers["Range"][6:-1])
-        self.server.starts.append(start)
-        body = {"page": b"<html>Busy</html>", "corrupt": data[:99] + b"\0\0\0" + data[102:]}.get(fault, data)[
-            start:
-        ]
-        self.send_response(206 if start else 200)
-        self.send_header("ETag", tag)
-        self.send_header("Content-Length", len(body))
-        if start:
-            self.send_header("Content-Range", f"bytes {start}-{len(data) - 1}/{len(data)}")
-        self.end_headers()
-        self.wfile.write(body[:1000] if fault == "cut" else body)
-
-    def log_message(self, *arguments):
-        pass
-
-
 @pytest.fixture
 def server(tmp_path, monkeypatch, capsys):
-    waits = []
-    monkeypatch.setattr(patience, "time", SimpleNamespace(**vars(time) | {"sleep": waits.append}))
-    monkeypatch.setattr(api, "report", lambda *arguments, **options: None)  # slow, so only one test makes it
-    monkeypatch.setenv("no_proxy", "*")
-    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+    monkeypatch.setattr(api, "report", lambda *arguments, **options: None)  # slow, so few tests make it
+    with serving(site(), monkeypatch) as server:
 
         def run(*arguments, script=crawl):
-            common = "--mirror", f"http://127.0.0.1:{server.server_port}", "--folder", tmp_path
+            common = "--mirror", server.address, "--folder", tmp_path
             script.command.main(list(map(str, (*common, *arguments))), standalone_mode=False)
             printed = capsys.readouterr()
             server.said = printed.err
             return printed.out
 
-        server.waits = waits
-        server.files, server.faults, server.starts, server.run = site(), {}, [], run
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        server.run = run
         yield server
-        server.shutdown()
 
 
-@pytest.mark.parametrize("name", ["cnr-2000", "ca-HepTh", f"{RELEASE}-domain", f"{RELEASE}-host"])
-def test_each_layout(server, tmp_path, name):
-    assert TRIANGLES in server.run(name)
-    assert ("org.example" in (tmp_path / name / "nodes.csv").read_text()) == name.startswith("cc-")
+def large_files(folder):
+    return sorted(
+        path.name for path in folder.rglob("*") if re.search(r"\.(graph|part)$|(?<!paths)\.gz$", path.name)
+    )
+
+
+@pytest.mark.parametrize("keep", ["--keep-downloads", "--no-keep-downloads"])
+@pytest.mark.parametrize(
+    "name", ["cnr-2000", "ca-HepTh", f"{RELEASE}-domain", HOSTS, "wdc-2012-host", "wdc-2012-page"]
+)
+def test_each_layout(server, tmp_path, name, keep):
+    assert TRIANGLES in server.run(name, keep)
+    assert ("example7" in (tmp_path / name / "nodes.csv").read_text()) == name.endswith(("host", "domain"))
+    assert bool(large_files(tmp_path)) == (keep == "--keep-downloads")
     server.files.clear()
     assert TRIANGLES in server.run(name)
+
+
+def test_any_release_and_its_bv_form(server, tmp_path):
+    name = "cc-main-2031-may-jun-jul-host"
+    for path, data in list(server.files.items()):
+        listed = (
+            gzip.compress(gzip.decompress(data).replace(RELEASE.encode(), name[:-5].encode()))
+            if "paths" in path
+            else data
+        )
+        server.files[path.replace(RELEASE, name[:-5])] = listed
+    base = f"/projects/hyperlinkgraph/{name[:-5]}/host/{name}"
+    server.files[f"{base}.graph"], server.files[f"{base}.properties"] = as_bv(ORACLE)
+    facts = json.loads(server.run(name, "--json"))
+    assert (facts["edges"], facts["warnings"]) == (len(LINES), [])
+    assert not [path for path, _ in server.gets if "edges" in path]
+    assert "org.example7," in (tmp_path / name / "nodes.csv").read_text()
+
+
+def test_a_size_far_from_the_catalogue_is_warned_of(server, tmp_path):
+    assert json.loads(server.run("ca-HepTh", "--json"))["warning_codes"] == ["catalogue"] * 2
+    (own := tmp_path / "own.tsv").write_text(
+        f"name\tlayout\tnodes\tarcs\taddress\tcredit\nours\tfile\t410\t4000\t{server.address}{SNAP}\tus\n"
+    )
+    assert json.loads(server.run("ours", "--catalogue", own, "--json"))["warnings"] == []
+
+
+def test_the_kept_list_of_shards_can_be_imported(server, tmp_path):
+    (folder := tmp_path / HOSTS / "edges").mkdir(parents=True)
+    (folder / "00001.txt.gz").write_bytes(
+        server.files[f"/{CC}/host/edges/part-1.txt.gz"]
+    )  # as 0.3.0 named it
+    server.run(HOSTS)
+    assert not server.starts(f"/{CC}/host/edges/part-1.txt.gz")
+    edges, vertices = (folder.parent / f"{HOSTS}-{kind}.paths.gz" for kind in ("edges", "vertices"))
+    again = streamtri.import_graph(edges, tmp_path / "again.h5", vertices=vertices)
+    assert again.path.read_bytes() == (folder.parent / f"{HOSTS}.h5").read_bytes()
+
+
+def test_directions_and_another_output(server, tmp_path):
+    server.run("ca-HepTh")
+    for _ in range(2):
+        facts = json.loads(server.run("ca-HepTh", "--directed", "-o", tmp_path / "n.parquet", "--json"))
+    arcs = nx.DiGraph(list(ORACLE.edges))
+    assert facts["triad_census"]["030T"] == nx.triadic_census(arcs)["030T"]
+    table = pandas.read_parquet(tmp_path / "n.parquet", columns=["node", "directed_clustering"])
+    assert dict(table.to_numpy()) == pytest.approx(nx.clustering(arcs))
+    assert server.starts(SNAP) == [0]
+
+
+@pytest.mark.parametrize("www", ["", ".www"])
+def test_hosts_are_found_and_shown_the_right_way_round(server, tmp_path, monkeypatch, www):
+    monkeypatch.setattr(api, "report", streamtri.report)
+    vertices = packed(f"{node}\torg.example{node}{www}\t1\n" for node in ORACLE)
+    server.files[f"/{CC}/domain/{RELEASE}-domain-vertices.txt.gz"] = vertices
+    store, _, page = json.loads(server.run(f"{RELEASE}-domain", "--json"))["files"]
+    result, best = streamtri.count(store), max(ORACLE, key=nx.triangles(ORACLE).get)
+    with open(page) as file:
+        assert f"<td>{'www.' * bool(www)}example{best}.org</td>" in file.read()
+    for spelling in ("www.example7.org", "example7.org", "https://WWW.Example7.org/a", f"org.example7{www}"):
+        assert result[spelling]["triangles"] == nx.triangles(ORACLE, 7)
+        assert streamtri.recommend(store, [spelling]) == streamtri.recommend(store, [7])
+    assert "example400.org" not in result
+    labels = {f"{'www.' * (node % 3 > 0)}example{node}.org": "ab"[node % 2] for node in ORACLE}
+    for by_host in (False, True)[: 2 - bool(www)]:
+        wanted = {key.removeprefix("www.") if by_host else key: label for key, label in labels.items()}
+        assert streamtri.separate(store, wanted, by_host=by_host)["labels"]["classes"] == {"a": 200, "b": 200}
+
+
+def test_other_names_are_never_turned():
+    result = streamtri.count([("de.wikipedia.org", "a.b"), ("a.b", "it.example.com"), ("a.b", "b.com")])
+    assert "b.a" not in result and "org.wikipedia.de" not in result
 
 
 def test_the_report_hosts_and_the_experiment(server, tmp_path, monkeypatch):
@@ -142,10 +179,11 @@ def test_the_report_hosts_and_the_experiment(server, tmp_path, monkeypatch):
     ("faults", "starts"),
     [(["cut", 503, "cut"], [0, 1000, 2000]), (["cut", "no ranges"], [0, 0]), (["corrupt"], [0, 0])],
 )
-def test_faults_that_are_overcome(server, faults, starts):
+@pytest.mark.parametrize("keep", ["--keep-downloads", "--no-keep-downloads"])
+def test_faults_that_are_overcome(server, faults, starts, keep):
     server.faults[SNAP] = list(faults)
-    assert TRIANGLES in server.run("ca-HepTh")
-    assert server.starts == starts
+    assert TRIANGLES in server.run("ca-HepTh", keep)
+    assert server.starts(SNAP) == starts
 
 
 def test_a_later_run_resumes_unless_the_file_changed(server, tmp_path):
@@ -155,7 +193,7 @@ def test_a_later_run_resumes_unless_the_file_changed(server, tmp_path):
             server.run("ca-HepTh", "--wait-minutes", 0.1)
         server.files[SNAP] = change or server.files[SNAP]
         assert TRIANGLES in server.run("ca-HepTh")
-        assert server.starts[-1] == start
+        assert server.starts(SNAP)[-1] == start
         for path in (tmp_path / "ca-HepTh").iterdir():
             path.unlink()
 
@@ -179,6 +217,12 @@ def test_faults_that_are_reported(server, tmp_path, name, path, fault, message):
     assert not list(tmp_path.rglob("*.h5"))
     server.faults.clear()
     assert TRIANGLES in server.run(name)
+
+
+def test_a_graph_that_is_not_kept_must_have_its_checksum_too(server):
+    server.files[f"{LAW}.graph"] += b"\0"
+    with pytest.raises(streamtri.InputError, match="checksum"):
+        server.run("cnr-2000", "--no-keep-downloads")
 
 
 def test_a_busy_server_is_waited_for_with_growing_pauses(server):
@@ -205,7 +249,7 @@ def test_a_wait_that_is_too_long_is_not_cut_short(server):
     server.faults[SNAP] = [(503, 86400)]
     with pytest.raises(streamtri.StreamtriError, match="asks for a wait of 86,400 s"):
         server.run("ca-HepTh")
-    assert server.waits == server.starts == []
+    assert server.waits == server.gets == []
 
 
 def test_a_server_that_never_answers_is_soon_given_up(server):
@@ -221,6 +265,9 @@ def test_a_server_that_never_answers_is_soon_given_up(server):
         ([], "name a data set"),
         (["nowhere"], "not in the catalogue"),
         (["ca-HepTh", "--method", "trace"], "no per-node values"),
+        ([RELEASE], "-host or"),
+        (["ca-HepTh", "--directed", "--method", "sample"], "use --method exact"),
+        (["ca-HepTh", "-o", "nodes.txt"], "cannot tell what to write"),
         (["ca-HepTh", "--hosts"], "no list of page URLs"),
         (["ca-HepTh", "--mirror", "127.0.0.1"], "not an address"),
         (["ca-HepTh", "--memory", "10M"], "too little"),
@@ -231,7 +278,7 @@ def test_a_server_that_never_answers_is_soon_given_up(server):
 def test_mistakes_are_refused_before_any_download(server, arguments, message):
     with pytest.raises((streamtri.StreamtriError, click.UsageError), match=message):
         server.run(*arguments)
-    assert server.starts == []
+    assert server.gets == []
 
 
 def test_a_checkpoint_that_cannot_be_resumed_is_passed_over(server, tmp_path, monkeypatch):
@@ -241,3 +288,126 @@ def test_a_checkpoint_that_cannot_be_resumed_is_passed_over(server, tmp_path, mo
         server.run("ca-HepTh", "--method", "sketch")
     assert list(tmp_path.glob("*/*.checkpoint"))
     assert TRIANGLES in server.run("ca-HepTh")
+
+
+def limit_disk(monkeypatch, free):
+    """As the plan sees it. The steps' own checks want a megabyte, which is more than these graphs need."""
+    usage = shutil.disk_usage("/")
+    monkeypatch.setattr("streamtri.crawls.disk.disk_usage", lambda path: usage._replace(free=free))
+
+
+def test_too_little_disk_is_refused_before_any_shard(server, tmp_path, monkeypatch):
+    limit_disk(monkeypatch, 1000)
+    with pytest.raises(streamtri.BudgetError, match="even with no download kept") as refusal:
+        server.run(HOSTS)
+    limit_disk(monkeypatch, parse_size(re.search(r"needs (\S+) of disk", str(refusal.value))[1]) + 1024)
+    with pytest.raises(streamtri.BudgetError, match="of downloads"):
+        server.run(HOSTS, "--keep-downloads")
+    assert all(path.endswith(".paths.gz") for path, _ in server.gets)
+    assert TRIANGLES in server.run(HOSTS)
+    assert "not kept" in server.said and not large_files(tmp_path)
+
+
+def little_disk(server, folder, monkeypatch):
+    limit_disk(monkeypatch, 1000)
+    return [HOSTS], {"--no-disk-check": []}
+
+
+def no_disk_for_downloads(server, folder, monkeypatch):
+    limit_disk(monkeypatch, 85_000)
+    return [HOSTS, "--keep-downloads"], {"--no-keep-downloads": [], "--no-disk-check": []}
+
+
+def little_memory(server, folder, monkeypatch):
+    return ["cnr-2000", "--memory", "10M"], {"--memory": ["4G"]}
+
+
+def a_busy_server(server, folder, monkeypatch):
+    server.faults[SNAP] = [(503, 30_000)] * 2
+    return ["ca-HepTh"], {"--wait-minutes": [600]}
+
+
+def a_mirror_without_the_file(server, folder, monkeypatch):
+    return ["ca-HepTh", "--mirror", f"{server.address}/other"], {"--mirror": [server.address]}
+
+
+def a_bad_line(server, folder, monkeypatch):
+    server.files[SNAP] = packed([*LINES, "1\n"])
+    return ["ca-HepTh"], {"--skip-bad-lines": []}
+
+
+def a_name_in_latin_1(server, folder, monkeypatch):
+    names = "".join(f"{node}\tit.citt{'à' * (node == 399)}{node}\n" for node in ORACLE)
+    server.files[f"/{CC}/domain/{RELEASE}-domain-vertices.txt.gz"] = gzip.compress(names.encode("latin-1"))
+    return [f"{RELEASE}-domain"], {"--encoding": ["latin-1"]}
+
+
+def an_output_that_exists(server, folder, monkeypatch):
+    (folder / "mine.csv").write_text("mine")
+    return ["ca-HepTh", "-o", folder / "mine.csv"], {"--force": []}
+
+
+def a_method_without_nodes(server, folder, monkeypatch):
+    return ["ca-HepTh", "--directed", "--method", "sample"], {"--method": ["exact"]}
+
+
+def no_scratch_folder(server, folder, monkeypatch):
+    return ["ca-HepTh", "--scratch", folder / "none"], {"--scratch": [folder]}
+
+
+def another_crawl(server, folder, monkeypatch):
+    server.other = DataSet("ca-HepTh", catalogue.Fetching(folder, server.address)).locked()
+    server.other.__enter__()
+    return ["ca-HepTh"], {"--folder": [folder / "other"]}
+
+
+@pytest.mark.parametrize(
+    "mishap",
+    [
+        little_disk, no_disk_for_downloads, little_memory, a_busy_server, a_mirror_without_the_file, a_bad_line,
+        a_name_in_latin_1, an_output_that_exists, a_method_without_nodes, no_scratch_folder, another_crawl,
+    ],
+)  # fmt: skip
+def test_the_advice_of_each_refusal_works(server, tmp_path, monkeypatch, mishap):
+    arguments, fixes = mishap(server, tmp_path, monkeypatch)
+    with pytest.raises(streamtri.StreamtriError) as refusal:
+        server.run(*arguments)
+    with flags_in_messages():
+        advised = set(re.findall(r"--[a-z-]+", str(refusal.value)))
+    accepted = {flag for each in crawl.command.params for flag in each.opts + each.secondary_opts}
+    assert fixes.keys() <= advised <= accepted, refusal.value
+    for flag, values in fixes.items():
+        assert TRIANGLES in server.run(*arguments, flag, *values)
+        for store in tmp_path.rglob("*.h5"):
+            shutil.rmtree(store.parent)
+
+
+def test_killed_and_interrupted_crawls_end_with_the_same_store(server, tmp_path):
+    server.run(HOSTS, "--folder", tmp_path / "whole")
+    words = [
+        sys.executable,
+        "-m",
+        "streamtri",
+        "crawl",
+        HOSTS,
+        "--mirror",
+        server.address,
+        "--folder",
+        tmp_path,
+    ]
+    stops = {"vertices/part-1": signal.SIGKILL, "edges/part-2": signal.SIGINT}
+    for shard, number in stops.items():
+        server.faults[f"/{CC}/host/{shard}.txt.gz"] = ["stall"]
+        with subprocess.Popen(
+            [*words, "--no-keep-downloads", "--threads", "1"], stderr=subprocess.PIPE
+        ) as child:
+            assert server.stalled.wait(100)
+            server.stalled.clear()
+            child.send_signal(number)
+            said = child.communicate(timeout=50)[1]
+    assert b"Run the same command again to resume" in said
+    server.always, server.gets = "cut", []
+    assert TRIANGLES in server.run(HOSTS)
+    assert {path for path, _ in server.gets} == {f"/{CC}/host/edges/part-2.txt.gz"}
+    store = f"{HOSTS}/{HOSTS}.h5"
+    assert (tmp_path / store).read_bytes() == (tmp_path / "whole" / store).read_bytes()

@@ -60,6 +60,19 @@ def test_too_little_disk_is_refused_at_the_start_with_about_the_true_peak(source
     assert 0.6 < parse_size(re.search(r"needs (\S+) of disk", str(refusal.value))[1]) / peak[0] < 1.6
 
 
+def test_the_peak_is_near_the_size_of_the_store(tmp_path, monkeypatch):
+    """Pages link to runs of consecutive pages, as in a crawl."""
+    monkeypatch.setattr(LIMITS, "window_bytes", 1 << 16)
+    monkeypatch.setattr(journal, "LEAST_SECONDS", 0)
+    sources = np.arange(20_000).repeat(30)
+    targets = np.random.default_rng(1).integers(20_000, size=200_000).repeat(3) + np.arange(600_000) % 3
+    np.save(tmp_path / "edges.npy", np.column_stack([sources, targets]))
+    (folder := tmp_path / "output").mkdir()
+    peak = peak_disk(monkeypatch, folder)
+    store = streamtri.import_graph(tmp_path / "edges.npy", folder / "g.h5").path
+    assert peak[0] < 1.6 * store.stat().st_size
+
+
 @pytest.mark.parametrize("full", ["scratch", "output"])
 def test_both_folders_are_checked_and_the_check_can_be_left_out(source, tmp_path, monkeypatch, full):
     for name in ("scratch", "output"):

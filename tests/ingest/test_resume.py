@@ -9,7 +9,9 @@ import pytest
 
 import streamtri
 from streamtri.engine.budget import LIMITS
+from streamtri.engine.run import Run
 from streamtri.ingest.building import journal
+from streamtri.store.atomic import mark_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 
@@ -155,8 +157,55 @@ def test_a_kill_just_after_the_store_appeared_is_resumed_too(tmp_path, monkeypat
     source, output = write_shards(tmp_path), tmp_path / "g.h5"
     with monkeypatch.context() as patch:
         patch.setattr(journal, "WORTH_KEEPING_SECONDS", 0)
-        patch.setattr("streamtri.ingest.building.stages.StoreFile", interrupt)
+        patch.setattr("streamtri.ingest.building.delivery.StoreFile", interrupt)
         with pytest.raises(KeyboardInterrupt):
             finish_import(source, output)
     assert output.read_bytes() == finish_import(source, output, resume=True)[0]
     assert sorted(os.listdir(tmp_path)) == ["g.h5", "shards"]
+
+
+@pytest.mark.parametrize("marks", [True, False])
+def test_resuming_a_finished_import(tmp_path, monkeypatch, marks):
+    if not marks:
+        monkeypatch.delattr(os, "setxattr", raising=False)
+    source, output = write_shards(tmp_path), tmp_path / "g.h5"
+    content, writes = finish_import(source, output, resume=True)
+    found, more = finish_import(source, output, resume=True)
+    assert found == content and (more < writes / 10) == bool(mark_of(output))
+    for other in ({"source": source / "0.csv"}, {"source": source, "directed": True}):
+        with pytest.raises(streamtri.StreamtriError, match="exists"):
+            finish_import(output=output, resume=True, **other)
+    assert output.read_bytes() == content
+    assert sorted(os.listdir(tmp_path)) == ["g.h5", "shards"]
+
+
+@pytest.mark.parametrize("renames", [True, False])
+def test_kills_while_the_store_is_put_together(tmp_path, monkeypatch, renames):
+    monkeypatch.setattr("streamtri.store.writer.can_rename", lambda source, target: renames)
+    (tmp_path / "names.txt").write_text("".join(f"{node} name{node}\n" for node in range(900)))
+    job = write_shards(tmp_path), tmp_path / "g.h5"
+    options = {"vertices": tmp_path / "names.txt", "weighted": True, "reverse_lists": True}
+    expected, writes = finish_import(*job, **options)
+    for before_the_end in (1, 30, 45, 52, 60):
+        job[1].unlink()
+        kill_import(writes - before_the_end, *job, **options)
+        assert not job[1].exists()
+        assert finish_import(*job, resume=True, **options)[0] == expected
+    job[1].unlink()
+    kill_import(writes - 1, *job, **options)
+    largest = max(journal.journal_folder(tmp_path, job[1]).iterdir(), key=lambda path: path.stat().st_size)
+    with largest.open("r+b") as file:
+        os.pwrite(file.fileno(), b"damage", 5000)
+    with pytest.raises(streamtri.UsageError, match="is damaged"):
+        finish_import(*job, resume=True, **options)
+    assert not job[1].exists()
+
+
+def test_ctrl_c_in_a_finalizer_is_not_lost():
+    class Dropped:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), Run():
+        Dropped()
+        time.sleep(30)

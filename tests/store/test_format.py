@@ -1,4 +1,4 @@
-"""Format 2 against a reader that follows docs/store-format.md and shares no code with the package."""
+"""The format against a reader that follows docs/store-format.md and shares no code with the package."""
 
 import itertools
 import json
@@ -10,6 +10,7 @@ import h5py
 import mmh3
 import networkx as nx
 import numpy as np
+import pyarrow
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -60,6 +61,15 @@ def read_column(index, data, dtype, length):
     return values.ravel()[:length].astype(dtype)
 
 
+def read_bytes(part):
+    if isinstance(part, h5py.Dataset):
+        return part[:].tobytes()
+    spans = itertools.pairwise(part["index"][:].tolist())
+    return b"".join(
+        pyarrow.input_stream(pyarrow.py_buffer(part["data"][a:b]), "zstd").read() for a, b in spans
+    )
+
+
 def checksums(dataset):
     words = dataset[:].view(np.uint32)
     x = (words ^ (np.arange(len(words), dtype=np.uint32) + 1) * 0x1E3779B1) * 0x85EBCA6B
@@ -84,7 +94,7 @@ def read_arcs(path):
             ids = column("nodes/id", header["id_type"])
         else:
             text, offsets = (
-                file["names/bytes"][:].tobytes(),
+                read_bytes(file["names/bytes"]),
                 column("names/offsets", "int64", header["nodes"] + 1),
             )
             ids = [text[start : stop - 1].decode() for start, stop in itertools.pairwise(offsets)]
@@ -110,7 +120,7 @@ def test_a_reader_written_from_the_manual(tmp_path, name):
 
 def test_the_released_store_with_every_part():
     arcs = {("a", "b"): 1, ("b", "a"): 2, ("b", "c"): 3, ("c", "a"): 4, ("c", "d"): 5}
-    assert read_arcs(RELEASED / "v2-names.h5") == arcs
+    assert read_arcs(RELEASED / "v2-names.h5") == read_arcs(RELEASED / "v3-vertices.h5") == arcs
     assert streamtri.info(RELEASED / "v2-names.h5")["reverse_lists"]
 
 

@@ -14,7 +14,7 @@ from streamtri.store.column import Column
 from streamtri.store.lists import PlainLists
 from streamtri.store.reader import StoreFile
 from streamtri.store.store import Store
-from streamtri.store.writer import write_datasets, write_store
+from streamtri.store.writer import StoreWriter
 
 
 @pytest.fixture
@@ -29,6 +29,8 @@ def path(tmp_path):
         ("v1-names", set("abcd")),
         ("v2-integers", {0, 1, 2, 3}),
         ("v2-names", set("abcd")),
+        ("v2-vertices", set("abcd")),
+        ("v3-vertices", set("abcd")),
     ],
 )
 def test_released_formats_open(name, nodes):
@@ -36,6 +38,23 @@ def test_released_formats_open(name, nodes):
     streamtri.verify(path)
     result = streamtri.count(path)
     assert (result.triangles, result.transitivity, set(result.node_ids)) == (1, 0.6, nodes)
+
+
+def test_sorted_names_take_a_fraction_of_their_text(tmp_path):
+    names = [f"org.example.host{node:06}.www" for node in range(20_000)]
+    path = streamtri.import_graph([(0, 1)], tmp_path / "g.h5", vertices=dict(enumerate(names))).path
+    assert path.stat().st_size < sum(map(len, names)) / 5
+    assert streamtri.count(path).node_ids.tolist() == names
+    rewrite(path, lambda arrays: arrays["names/bytes/index"].put(3, 9000))
+    with pytest.raises(streamtri.StoreError, match="names cannot be decoded"):
+        streamtri.verify(path)
+
+
+def test_converting_compresses_the_names(tmp_path):
+    graph = streamtri.import_graph(Path(__file__).parent / "released" / "v2-vertices.h5", tmp_path / "g.h5")
+    with h5py.File(graph.path) as file:
+        assert "names/bytes/data" in file
+    assert streamtri.count(graph).node_ids.tolist() == list("abcd")
 
 
 def test_a_flipped_bit_never_changes_a_result(path):
@@ -84,7 +103,7 @@ def rewrite(path, change):
     found = version2.take_apart(store, lambda dtype: Column.of(np.empty(0, dtype)))
     arrays = {name: column.read(0, len(column)) for name, column in found.items()}
     change(arrays)
-    write_datasets(path, store.header, {name: Column.of(values) for name, values in arrays.items()}, False)
+    StoreWriter(store.header, {name: Column.of(values) for name, values in arrays.items()}).write(path)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +135,8 @@ def test_verify_finds_bad_structure(path, part, value, message):
     (targets if part == "targets" else arrays[part])[5] = value
     up = PlainLists(Column.of(offsets), Column.of(targets), store.up.longest)
     columns = {name: Column.of(values) for name, values in arrays.items()}
-    write_store(path, Store(store.header, up, columns), lambda dtype: Column.of(np.empty(0, dtype)))
+    found = version2.take_apart(Store(store.header, up, columns), lambda dtype: Column.of(np.empty(0, dtype)))
+    StoreWriter(store.header, found).write(path)
     with pytest.raises(streamtri.StoreError, match=message):
         streamtri.verify(path)
 

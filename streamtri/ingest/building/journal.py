@@ -5,7 +5,6 @@ state. Its files only grow, so it names each with its length and checksum, and t
 """
 
 import contextlib
-import fcntl
 import hashlib
 import io
 import json
@@ -21,14 +20,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import DTypeLike
-
 from streamtri.engine.checkpoint import CheckpointError
 from streamtri.engine.run import Run
 from streamtri.errors import InputError, StreamtriError, UsageError
+from streamtri.ingest.sources.byte_stream import is_address
 from streamtri.sorting.workspace import ClosedFile, Workspace
-from streamtri.store.column import Column
 from streamtri.store.files import File
+from streamtri.store.temporary import exclusively
 from streamtri.version import VERSION
 
 KEPT_DAYS = 7
@@ -36,6 +34,7 @@ LEAST_SECONDS = 0.05  # between checkpoints
 WORTH_KEEPING_SECONDS = 5.0  # An import that fails or is interrupted sooner leaves nothing.
 _PREFIX = ".streamtri-import-"
 _JOB, _STATE, _LOCK = "job.json", "state", "lock"
+_UNCHECKED = -1, 0  # in place of a file's length and checksum
 
 
 class ResumeError(CheckpointError, UsageError):
@@ -52,13 +51,17 @@ def journal_folder(scratch: Path, output: Path) -> Path:
 
 def describe_job(inputs: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
     """What must be unchanged for an import to be resumed."""
-    files = [
-        [os.path.realpath(path), (status := os.stat(path)).st_size, status.st_mtime_ns] for path in inputs
-    ]
+    files = list(map(_describe_file, inputs))
     job: dict[str, Any] = json.loads(
         json.dumps({"release": VERSION, "options": options, "files": files}, default=str)
     )
     return job
+
+
+def _describe_file(path: Any) -> list[Any]:
+    if is_address(path):
+        return [path, path.facts.size, path.facts.version]
+    return [os.path.realpath(path), (status := os.stat(path)).st_size, status.st_mtime_ns]
 
 
 class Journal(Workspace):
@@ -79,6 +82,8 @@ class Journal(Workspace):
     def _open(self, name: str, closed: bool, size: int = 0) -> Any:
         path = self.folder / name
         file = ClosedFile(path, size) if closed else File(path, os.O_RDWR | os.O_CREAT)
+        if isinstance(file, File):
+            self._own.add(file)
         self._finalizers.append(weakref.finalize(file, path.unlink, missing_ok=True))
         return file
 
@@ -86,8 +91,9 @@ class Journal(Workspace):
         file: ClosedFile = self._open(secrets.token_hex(8), True)
         return file
 
-    def column(self, dtype: DTypeLike) -> Column:
-        return Column(self._open(secrets.token_hex(8), False), dtype)
+    def _new_file(self) -> File:
+        file: File = self._open(secrets.token_hex(8), False)
+        return file
 
     def let_go(self) -> None:
         """Files are no longer deleted as they are dropped."""
@@ -101,7 +107,7 @@ class Journal(Workspace):
     def is_due(self) -> bool:
         return self.seconds()[1] >= self._pause
 
-    def checkpoint(self, *, always: bool = False) -> None:
+    def checkpoint(self, *, always: bool = False, last: bool = False) -> None:
         if not always and not self.is_due():
             return
         began, files = time.monotonic(), dict[str, File | ClosedFile]()
@@ -117,7 +123,10 @@ class Journal(Workspace):
 
         Pickler(state := io.BytesIO()).dump(self.state)
         cost = time.monotonic() - began
-        sums = {name: self._checksum(name, os.path.getsize(self.folder / name)) for name in files}
+        sums = {
+            name: _UNCHECKED if last else self._checksum(name, os.path.getsize(self.folder / name))
+            for name in files
+        }
         content = pickle.dumps((sums, state.getvalue()))
         self.write(_STATE, zlib.crc32(content).to_bytes(4) + content)
         self._sums, self._kept, self._saved = sums, files.copy(), time.monotonic()
@@ -139,10 +148,13 @@ class Journal(Workspace):
                 checksum = zlib.crc32(buffer[: size - start], checksum)
         return size, checksum
 
+    def damaged(self) -> ResumeError:
+        return _refusal(f"its work in {self.folder} is damaged")
+
     def restore(self) -> None:
         """Set `state` from the last checkpoint, if any, and delete what was written after that."""
         sums, state = dict[str, tuple[int, int]](), pickle.dumps(None)
-        damaged = _refusal(f"its work in {self.folder} is damaged")
+        damaged = self.damaged()
         if (path := self.folder / _STATE).exists():
             content = path.read_bytes()
             if zlib.crc32(content[4:]).to_bytes(4) != content[:4] or len(content) <= 4:
@@ -156,10 +168,10 @@ class Journal(Workspace):
         if not all(self._run.each(is_whole, list(sums), "checking earlier work")):
             raise damaged
         for path in self.folder.iterdir():
-            if path.name in sums:
-                os.truncate(path, sums[path.name][0])
-            elif path.name not in (_JOB, _STATE, _LOCK):
+            if path.name not in sums and path.name not in (_JOB, _STATE, _LOCK):
                 path.unlink()
+            elif sums.get(path.name, _UNCHECKED) != _UNCHECKED:
+                os.truncate(path, sums[path.name][0])
 
         def resolve(reference: Any) -> Any:
             if isinstance(reference, str):
@@ -176,8 +188,13 @@ class Journal(Workspace):
 
 
 @contextlib.contextmanager
-def open_journal(run: Run, folder: Path, job: dict[str, Any], resume: bool) -> Iterator[Journal]:
-    """A journal that is removed when the block ends, unless it ends in a failure that a resumed import may get past."""
+def open_journal(
+    run: Run, folder: Path, job: dict[str, Any], resume: bool, downloads: bool
+) -> Iterator[Journal]:
+    """A journal that is removed when the block ends, unless it ends in a failure that a resumed import may get past.
+
+    Where the import `downloads` its input, any finished file is worth keeping, and bad input may be whole next time.
+    """
     _sweep(folder)
     folder.mkdir(0o700, exist_ok=True)
     with _locked(folder):
@@ -196,10 +213,15 @@ def open_journal(run: Run, folder: Path, job: dict[str, Any], resume: bool) -> I
             yield journal
             keep = False
         except BaseException as error:
-            worthwhile = journal.seconds()[0] >= WORTH_KEEPING_SECONDS and (folder / _STATE).exists()
-            keep = (resumed or worthwhile) and not isinstance(error, InputError)
-            if keep and journal.state is not None:
+            is_long = downloads or journal.seconds()[0] >= WORTH_KEEPING_SECONDS
+            keep = resumed or (is_long and (folder / _STATE).exists())
+            keep = keep and (downloads or not isinstance(error, InputError))
+            if keep and (journal.state is not None or isinstance(error, KeyboardInterrupt)):
                 _tell_of_resuming(error, folder)
+            elif isinstance(error, KeyboardInterrupt):
+                error.add_note(
+                    "No work was worth keeping yet; run the command again, with or without --resume"
+                )
             raise
         finally:
             journal.let_go()
@@ -216,30 +238,11 @@ def _tell_of_resuming(error: BaseException, folder: Path) -> None:
         error.add_note(note)
 
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The lock is on a file, because on NFS that of a folder holds only on one machine."""
+def _locked(folder: Path) -> contextlib.AbstractContextManager[None]:
     owner = folder.lstat().st_uid  # Loading a pickle can run code, so only the user's own is loaded.
     if owner != os.getuid() and owner != _owner_of_new_files(folder.parent):
         raise StreamtriError(f"{folder} belongs to another user; choose another folder with --scratch")
-    try:
-        fd = os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o600)
-    except OSError:
-        with contextlib.suppress(OSError):
-            folder.rmdir()  # if it is empty
-        raise
-    try:
-        try:
-            fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StreamtriError(
-                "another import is writing the same store; wait for it, or stop it"
-            ) from None
-        except OSError:  # Some network file systems have no locks.
-            pass
-        yield
-    finally:
-        os.close(fd)
+    return exclusively(folder / _LOCK, "another import is writing the same store; wait for it, or stop it")
 
 
 def _owner_of_new_files(folder: Path) -> int:

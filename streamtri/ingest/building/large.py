@@ -1,24 +1,34 @@
 """An import through scratch space: its checks at the start, the reading, and going on from a checkpoint."""
 
-import contextlib
+import hashlib
+import itertools
+import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from streamtri.errors import StoreError, UsageError
-from streamtri.ingest.batches import NamedPairs
+from streamtri.errors import UsageError
+from streamtri.ingest.batches import Batch, NamedPairs, edge_count
 from streamtri.ingest.building.collecting import Collector
 from streamtri.ingest.building.journal import Journal, describe_job, journal_folder, open_journal
 from streamtri.ingest.building.needs import DiskCheck, check_memory
 from streamtri.ingest.building.stages import Build
-from streamtri.ingest.building.target import Destination, EdgeData, Restart, read_origin
+from streamtri.ingest.building.target import Destination, EdgeData, read_origin
 from streamtri.ingest.pipeline import Part, Source, list_files
 from streamtri.ingest.reading import Reading
+from streamtri.ingest.sizes import Size
+from streamtri.ingest.sources.byte_stream import can_reopen, is_address
 from streamtri.ingest.sources.paths import as_paths, files_behind
 from streamtri.sorting.workspace import Workspace
-from streamtri.store.atomic import check_destination
+from streamtri.store.atomic import check_destination, mark_of
 from streamtri.store.reader import StoreFile
 from streamtri.store.store import Store
+from streamtri.store.texts import TextColumn
+from streamtri.store.writer import WrittenWrongly
+
+if TYPE_CHECKING:
+    from streamtri.ingest.building.vertices import Vertices
 
 # A checkpoint ends the table of names, and many small tables merge slowly.
 _MOST_SECONDS_FOR_NAMES = 120
@@ -29,84 +39,127 @@ class _Read:
     """How far the reading has come."""
 
     collector: Collector
+    size: Size
     shards_done: int = 0
     snapshot: Any = None  # the source's
+    vertices: "Vertices | None" = None  # while they are read
+    has_vertices: bool = False  # all of them
+    names: TextColumn | None = None  # that they gave
 
 
 class LargeImport:
     def __init__(self, source: Source, reading: Reading, data: EdgeData, destination: Destination) -> None:
         self._run, self._source, self._reading = reading.run, source, reading
         self._options, self._data, self._destination = reading.given, data, destination
-        self._vertex_paths, self._vertices = as_paths(reading.given.vertices), source.vertices or None
+        given = reading.given.vertices
+        self._vertex_paths, self._inputs = as_paths(given) or [], source.inputs + files_behind(given)
+        self._vertices: list[Any] = source.vertices if given is None else [given]
+        self._repeatable = source.repeatable and given is None
         if self._vertex_paths:
             found = list_files(self._vertex_paths, reading)
-            self._vertices = found.edges + found.vertices
-        elif reading.given.vertices is not None:
-            self._vertices = reading.given.vertices
+            self._vertices, self._inputs = found.edges + found.vertices, self._inputs + found.remote
+            self._repeatable = source.repeatable and all(map(can_reopen, self._vertices))
+        self._downloads = any(map(is_address, self._inputs))
 
-    def run(self, begun: Part | None, restart: Restart | None) -> Store:
-        """`begun` has all the source's batches, where some have been read already."""
-        run, source, path = self._run, self._source, self._destination.path
-        inputs = source.inputs + files_behind(self._options.vertices)
-        self._size = source.size()
-        check_memory(run, self._size, self._data, self._destination.down_lists)
-        vertex_paths = [] if self._options.vertices is None else self._vertex_paths or [""]
-        repeatable = source.repeatable and all(map(os.path.exists, vertex_paths))
-        if restart and restart.resume and not repeatable:
+    def run(self, begun: Part | None, resume: bool | None) -> Store:
+        """`begun` has all the source's batches, where some have been read already. See `import_source` for `resume`."""
+        run, path = self._run, self._destination.path
+        if resume and not self._repeatable:
             raise UsageError(
                 "--resume needs files, which can be read again; this source is a pipe or an object"
             )
-        if not (restart and path and repeatable):
+        if resume is None or not (path and self._repeatable):
             work = Workspace(run)
-            return self._read(work, _Read(Collector(run, work, self._data)), begun).finish(self._destination)
+            return self._read(work, self._start(work), begun).finish(self._destination)
         options = self._options.given() | {"reverse_lists": self._destination.down_lists}
-        options["vertices"] = [os.path.realpath(each) for each in self._vertex_paths or ()]
-        job, folder = describe_job(inputs, options), journal_folder(run.scratch.parent, path)
-        with open_journal(run, folder, job, restart.resume) as journal:
-            if not restart.force and not self._is_written(journal.state):
-                check_destination(path, False)
+        options["vertices"] = [
+            each if is_address(each) else os.path.realpath(each) for each in self._vertex_paths
+        ]
+        job, folder = describe_job(self._inputs, options), journal_folder(run.scratch.parent, path)
+        mark = hashlib.sha256(json.dumps([job["options"], job["files"]], sort_keys=True).encode()).hexdigest()
+        done = self._finished_before(mark)
+        with open_journal(run, folder, job, resume and not done, self._downloads) as journal:
+            if done:  # Opening the journal has removed what a kill left of it.
+                return done
             if not isinstance(journal.state, Build):
-                journal.state = journal.state or _Read(Collector(run, journal, self._data))
+                journal.state = journal.state or self._start(journal)
                 journal.state = self._read(journal, journal.state, None)
                 journal.checkpoint(always=True)
-            return journal.state.finish(self._destination)
+            try:
+                return journal.state.finish(self._destination._replace(mark=mark))
+            except WrittenWrongly:
+                raise journal.damaged() from None
 
-    def _is_written(self, state: Any) -> bool:
-        """Whether the earlier import was killed just after it had put its store in place."""
-        with contextlib.suppress(StoreError):
-            if isinstance(state, Build) and state.graph and self._destination.path:
-                return StoreFile(self._destination.path).header.encode() == state.graph.header.encode()
-        return False
+    def _finished_before(self, mark: str) -> Store | None:
+        """The output, if the same import made it. One without a mark is judged by its content, at the end."""
+        path = self._destination.path
+        if not path or self._destination.replaces or not (found := mark_of(path)):
+            return None
+        if found != mark + (store := StoreFile(path)).seal:
+            check_destination(path, False)
+        return store
+
+    def _start(self, work: Workspace) -> _Read:
+        return _Read(Collector(self._run, work, self._data), self._source.size())
 
     def _read(self, work: Workspace, read: _Read, begun: Part | None) -> Build:
-        source, collector, size, look_at = self._source, read.collector, self._size, None
+        source, collector, size, look_at = self._source, read.collector, read.size, None
+        check_memory(self._run, size, self._data, self._destination.down_lists)
         if read.shards_done:
             source.restore(read.snapshot)
         elif size.edges and self._destination.check_disk:
             scratch = self._run.scratch.parent
             look_at = DiskCheck(scratch, self._destination, self._data, size.edges, size.nodes or 0).look_at
-        for part in [begun] if begun else source.parts(read.shards_done):
-            collector.add(part.batches, look_at)
-            is_last = part.shards_done == len(source.shards)
-            is_due = isinstance(work, Journal) and (is_last or _is_due(work, collector))
-            if is_due and (snapshot := source.snapshot()):
-                if collector.names:
-                    collector.names.end_table()
-                read.shards_done, read.snapshot = part.shards_done, snapshot
-                work.checkpoint(always=True)
-        names = None
-        if self._vertices is not None:
-            from streamtri.ingest.building.vertices import Vertices
-
-            vertices = Vertices(self._vertices, self._reading, work)
-            named = collector.kind is NamedPairs if collector.kind else self._options.ids == "names"
-            collector.add(vertices.batches(named))
-            names = vertices.names()
+        for batches, shards_done in [begun] if begun else source.parts(read.shards_done):
+            is_last = shards_done == len(source.shards)
+            if self._vertices and not read.has_vertices:
+                batches = self._after_vertices(work, read, batches, is_last)
+            collector.add(batches, look_at)
+            if (
+                (is_last or self._is_due(work, collector))
+                and work.keeps_checkpoints
+                and (snapshot := source.snapshot())
+            ):
+                read.shards_done, read.snapshot = shards_done, snapshot
+                _save(work, collector)
         edges = collector.finish()
-        edges.names = edges.names if names is None else names
+        if read.names is not None:
+            edges.names = read.names
+            self._reading.report("nodes are named by the vertex files")
         return Build(self._run, work, edges, read_origin(self._reading))
 
+    def _after_vertices(
+        self, work: Workspace, read: _Read, batches: Iterator[Batch], is_last: bool
+    ) -> Iterator[Batch]:
+        """Read the vertices, and give the same batches. Names are so sorted while the disk is still empty.
 
-def _is_due(journal: Journal, collector: Collector) -> bool:
-    in_all, since = journal.seconds()
-    return journal.is_due() and (not collector.names or since >= min(in_all / 4, _MOST_SECONDS_FOR_NAMES))
+        The first edge says whether vertices are numbers or names.
+        """
+        from streamtri.ingest.building.vertices import Vertices
+
+        first = [] if read.vertices else list(itertools.islice(filter(edge_count, batches), 1))
+        if not (first or read.vertices or is_last):
+            return batches
+        named = isinstance(first[0], NamedPairs) if first else self._options.ids == "names"
+        vertices = read.vertices = read.vertices or Vertices(self._reading, work, named)
+        for part in self._vertices[vertices.parts_done :]:
+            read.collector.add(vertices.batches(part))
+            if self._is_due(work, read.collector):
+                _save(work, read.collector)
+        read.names, read.vertices, read.has_vertices = vertices.names(), None, True
+        del vertices
+        _save(work, read.collector)
+        return itertools.chain(first, batches)
+
+    def _is_due(self, work: Workspace, collector: Collector) -> bool:
+        if not isinstance(work, Journal) or self._downloads:
+            return self._downloads
+        in_all, since = work.seconds()
+        return work.is_due() and (not collector.names or since >= min(in_all / 4, _MOST_SECONDS_FOR_NAMES))
+
+
+def _save(work: Workspace, collector: Collector) -> None:
+    if work.keeps_checkpoints:
+        if collector.names:
+            collector.names.end_table()
+        work.checkpoint(always=True)

@@ -1,6 +1,5 @@
 """What an import needs of memory and disk, so that it can refuse at the start."""
 
-import os
 from pathlib import Path
 
 from streamtri.engine.budget import Need
@@ -22,6 +21,7 @@ _MOST_GUESSED_NODES = 1 << 24
 # Bytes, as measured on crawls, social graphs and R-MAT.
 _LEAST_EDGE_BYTES, _MOST_LIST_BYTES, _NODE_BYTES = 0.5, 2.5, 5
 _RUN_GROWTH = 1.3  # over the spill: ranks scatter the ids
+_MOST_RUN_BYTES, _RANK_BYTES = 4.0, 2
 
 
 def check_node_limit(nodes: int, directed: bool = False) -> None:
@@ -50,6 +50,20 @@ def check_memory(run: Run, size: Size, data: EdgeData, down_lists: bool) -> None
         raise run.budget.refusal(need.bytes + more, purpose) from None
 
 
+def disk_bytes(
+    pairs: int, nodes: int, key_bytes: float, data: EdgeData, down_lists: bool = False, weight_bytes: int = 8
+) -> tuple[int, int]:
+    """About the size of the store, and the peak of the scratch space in which it grows.
+
+    A pair takes `key_bytes` in the spill, and if it has a weight, `weight_bytes` more.
+    """
+    lists = min(key_bytes, _MOST_LIST_BYTES) * (1 + down_lists)
+    beside = data.directed / 4 + (8 * (1 + data.directed) if data.merge else 0)
+    store = int((lists + beside) * pairs) + _NODE_BYTES * nodes
+    sorting = max(key_bytes, min(key_bytes * _RUN_GROWTH, _MOST_RUN_BYTES)) + weight_bytes * bool(data.merge)
+    return store, max(store, int(sorting * pairs) + _RANK_BYTES * nodes)
+
+
 class DiskCheck:
     """Refuses an import whose peak, as estimated from its size and its first full block, does not fit."""
 
@@ -70,15 +84,10 @@ class DiskCheck:
             self._check(block.key_bytes / block.pairs, block.weight_size)
 
     def _check(self, key_bytes: float, weight_bytes: int) -> None:
-        path, data = self._destination.path, self._data
-        lists = min(key_bytes, _MOST_LIST_BYTES) * (1 + self._destination.down_lists)
-        beside = data.directed / 4 + (8 * (1 + data.directed) if data.merge else 0)
-        store = int((lists + beside) * self._pairs) + _NODE_BYTES * self._nodes
-        scratch = max(store, int((_RUN_GROWTH * key_bytes + weight_bytes) * self._pairs))
+        path, down_lists = self._destination.path, self._destination.down_lists
+        store, scratch = disk_bytes(self._pairs, self._nodes, key_bytes, self._data, down_lists, weight_bytes)
         what = f"importing about {self._pairs:,} edges"
         anyway = ". This is an estimate; import with --no-disk-check to try anyway"
         if path is not None:
             require_disk(path.parent, store, f"the store of about {self._pairs:,} edges", anyway)
-            if os.stat(path.parent).st_dev == os.stat(self._scratch).st_dev:
-                scratch = max(scratch, 2 * store)  # while the store is copied from scratch
         require_disk(self._scratch, scratch, what, f", or choose another folder with --scratch{anyway}")

@@ -24,7 +24,8 @@ def reversing_need(run: Run, graph: Store) -> Need:
     )
 
 
-def with_down_lists(run: Run, graph: Store) -> Store:
+def with_down_lists(run: Run, graph: Store, keeper: Workspace | None = None) -> Store:
+    """`keeper` makes the columns of the new lists."""
     if graph.has_down_lists:
         return graph
     up, work, hub_bytes = graph.up, Workspace(run), HUB_ENTRY_BYTES * graph.header.max_degree
@@ -43,7 +44,7 @@ def with_down_lists(run: Run, graph: Store) -> Store:
     spans = list(cut([up], 0, up.nodes, 8 * sorter.run_keys, entry_bytes=8))
     for _ in run.track(sorter.make_runs(fill, spans, up.longest), len(spans), "reversing edges"):
         pass
-    listing = Listing(work, up.nodes, EdgeData())
+    listing = Listing(keeper or work, up.nodes, EdgeData())
     for entries in sorter.merged(entries_of, "merging reversed edges"):
         listing.add(entries)
     return graph.with_down_lists(listing.finish())

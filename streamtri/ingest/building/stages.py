@@ -1,7 +1,7 @@
 """From spilled edges to a store: rank the nodes, sort the edges into `up` lists, describe the nodes."""
 
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -9,17 +9,16 @@ import numpy as np
 
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
-from streamtri.engine.scratch import require_disk
 from streamtri.engine.windows import steps
 from streamtri.errors import InputError
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.building.collecting import Collector, Edges
 from streamtri.ingest.building.degrees import describe_nodes, packed
+from streamtri.ingest.building.delivery import deliver, lay_out, write
 from streamtri.ingest.building.entries import entries_of
 from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.ranking import ABSENT, rank_codes
-from streamtri.ingest.building.reversing import with_down_lists
 from streamtri.ingest.building.spill import Segment, blocks_of
 from streamtri.ingest.building.target import Destination, EdgeData, Tally, counted_origin
 from streamtri.jit.arrays import four_at, pack
@@ -30,30 +29,8 @@ from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
 from streamtri.store.format import Header
 from streamtri.store.lists import Lists
-from streamtri.store.packed_lists import PackedLists
-from streamtri.store.reader import StoreFile
 from streamtri.store.store import Store
-from streamtri.store.version2 import take_apart
-from streamtri.store.writer import write_store
-
-
-def deliver(run: Run, graph: Store, destination: Destination, consume: Collection[Column] = ()) -> Store:
-    """A graph at its destination. See `write_store` for `consume`."""
-    if destination.down_lists and not graph.has_down_lists:
-        graph = with_down_lists(run, graph)
-        assert isinstance(graph.down, PackedLists)
-        consume = [*consume, graph.down.data]
-    if (path := destination.path) is None:
-        return graph
-    write_store(
-        path,
-        graph,
-        run.scratch.column,
-        durable=destination.durable,
-        consume=consume,
-        check_disk=lambda size: require_disk(path.parent, size, "the store"),
-    )
-    return StoreFile(path)
+from streamtri.store.writer import StoreWriter
 
 
 def build_store(
@@ -71,10 +48,9 @@ def store_with_lists(
     """A store with another's nodes, ranks and names, and other edges."""
     header = Header(graph.nodes, up.entries, graph.header.id_type, graph.header.name_bytes, origin=origin)
     kept = graph.columns.keys() & {"nodes/rank", "nodes/by_rank", "nodes/id", "names/offsets", "names/bytes"}
-    columns = describe_nodes(run, Workspace(run), up, graph.rank, header) | {
-        name: graph.columns[name] for name in kept
-    }
-    return deliver(run, Store(header, up, columns), destination)
+    work = Workspace(run)
+    columns = describe_nodes(run, work, up, graph.rank, header) | {name: graph.columns[name] for name in kept}
+    return deliver(run, work, Store(header, up, columns), destination)
 
 
 class Build:
@@ -87,17 +63,24 @@ class Build:
         self._keys = 0  # made so far, with their repeats
         self._runs = Runs()
         self._listing: Listing | None = None
-        self.graph: Store | None = None
+        self._graph: Store | None = None
+        self._writer: StoreWriter | None = None
 
     def finish(self, destination: Destination) -> Store:
-        if self.graph is None:
-            if self._listing is None:
-                self._make_runs(self._load_ranks() if self._columns else self._rank())
-            self.graph = self._merge_runs()
-            self._listing = None
-            self._work.checkpoint(always=True)
-        spent = {} if self._work.keeps_checkpoints else take_apart(self.graph, self._work.column)
-        return deliver(self._run, self.graph, destination, list(spent.values()))
+        run, work, resumed = self._run, self._work, self._writer is not None
+        if self._writer is None:
+            if self._graph is None:
+                if self._listing is None:
+                    self._make_runs(self._load_ranks() if self._columns else self._rank())
+                self._graph, self._listing = self._merge_runs(), None
+            if not work.keeps_checkpoints:
+                return deliver(run, work, self._graph, destination)
+            if destination.down_lists:
+                work.checkpoint(always=True)
+            self._writer = lay_out(run, work, self._graph, destination)
+            self._graph, self._columns, self._edges.names = None, {}, None
+            work.checkpoint(always=True, last=True)
+        return write(work, self._writer, destination, verify=resumed)
 
     def _expect_ranks(self) -> None:
         edges = self._edges

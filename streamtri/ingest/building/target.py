@@ -18,13 +18,8 @@ class Destination(NamedTuple):
     durable: bool = True  # False for a file in scratch space, which need not survive a power cut
     down_lists: bool = False
     check_disk: bool = True  # at the start, by an estimate
-
-
-class Restart(NamedTuple):
-    """What an import that keeps checkpoints does with what it finds."""
-
-    resume: bool  # go on from an earlier import's checkpoint, instead of discarding it
-    force: bool  # replace an output that exists
+    replaces: bool = True  # If not, a store that exists stays, provided that it is the same.
+    mark: str = ""  # identifies the import, so that a later one can tell that its work is done
 
 
 class EdgeData(NamedTuple):

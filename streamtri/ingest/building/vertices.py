@@ -13,29 +13,38 @@ from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff import nodes
 from streamtri.sorting.texts import TextSorter
 from streamtri.sorting.workspace import Workspace
+from streamtri.store.packed_bytes import BytesPacker
+from streamtri.store.packed_column import ColumnPacker
 from streamtri.store.texts import TextColumn, Texts
 
 _RUN_BYTES = 1 << 22
 
 
 class Vertices:
-    def __init__(self, source: Any, edges: Reading, work: Workspace) -> None:
-        self._source, self._edges, self._work = source, edges, work
-        given = edges.given
+    """Between the parts that `batches` gives, it can be saved at a checkpoint."""
+
+    def __init__(self, edges: Reading, work: Workspace, named_edges: bool) -> None:
+        self._work, self._named_edges, given = work, named_edges, edges.given
         settings = ReadSettings(encoding=given.encoding, comments=given.comments, escape=given.escape)
-        self._reading = Reading(edges.run, settings)
+        self._reading = Reading(edges.run, settings, may_skip=False)
         self._sorter = TextSorter(edges.run, work)
         self._named = self._unnamed = False
+        self._rows = self.parts_done = 0
 
-    def batches(self, named_edges: bool) -> Iterator[Batch]:
-        """Declare the nodes, and keep their names for `names`."""
-        if named_edges:
-            for rows in read_rows(self._source, self._reading, nodes.names):
+    def batches(self, part: Any) -> Iterator[Batch]:
+        """Declare the nodes of the next file or object, and keep their names for `names`."""
+        if self._named_edges:
+            for rows in read_rows(part, self._reading, nodes.names):
                 yield NamedPairs.of(rows.keys, declares=True)
-            return
+        else:
+            yield from self._numbered(part)
+        self.parts_done += 1
+
+    def _numbered(self, part: Any) -> Iterator[Batch]:
         waiting: list[tuple[np.ndarray, Texts]] = []
-        for ids, names in read_vertices(self._source, self._reading):
+        for ids, names in read_vertices(part, self._reading, self._rows):
             yield Pairs(ids.repeat(2), declares=True)
+            self._rows += len(ids)
             self._unnamed |= names is None
             if names is not None:
                 if ids.min() < 0:
@@ -53,17 +62,18 @@ class Vertices:
             waiting.clear()
 
     def names(self) -> TextColumn | None:
-        """The names in order of id, or None where the files gave only ids."""
+        """The names in order of id, compressed, or None where the files gave only ids."""
         if not self._named:
             return None
         if self._unnamed:
             raise InputError("some vertex files have names and others do not; give files of one kind")
-        column = self._work.texts()
+        offsets, data = ColumnPacker(self._work.column, np.int64), BytesPacker(self._work.column)
+        offsets.add(np.zeros(1, np.int64))
         for ids, texts in self._sorter.merged():
             if len(twice := np.flatnonzero(ids[1:] == ids[:-1])):
                 raise InputError(
                     f"--vertices gives id {ids[twice[0]]} two different names; give the files of one release"
                 )
-            column.append(texts)
-        self._edges.report("nodes are named by the vertex files")
-        return column
+            offsets.add(texts.offsets[1:] + data.length)
+            data.add(texts.data)
+        return TextColumn(offsets.finish(), data.finish())

@@ -12,16 +12,16 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
-from streamtri.ingest.building.stages import deliver
+from streamtri.ingest.building.delivery import deliver
 from streamtri.ingest.building.target import Destination
 from streamtri.jit.arrays import list_range, lower_bound
 from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU32, kernel
 from streamtri.jit.machine import at
+from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
 from streamtri.store.format import Header
 from streamtri.store.lists import Window, count_wedges
@@ -107,18 +107,13 @@ def write_product(
     held = sum(64 * factor.nodes + 16 * factor.edges for factor in (left, right))
     run.budget.require(held + (run.threads + 1) * longest * (longest > LIMITS.window_bytes), "the factors")
     run.scratch.require(int(_TYPICAL_EDGE_BYTES * header.edges), "the store")
-    product, made = _Product(_Factor(left), _Factor(right)), list[Column]()
-
-    def new_column(dtype: DTypeLike) -> Column:
-        made.append(run.scratch.column(dtype))
-        return made[-1]
-
-    up = ListsPacker(new_column)
-    packers = {name: ColumnPacker(new_column, dtype) for name, (dtype, _) in header.columns().items()}
+    product, work = _Product(_Factor(left), _Factor(right)), Workspace(run)
+    up = ListsPacker(work.column)
+    packers = {name: ColumnPacker(work.column, dtype) for name, (dtype, _) in header.columns().items()}
     _pack_by_rank(run, product, header, up, packers)
     _pack_by_position(run, product, header, packers)
     columns: dict[str, Column] = {name: packer.finish() for name, packer in packers.items()}
-    return deliver(run, Store(header, up.finish(), columns), destination, made)
+    return deliver(run, work, Store(header, up.finish(), columns), destination)
 
 
 def _pack_by_rank(

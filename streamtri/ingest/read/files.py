@@ -3,8 +3,9 @@
 import contextlib
 import re
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
 
-from streamtri.errors import InputError
+from streamtri.errors import Doubt, InputError
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.options import BINARY_FORMATS
 from streamtri.ingest.read.container import Container, load_reader
@@ -14,9 +15,12 @@ from streamtri.ingest.sniff.lines import Head, data_lines
 from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sniff.text import marked_format
 from streamtri.ingest.sources import kinds
-from streamtri.ingest.sources.byte_stream import damage_explained, open_bytes
+from streamtri.ingest.sources.byte_stream import damage_explained, is_address, open_bytes
 from streamtri.ingest.sources.text_stream import MAX_LINE_BYTES, TextStream
 from streamtri.units import MIB
+
+if TYPE_CHECKING:
+    from streamtri.ingest.sources.remote import Remote
 
 _OPENERS = {
     "parquet": "parquet.open_parquet",
@@ -53,6 +57,9 @@ def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Contain
         return
     with contextlib.ExitStack() as cleanup:
         source = cleanup.enter_context(open_bytes(path, reading.run, reading.live))
+        if not source.compression and is_address(path) and not cast("Remote", path).facts.marks_end:
+            text = f"the server did not say how long {path} is, so a cut would go unseen; check the number of edges"
+            reading.report(Doubt("cut-short", text))
         kind = kinds.kind_of(source.peek(kinds.MARK_BYTES), path)
         kind = given.format if given.format in BINARY_FORMATS else kind
         if kind in kinds.ARCHIVES:
@@ -65,7 +72,7 @@ def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Contain
             with damage_explained(file.name):
                 yield kind, opener(file, reading, cleanup)
             return
-        stream = TextStream(source, reading.run, given.encoding)
+        stream = TextStream(source, reading.run, given.encoding, reading.any_bytes)
         head = _head(stream, reading)
         if not (given.format or given.delimiter or marked_format(head.data)):
             kinds.refuse_other_files(head.name, head.data)

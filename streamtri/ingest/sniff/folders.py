@@ -45,6 +45,7 @@ class Contents:
     vertices: list[str] = field(default_factory=list)
     nodes: int = 0  # where a file states that the ids below this are all nodes
     remarks: list[str] = field(default_factory=list)  # notes and doubts
+    remote: list[str] = field(default_factory=list)  # the files on servers that all these come from
 
 
 class _Glance:

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from streamtri.engine.run import Run
 from streamtri.errors import InputError
-from streamtri.ingest.sources.byte_stream import ByteStream, Member, damage_explained, open_bytes
+from streamtri.ingest.sources.byte_stream import ByteStream, Elsewhere, Member, damage_explained, open_bytes
 from streamtri.ingest.sources.compression import check_unpacked, decompressed
 from streamtri.store.files import File
 from streamtri.units import MIB
@@ -49,22 +49,31 @@ def open_zip(path: str, name: str, run: Run, *, any_method: bool = False) -> zip
     return archive
 
 
-def list_members(path: str, kind: str, run: Run) -> dict[str, Member]:
-    """The regular files of a "zip" or "tar", by their names in it."""
+def list_members(archive: str, kind: str, run: Run) -> dict[str, Member]:
+    """The regular files of a "zip" or "tar", by their names in it. One on a server is first copied to scratch space."""
+    path = _local_copy(archive, run) if isinstance(archive, Elsewhere) else archive
     members: dict[str, Member] = {}
     siblings: dict[str, Member] = {}
     size = os.path.getsize(path)
-    with damage_explained(path):
+    with damage_explained(archive):
         for stored_name, member_size, opener in (_zip_entries if kind == "zip" else _tar_entries)(path, run):
             parts = re.split(r"[/\\]", re.sub(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]", "?", stored_name[:1000]))
             name = "/".join(part for part in parts if part not in ("", ".", ".."))
             if name in members:
-                raise InputError(f"{path} holds {name} twice; unpack it, and name the files to read")
-            member = members[name] = Member(f"{path}/{name}")
-            member.open, member.size = opener, member_size
+                raise InputError(f"{archive} holds {name} twice; unpack it, and name the files to read")
+            member = members[name] = Member(f"{archive}/{name}")
+            member.opener, member.size = opener, member_size
             member.archive_bytes, member.siblings = size, siblings
             siblings[member] = member
     return members
+
+
+def _local_copy(archive: Elsewhere, run: Run) -> str:
+    run.scratch.require(archive.size or 0, f"a copy of {archive}")
+    path = run.scratch.path("-" + re.sub(r"[^\w.-]", "_", archive.rpartition("/")[2][-100:]))
+    with archive.open() as source, path.open("wb") as copied:
+        shutil.copyfileobj(source, copied, MIB)
+    return str(path)
 
 
 def _zip_entries(path: str, run: Run) -> Iterator[Entry]:

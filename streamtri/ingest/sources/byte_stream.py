@@ -1,4 +1,4 @@
-"""The decompressed bytes of a file, a member of an archive, or standard input."""
+"""The decompressed bytes of a file, a member of an archive, a download, or standard input."""
 
 import contextlib
 import fcntl
@@ -26,16 +26,33 @@ _MAGIC_BYTES = 8  # enough to tell a compressed stream
 _BLOCK_BYTES = MIB // 2
 
 
-class Member(str):
-    """A file in an archive. The string, ARCHIVE/NAME, is for messages and is never opened as a path."""
+class Elsewhere(str):
+    """A file that has no path of its own. The string is for messages, and is never opened as a path."""
 
-    open: Callable[[], IO[bytes]]
-    size: int
-    archive_bytes: int
-    siblings: dict[str, "Member"]
+    size: int | None
+
+    def open(self) -> IO[bytes]:
+        raise NotImplementedError
+
+    def beside(self, other: str) -> "Elsewhere | None":
+        raise NotImplementedError
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return str, (str(self),)
+
+
+class Member(Elsewhere):
+    """A file in an archive: ARCHIVE/NAME."""
+
+    opener: Callable[[], IO[bytes]]
+    archive_bytes: int
+    siblings: dict[str, "Member"]
+
+    def open(self) -> IO[bytes]:
+        return self.opener()
+
+    def beside(self, other: str) -> "Member | None":
+        return self.siblings.get(other)
 
 
 class LocalFile(NamedTuple):
@@ -45,18 +62,22 @@ class LocalFile(NamedTuple):
     name: str
 
 
+def is_address(path: str) -> bool:
+    return not isinstance(path, Member) and path[:8].lower().startswith(("http://", "https://"))
+
+
 def open_raw(path: str) -> IO[bytes]:
-    return path.open() if isinstance(path, Member) else open(path, "rb")
+    return path.open() if isinstance(path, Elsewhere) else open(path, "rb")
 
 
-def raw_size(path: str) -> int:
-    return path.size if isinstance(path, Member) else os.path.getsize(path)
+def raw_size(path: str) -> int | None:
+    return path.size if isinstance(path, Elsewhere) else os.path.getsize(path)
 
 
 def beside(path: str, other: str) -> str | None:
-    """The file `other`, if it exists where `path` does: in the same archive, or on disk."""
-    if isinstance(path, Member):
-        return path.siblings.get(other)
+    """The file `other`, if it exists where `path` does: in the same archive, on the same server, or on disk."""
+    if isinstance(path, Elsewhere):
+        return path.beside(other)
     return other if os.path.isfile(other) else None
 
 
@@ -75,8 +96,11 @@ def damage_explained(name: str) -> Iterator[None]:
         raise InputError(f"{name} is cut short or damaged: {error}. Download it again") from None
 
 
-def read_ahead(items: Iterator[T], depth: int = 2) -> Generator[T, None, None]:
-    """The same items, made on a thread of their own while the caller works on earlier ones."""
+def read_ahead(items: Iterator[T], depth: int = 2, file: Any = None) -> Generator[T, None, None]:
+    """The same items, made on a thread of their own while the caller works on earlier ones.
+
+    If they come from a `file` that waits for the network, that wait ends when the caller stops.
+    """
     end: Any = object()
     thread = ThreadPoolExecutor(1, "streamtri-reader")
     try:
@@ -85,6 +109,8 @@ def read_ahead(items: Iterator[T], depth: int = 2) -> Generator[T, None, None]:
             pending.append(thread.submit(next, items, end))
             yield item
     finally:
+        with contextlib.suppress(AttributeError):
+            file.raw.interrupt()
         thread.shutdown(cancel_futures=True)
 
 
@@ -124,7 +150,7 @@ class ByteStream:
 
     def __init__(self, path: str, file: IO[bytes], run: Run | None, live: bool) -> None:
         self.path, self.name, self._run = path, "standard input" if path == "-" else str(path), run
-        self.size = path.size if isinstance(path, Member) else _file_size(file)
+        self.size = path.size if isinstance(path, Elsewhere) else _file_size(file)
         self.live = live and self.size is None and _has_descriptor(file)
         self.paused = self.ended = False
         self.expected_bytes = 0  # that it may unpack to, however well they are packed
@@ -204,10 +230,10 @@ class ByteStream:
 
     def decompress_ahead(self) -> None:
         """From now on, decompress on another thread. A pipe does not, so that Ctrl-C can interrupt its reads."""
-        packed = self.compression or isinstance(self.path, Member)
+        packed = self.compression or isinstance(self.path, Elsewhere)
         has_threads = self._run and self._run.threads > 1
         if packed and has_threads and self.size and not self.ended and not self._blocks:
-            self._blocks = read_ahead(iter(lambda: self._source.read(_BLOCK_BYTES), b""), 3)
+            self._blocks = read_ahead(iter(lambda: self._source.read(_BLOCK_BYTES), b""), 3, self._file)
 
     def close(self) -> None:
         if self._blocks:
@@ -215,7 +241,7 @@ class ByteStream:
 
     @contextlib.contextmanager
     def as_local_file(self, run: Run) -> Iterator[LocalFile]:
-        """The file itself, or if it is compressed, piped or in an archive, a copy in scratch space."""
+        """The file itself, or if it is compressed, piped or elsewhere, a copy in scratch space."""
         if not self.compression and self.path != "-" and os.path.isfile(self.path):
             yield LocalFile(self.path, self.name)
             return
@@ -243,12 +269,12 @@ def _file_size(file: IO[bytes]) -> int | None:
 
 def can_reopen(path: str) -> bool:
     """Whether reading the start of a path leaves it whole for the next reader, which a pipe does not."""
-    return isinstance(path, Member) or (path != "-" and os.path.isfile(path))
+    return isinstance(path, Elsewhere) or (path != "-" and os.path.isfile(path))
 
 
 @contextlib.contextmanager
 def open_bytes(path: str, run: Run | None = None, live: bool = False) -> Iterator[ByteStream]:
-    """Open a file or a member, or standard input for "-"."""
+    """Open a file wherever it is, or standard input for "-"."""
     raw = contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open_raw(path)
     with raw as file, contextlib.closing(ByteStream(path, file, run, live)) as stream:
         yield stream

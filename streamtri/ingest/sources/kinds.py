@@ -16,12 +16,11 @@ _BINARY = {
     "zip": rb"PK\x03\x04|PK\x05\x06",
     "tar": rb"(?s).{257}ustar {0,2}\0",
 }
+WEB_PAGE = rb"(?is)(\xef\xbb\xbf)?\s*+(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)*+<(!doctype html|html|head|body|error)[\s>]"
 _CONVERT = "which cannot be read; export its edges as a list"
 _NOT_GRAPHS = {
     rb"version https://git-lfs": "a Git LFS pointer, not the data; run 'git lfs pull'",
-    rb"(?is)\s*+(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)*+<(!doctype html|html|head|body|error)[\s>]": (
-        "a web page, probably an error page saved in place of the data; download it again"
-    ),
+    WEB_PAGE: "a web page, probably an error page saved in place of the data; download it again",
     rb"\s*<\?xml": f"XML that is neither GraphML nor GEXF, {_CONVERT}",
     rb"\x89HDF": "an HDF5 file; a store needs no import, and cannot be compressed or piped",
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
@@ -38,8 +37,9 @@ def webgraph_basename(path: str) -> str | None:
     stem, suffix = os.path.splitext(path)
     if suffix == ".properties" or (suffix == ".graph" and beside(path, f"{stem}.properties")):
         return stem
-    has_part = beside(path, f"{path}.properties") or beside(path, f"{path}.graph")
-    return str(path) if has_part and not beside(path, path) and not os.path.exists(path) else None
+    if beside(path, path) or os.path.exists(path):
+        return None
+    return str(path) if beside(path, f"{path}.properties") or beside(path, f"{path}.graph") else None
 
 
 def can_read_again(path: str) -> bool:

@@ -1,13 +1,16 @@
-"""The files behind what the user named: folders, and lists of shards."""
+"""The files behind what the user named: addresses, folders, and lists of shards."""
 
 import contextlib
+import itertools
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from streamtri.engine.run import Run
 from streamtri.errors import InputError
-from streamtri.ingest.sources.byte_stream import open_bytes
+from streamtri.ingest.sources.byte_stream import Elsewhere, beside, is_address, open_bytes
 from streamtri.ingest.sources.kinds import webgraph_basename
 from streamtri.units import MIB
 
@@ -16,6 +19,7 @@ _NOT_DATA = re.compile(
     r"(?i)[._].*|(readme|licen[cs]e|meta\.|citing|release_v\d).*|.*\.(md|crc|md5|md5sums|sha\d+|stats|h5|part)"
 )
 _MOST_LIST_BYTES = 16 * MIB
+_WAIT_MINUTES = 10  # for a busy server
 
 
 def as_paths(source: Any) -> list[str] | None:
@@ -23,6 +27,27 @@ def as_paths(source: Any) -> list[str] | None:
     parts = source if isinstance(source, list | tuple) and source else [source]
     are_paths = all(isinstance(part, str | os.PathLike) for part in parts)
     return list(map(os.fspath, parts)) if are_paths else None
+
+
+def located(paths: Sequence[str], run: Run) -> list[str]:
+    """The same paths, with a file for each address, after a check that each exists."""
+    found, site = [], None
+    for path in paths:
+        if is_address(path):
+            from streamtri.ingest.sources.remote import Remote, Site
+            from streamtri.ingest.sources.web import Client
+
+            site = path.site if isinstance(path, Remote) else site or Site(Client(_WAIT_MINUTES, run.quiet))
+            run.cleanup.callback(site.interrupt)
+            path = site.file(path)
+            if not webgraph_basename(path):
+                site.facts(path)
+        elif not (
+            path == "-" or isinstance(path, Elsewhere) or os.path.exists(path) or webgraph_basename(path)
+        ):
+            raise InputError(f"{path}: no such file or folder")
+        found.append(path)
+    return found
 
 
 def data_files(files: dict[str, Any]) -> dict[str, Any]:
@@ -35,37 +60,70 @@ def folder_files(folder: str) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): str(path) for path in files}
 
 
-def listed_files(path: str) -> list[str]:
-    """A .paths list gives each shard's path on the server; any tail of that path may exist beside the list."""
-    if not _PATHS_LIST.search(path):
-        return [path]
+def list_entries(path: str) -> list[str]:
+    """The lines of a .paths list."""
     with open_bytes(path) as stream:
         lines = stream.read(MIB)
         while not stream.ended and len(lines) < _MOST_LIST_BYTES:
             lines += stream.read(MIB)
         if not stream.ended or b"\0" in lines:
             raise InputError(f"{path} is not a list of paths; rename it")
+    return list(filter(None, map(str.strip, os.fsdecode(lines).removeprefix("\ufeff").splitlines())))
+
+
+def listed_files(path: str) -> list[str]:
+    """A .paths list gives each shard's path on the server; any tail of that path may exist beside the list."""
+    if not _PATHS_LIST.search(path):
+        return [path]
+    if is_address(path):
+        return [listed_address(path, entry) for entry in list_entries(path)]
     files = []
-    for entry in filter(None, map(str.strip, os.fsdecode(lines).removeprefix("\ufeff").splitlines())):
+    for entry in list_entries(path):
         parts = Path(entry).parts
         tails = (Path(path).parent.joinpath(*parts[i:]) for i in range(len(parts)))
-        found = next(filter(os.path.isfile, (*tails, Path(entry))), None)
+        found = next(filter(os.path.isfile, (*tails, Path(entry))), entry if is_address(entry) else None)
         if found is None:
             raise InputError(f"{path} lists {entry[:200]}, which is not beside it; download that shard")
         files.append(str(found))
     return files
 
 
+def listed_address(address: str, entry: str) -> str:
+    """Where a list on a server means. It can name only files of that server.
+
+    >>> [listed_address("http://h/copy/a/b/x.paths", entry) for entry in ("a/b/c/1.gz", "c/1.gz", "/c/1.gz")]
+    ['http://h/copy/a/b/c/1.gz', 'http://h/copy/a/b/c/1.gz', 'http://h/c/1.gz']
+    """
+    folders = address.split("/")[:-1]
+    site = "/".join(folders[:3])
+    parts = entry.removeprefix(site).split("/")
+    if not re.fullmatch(r"(/?\w[\w.=+-]*+)++", "/".join(parts), re.ASCII):
+        raise InputError(
+            f"{address} lists {entry[:200]!r}, which is not a path on its server; ask its publisher"
+        )
+    if not parts[0]:
+        return site + "/".join(parts)
+    # The entry may begin with any of the folders that lead to the list.
+    start = next((i for i in range(3, len(folders)) if folders[i] == parts[0]), len(folders))
+    return "/".join(folders[:start] + parts)
+
+
+def parts_of(path: str) -> list[str]:
+    """The file itself, or those of a BV graph."""
+    if not (basename := webgraph_basename(path)):
+        return [path]
+    suffixes = ["graph", "properties", *([] if is_address(path) else ["offsets"])]
+    return list(filter(None, (beside(path, f"{basename}.{suffix}") for suffix in suffixes)))
+
+
 def files_behind(source: Any) -> list[str]:
-    """Every existing file that belongs to a source, which no output may replace."""
+    """Every file on disk that belongs to a source, which no output may replace."""
     files = []
-    for path in as_paths(source) or []:
+    for path in itertools.filterfalse(is_address, as_paths(source) or []):
         if os.path.isdir(path):
             files += sorted(data_files(folder_files(path)).values())
-        elif basename := webgraph_basename(path):
-            files += [f"{basename}.{suffix}" for suffix in ("graph", "properties", "offsets")]
         else:
-            files.append("/dev/stdin" if path == "-" else path)
+            files += parts_of("/dev/stdin" if path == "-" else path)
             if _PATHS_LIST.search(path) and os.path.isfile(path):
                 with contextlib.suppress(InputError, OSError):
                     files += listed_files(path)

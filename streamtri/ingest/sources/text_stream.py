@@ -3,6 +3,7 @@
 import codecs
 import os
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -24,18 +25,30 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_AS_LATIN = "streamtri-latin-1"
+
+
+def _as_latin(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_AS_LATIN, _as_latin)
 
 
 class TextStream:
     """`head` is the start of the text, and `complete` says whether it is all of it."""
 
-    def __init__(self, source: ByteStream, run: Run, encoding: str | None = None) -> None:
+    def __init__(
+        self, source: ByteStream, run: Run, encoding: str | None = None, any_bytes: bool = False
+    ) -> None:
+        """With `any_bytes`, those that do not fit the encoding are read as Latin-1."""
         self.name, self.live, self.source, self._run = source.name, source.live, source, run
         self._recycler = Recycler()
         self.raw_head = source.read_head(HEAD_BYTES)
         self.complete = source.ended
         self.encoding = self._detect_encoding(encoding)
-        self._decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)()
+        decoder = codecs.getincrementaldecoder(self.encoding)(_AS_LATIN if any_bytes else "strict")
+        self._decoder = None if self.encoding == "utf-8" and not any_bytes else decoder
         self.head = self._decode(self.raw_head, self.complete).removeprefix(codecs.BOM_UTF8)
 
     @property

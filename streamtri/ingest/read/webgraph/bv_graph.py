@@ -45,7 +45,7 @@ def open_webgraph(path: str, reading: Reading) -> Container:
         if (head := file.read(512)).isascii():  # A BV graph may start with any two bytes.
             refuse_other_files(files[0], head, binary=False)
     properties = read_properties(files[1])
-    if properties.nodes > 8 * (size := raw_size(files[0])):
+    if (size := raw_size(files[0])) is not None and properties.nodes > 8 * size:
         raise InputError(
             f"{files[0]} is cut short: {size:,} bytes cannot hold {properties.nodes:,} nodes. Download it again"
         )
@@ -63,7 +63,7 @@ def _read_arcs(path: str, properties: Properties, reading: Reading) -> Iterator[
             arcs = _on_all_threads(decoder, path, properties, settings, run)
         else:
             arcs = decoder.decode(properties.nodes)
-            arcs = read_ahead(arcs, 3) if run.threads > 1 and size > _SMALL_BYTES else arcs
+            arcs = read_ahead(arcs, 3, file) if run.threads > 1 and (size or 0) > _SMALL_BYTES else arcs
         with contextlib.closing(arcs):
             for ids in arcs:
                 advance(len(ids) // 2)

@@ -30,7 +30,7 @@ class Properties(NamedTuple):
 
 def read_properties(path: str) -> Properties:
     with damage_explained(path), open_raw(path) as file:
-        text = file.read(1 << 20).decode("latin-1")
+        text = file.read(1 << 22).decode("latin-1")
     lines = (re.split("[=:]", line, maxsplit=1) for line in text.splitlines())
     found = {line[0].strip(): line[1].strip() for line in lines if len(line) == 2}
 

@@ -9,7 +9,6 @@ from datetime import UTC
 
 from streamtri.errors import StreamtriError
 
-WAIT_MINUTES = 360.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 600  # seconds
 _UNREACHED_SECONDS = 90  # for a server that has never answered, since its address is probably wrong
 
@@ -31,8 +30,9 @@ def seconds_asked(retry_after: str | None) -> float:
 class Patience:
     """Pauses that double, for up to `minutes` in a row without progress."""
 
-    def __init__(self, minutes: float, quiet: bool) -> None:
-        self._seconds, self._quiet = 60 * minutes, quiet
+    def __init__(self, minutes: float, quiet: bool, has_flag: bool) -> None:
+        """`has_flag` says whether the user can choose the minutes."""
+        self._seconds, self._quiet, self._has_flag = 60 * minutes, quiet, has_flag
         self.server_answered = False
         self.progressed()
 
@@ -46,10 +46,9 @@ class Patience:
         most = self._seconds if self.server_answered else min(self._seconds, _UNREACHED_SECONDS)
         if self._waited + seconds > most:
             request = f", and asks for a wait of {asked:,.0f} s" if asked else ""
-            fix = "raise --wait-minutes" if self.server_answered else "check the address and the network"
-            raise StreamtriError(
-                f"cannot download {address}: {cause}{request}; run again to resume, or {fix}"
-            )
+            fix = "run again to resume, or raise --wait-minutes" if self._has_flag else "try again later"
+            fix = fix if self.server_answered else "check the address and the network"
+            raise StreamtriError(f"cannot download {address}: {cause}{request}; {fix}")
         if not self._quiet:
             until = time.strftime("%H:%M:%S", time.localtime(time.time() + seconds))
             print(f"{address}: {cause}; trying again in {seconds:,.0f} s, at {until}", file=sys.stderr)
