@@ -9,13 +9,14 @@ import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli import run
 from streamtri.cli.crawl import fetching, take_fetching
+from streamtri.cli.help import Command
 from streamtri.cli.text import Facts, show
 from streamtri.crawls.catalogue import read_catalogue
 
 _COLUMNS = ("seconds", "scans", "pearson", "spearman", "mean_relative_error", "relative_error")
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("graph")
 @click.option("--passes", default=64, show_default=True)
 @click.option("--runs", default=1, show_default=True, help="Seeds to average over.")

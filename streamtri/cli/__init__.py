@@ -10,6 +10,7 @@ import sys
 import click
 
 from streamtri.cli.commands import commands
+from streamtri.cli.help import print_notes
 from streamtri.engine.interrupts import never_lost
 from streamtri.errors import StreamtriError, UsageError, flags_in_messages
 from streamtri.jit import notice
@@ -43,21 +44,8 @@ def run(command: click.Command, name: str) -> None:
         if isinstance(error, RuntimeError) and "can't start new thread" not in str(error):
             raise
         click.echo(f"streamtri: {describe_failure(error)}", err=True)
-        _print_notes(error)
+        print_notes(error)
         sys.exit(2 if isinstance(error, UsageError) else 1)
-    except SystemExit as ending:
-        _print_notes(ending)
-        raise
-
-
-def _print_notes(error: BaseException | None) -> None:
-    """Such as how to resume. click turns Ctrl-C into an exit, so the errors that led here count too."""
-    notes: list[str] = []
-    while error:
-        notes += getattr(error, "__notes__", ())
-        error = error.__context__
-    for note in dict.fromkeys(notes):
-        click.echo(f"streamtri: {note}", err=True)
 
 
 def describe_failure(error: Exception) -> str:

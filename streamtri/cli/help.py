@@ -19,14 +19,18 @@ class Option(click.Option):
 
 
 class Command(click.Command):
-    def __init__(self, *arguments: Any, examples: Sequence[str], **settings: Any) -> None:
+    def __init__(self, *arguments: Any, examples: Sequence[str] = (), **settings: Any) -> None:
         """Each example is what follows `streamtri`."""
         super().__init__(*arguments, **settings)
         self.examples = examples
 
     def invoke(self, ctx: click.Context) -> Any:
-        with quiet_when_unread():
-            return super().invoke(ctx)
+        try:
+            with quiet_when_unread():
+                return super().invoke(ctx)
+        except KeyboardInterrupt as interrupt:  # click turns it into an exit that says only "Aborted!".
+            print_notes(interrupt)
+            raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {name: [] for name in _SECTIONS}
@@ -42,3 +46,11 @@ class Command(click.Command):
         with formatter.section("Examples" if len(self.examples) > 1 else "Example"):
             for example in self.examples:
                 formatter.write(f"  streamtri {example}\n")
+
+
+def print_notes(error: BaseException | None) -> None:
+    """Such as how to resume. A second Ctrl-C may have come while the first was handled, so earlier errors count too."""
+    while error and not hasattr(error, "__notes__"):
+        error = error.__context__
+    for note in getattr(error, "__notes__", ()):
+        click.echo(f"streamtri: {note}", err=True)

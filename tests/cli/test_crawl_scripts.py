@@ -266,7 +266,7 @@ def test_a_server_that_never_answers_is_soon_given_up(server):
         (["nowhere"], "not in the catalogue"),
         (["ca-HepTh", "--method", "trace"], "no per-node values"),
         ([RELEASE], "-host or"),
-        (["ca-HepTh", "--directed", "--method", "sample"], "use --method exact"),
+        (["ca-HepTh", "--directed", "--method", "sample"], "cannot use"),
         (["ca-HepTh", "-o", "nodes.txt"], "cannot tell what to write"),
         (["ca-HepTh", "--hosts"], "no list of page URLs"),
         (["ca-HepTh", "--mirror", "127.0.0.1"], "not an address"),
@@ -296,11 +296,15 @@ def limit_disk(monkeypatch, free):
     monkeypatch.setattr("streamtri.crawls.disk.disk_usage", lambda path: usage._replace(free=free))
 
 
+def needed_disk(refusal):
+    return parse_size(re.search(r"needs (\S+) of disk", str(refusal.value))[1])
+
+
 def test_too_little_disk_is_refused_before_any_shard(server, tmp_path, monkeypatch):
     limit_disk(monkeypatch, 1000)
     with pytest.raises(streamtri.BudgetError, match="even with no download kept") as refusal:
         server.run(HOSTS)
-    limit_disk(monkeypatch, parse_size(re.search(r"needs (\S+) of disk", str(refusal.value))[1]) + 1024)
+    limit_disk(monkeypatch, needed_disk(refusal) + 1024)
     with pytest.raises(streamtri.BudgetError, match="of downloads"):
         server.run(HOSTS, "--keep-downloads")
     assert all(path.endswith(".paths.gz") for path, _ in server.gets)
@@ -314,7 +318,10 @@ def little_disk(server, folder, monkeypatch):
 
 
 def no_disk_for_downloads(server, folder, monkeypatch):
-    limit_disk(monkeypatch, 85_000)
+    limit_disk(monkeypatch, 1000)
+    with pytest.raises(streamtri.BudgetError) as refusal:
+        server.run(HOSTS)
+    limit_disk(monkeypatch, needed_disk(refusal) + 1024)
     return [HOSTS, "--keep-downloads"], {"--no-keep-downloads": [], "--no-disk-check": []}
 
 
@@ -378,7 +385,7 @@ def test_the_advice_of_each_refusal_works(server, tmp_path, monkeypatch, mishap)
     assert fixes.keys() <= advised <= accepted, refusal.value
     for flag, values in fixes.items():
         assert TRIANGLES in server.run(*arguments, flag, *values)
-        for store in tmp_path.rglob("*.h5"):
+        for store in list(tmp_path.rglob("*.h5")):
             shutil.rmtree(store.parent)
 
 

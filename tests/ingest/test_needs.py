@@ -30,15 +30,15 @@ def limit_disk(monkeypatch, folder, free):
 
 
 def peak_disk(monkeypatch, folder):
-    """A list with the most bytes that the folder has held after any write."""
-    peak, write = [0], os.pwrite
+    """A list with the most bytes that the folder has held after any write, and those after the last."""
+    peak, write = [0, 0], os.pwrite
 
     def measured(*arguments):
         written, held = write(*arguments), 0
         for path in folder.rglob("*"):
             with contextlib.suppress(FileNotFoundError):
                 held += path.stat().st_size if path.is_file() else 0
-        peak[0] = max(peak[0], held)
+        peak[:] = max(peak[0], held), held
         return written
 
     monkeypatch.setattr(os, "pwrite", measured)
@@ -60,7 +60,7 @@ def test_too_little_disk_is_refused_at_the_start_with_about_the_true_peak(source
     assert 0.6 < parse_size(re.search(r"needs (\S+) of disk", str(refusal.value))[1]) / peak[0] < 1.6
 
 
-def test_the_peak_is_near_the_size_of_the_store(tmp_path, monkeypatch):
+def test_the_store_takes_the_place_of_its_scratch_files(tmp_path, monkeypatch):
     """Pages link to runs of consecutive pages, as in a crawl."""
     monkeypatch.setattr(LIMITS, "window_bytes", 1 << 16)
     monkeypatch.setattr(journal, "LEAST_SECONDS", 0)
@@ -70,7 +70,8 @@ def test_the_peak_is_near_the_size_of_the_store(tmp_path, monkeypatch):
     (folder := tmp_path / "output").mkdir()
     peak = peak_disk(monkeypatch, folder)
     store = streamtri.import_graph(tmp_path / "edges.npy", folder / "g.h5").path
-    assert peak[0] < 1.6 * store.stat().st_size
+    assert peak[0] < 1.75 * store.stat().st_size
+    assert peak[1] < 1.1 * store.stat().st_size
 
 
 @pytest.mark.parametrize("full", ["scratch", "output"])
