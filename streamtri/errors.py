@@ -43,6 +43,10 @@ class InputError(StreamtriError, ValueError):
     """A source cannot be read as a graph."""
 
 
+class ChangedError(StreamtriError):
+    """A file on a server is no longer the one that was begun."""
+
+
 class StoreError(StreamtriError):
     """A store is cut, corrupt, foreign or too new."""
 

@@ -101,6 +101,8 @@ SLOW = [
     "compare @dense.h5 --methods sample,minwise-memory,sketch --passes 4 --width 16 --plot o.png",
     "compare @ids.txt --methods sparsify,buriol-edge-3pass",
     "crawl ids --catalogue @catalogue.tsv",
+    "crawl ids --catalogue @catalogue.tsv --no-keep-downloads --directed -o o.parquet",
+    "import @ids.txt --vertices @urls.txt -o o.h5",
     "compile",
 ]
 

@@ -1,5 +1,6 @@
 """Hosts in URLs, and the reversed names under which Common Crawl lists hosts: com.example.www."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,7 +32,7 @@ def are_reversed(names: TextColumn | None) -> bool:
     sample = [
         name for start in starts for name in names.map(start, min(start + _NAMES_EACH, len(names))).tolist()
     ]
-    labels = [name.split(".") for name in sample if "." in name and not set(name) & set("/@ ")]
+    labels = [name.split(".") for name in sample if re.fullmatch(r"[a-z0-9_-]+\.[a-z0-9_.-]+", name)]
     first, last = (sum(each[place] in _COMMON_ENDINGS for each in labels) for place in (0, -1))
     return 2 * first > len(sample) and first > last
 
@@ -43,10 +44,15 @@ def turned(names: Texts) -> Texts:
     return Texts(names.offsets, data)
 
 
-def reversed_spellings(keys: Texts) -> Iterator[Texts]:
+def other_spellings(names: TextColumn, keys: Texts) -> Iterator[Texts]:
+    """What to seek, in turn, for keys that are not among the names as they stand."""
+    return _reversed_spellings(keys) if _DOT in keys.data and are_reversed(names) else iter(())
+
+
+def _reversed_spellings(keys: Texts) -> Iterator[Texts]:
     """How the hosts of some names or URLs would be listed: reversed, and then without a www if they have one, else with.
 
-    >>> [each.tolist() for each in reversed_spellings(Texts.of(["http://WWW.a.org/x", "b.co.uk"]))]
+    >>> [each.tolist() for each in _reversed_spellings(Texts.of(["http://WWW.a.org/x", "b.co.uk"]))]
     [['org.a.www', 'uk.co.b'], ['org.a', 'uk.co.b.www']]
     """
     data, spans = hosts_in(keys)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.analysis.host_names import are_reversed, hosts_in, turned
+from streamtri.analysis.host_names import hosts_in
 from streamtri.analysis.lookup import MISSING, find_ids, find_names
 from streamtri.analysis.node_table import NodeTable
 from streamtri.engine.budget import LIMITS, Need
@@ -80,10 +80,8 @@ class Hosts:
     def _urls(self, paths: list[str]) -> Iterator[tuple[np.ndarray, Texts]]:
         graph, reading = self._graph, Reading(self._run, any_bytes=True, may_skip=False)
         if not paths and graph.names is not None:
-            turns = are_reversed(graph.names)
             for span in graph.names.spans(LIMITS.window_bytes // 64):
-                names = graph.names.map(*span)
-                yield np.arange(*span), turned(names) if turns else names
+                yield np.arange(*span), graph.names.map(*span)
             return
         self._run.budget.require(graph.nodes, "matching URLs")
         named = zeros(graph.nodes, np.uint8)

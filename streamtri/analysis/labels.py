@@ -79,11 +79,14 @@ class Labels:
         self._numbers: dict[str, int] = {}  # of the labels, from 1
         self._marks = zeros(len(subjects), np.uint8)  # for each position: a label's number, 0 or _CONFLICT
         self.facts: dict[str, Any] = dict.fromkeys(("read", "unmatched", "in_neither_class"), 0)
-        reading = Reading(run, table.settings)
+        reading, looks_wrong = Reading(run, table.settings), False
         for keys, numbers in self._batches(reading):
             positions = subjects.find(keys)
             self.facts["read"] += len(keys)
-            self.facts["unmatched"] += int(np.count_nonzero(positions == MISSING))
+            missing = np.flatnonzero(positions == MISSING)
+            self.facts["unmatched"] += len(missing)
+            # A few labels of absent nodes are usual. These may be another Unicode form, or no labels at all.
+            looks_wrong |= bool(keys.take(missing).data.max(initial=0) > 127 or 0 in numbers[missing])
             self.facts["in_neither_class"] += _mark(positions, numbers, self._marks)
         sizes = sum(
             (np.bincount(self._marks[a:b], minlength=256) for a, b in steps(len(subjects), 8)),
@@ -99,7 +102,7 @@ class Labels:
             "classes": dict(zip(self.classes, self.sizes, strict=True)),
         }
         self.warnings, self.notes = reading.found.warnings, reading.found.notes
-        if unmatched := self.facts["unmatched"]:
+        if 10 * (unmatched := self.facts["unmatched"]) > self.facts["read"] or looks_wrong:
             text = f"{unmatched:,} labels match no {subjects.noun}, and were left out; check their spelling"
             self.warnings.append(Doubt("left-out", text))
         if len(self.classes) != 2 or not all(self.sizes):

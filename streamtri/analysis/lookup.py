@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from streamtri.analysis.host_names import are_reversed, reversed_spellings
+from streamtri.analysis.host_names import other_spellings
 from streamtri.analysis.node_ids import find_node
 from streamtri.engine.budget import LIMITS
 from streamtri.ingest.batches import NamedPairs
@@ -40,7 +40,7 @@ def find_ids(column: Column, ids: np.ndarray) -> np.ndarray:
 
 
 def find_nodes(graph: Store, keys: Texts) -> np.ndarray:
-    """The position of the node that each string names, or MISSING. A name goes before an id, and that before a host."""
+    """The position of the node that each string names, or MISSING. A name goes before an id."""
     if graph.ids is None and len(keys) <= _FEW_NAMES:
         found = (find_node(graph, name) for name in keys.tolist())
         return np.array([MISSING if position is None else position for position in found], np.int64)
@@ -49,10 +49,6 @@ def find_nodes(graph: Store, keys: Texts) -> np.ndarray:
         ids, causes = as_integers(keys)
         valid = (causes == 0) & (positions == MISSING)
         positions[valid] = find_ids(graph.ids, ids[valid])
-    if graph.names is not None and MISSING in positions and are_reversed(graph.names):
-        for spelling in reversed_spellings(keys):
-            if len(missing := np.flatnonzero(positions == MISSING)):
-                positions[missing] = find_names(graph.names, spelling.take(missing))
     return positions
 
 
@@ -61,7 +57,16 @@ def _hashes(texts: Texts) -> np.ndarray:
 
 
 def find_names(names: TextColumn, keys: Texts) -> np.ndarray:
-    """The position of each key among names in any order, or MISSING. It takes one scan of them."""
+    """The position of each key among names in any order, or MISSING. Hosts find their reversed names too."""
+    positions = _find_exactly(names, keys)
+    for spelling in other_spellings(names, keys) if MISSING in positions else ():
+        if len(missing := np.flatnonzero(positions == MISSING)):
+            positions[missing] = _find_exactly(names, spelling.take(missing))
+    return positions
+
+
+def _find_exactly(names: TextColumn, keys: Texts) -> np.ndarray:
+    """It takes one scan of the names."""
     positions, hashes = np.full(len(keys), MISSING), _hashes(keys)
     order = np.argsort(hashes)
     hashes = hashes[order]

@@ -53,10 +53,10 @@ def find_node(graph: NodeColumns | Store, node: object) -> int | None:
     search = _search_name if ids is None else _scan_for_name
     if (by_name := search(names, name)) is not None or by_id is not None:
         return by_id if by_name is None else by_name
-    from streamtri.analysis.host_names import are_reversed, reversed_spellings
+    from streamtri.analysis.host_names import other_spellings
 
     keys = Texts.split(np.frombuffer(name + b"\0", np.uint8))
-    for spelling in reversed_spellings(keys) if "." in text and are_reversed(names) else ():
+    for spelling in other_spellings(names, keys):
         if (by_host := search(names, spelling.data[:-1].tobytes())) is not None:
             return by_host
     return None

@@ -1,8 +1,6 @@
 """`crawl`: from a data set's name to a store, counts and a report."""
 
 import contextlib
-import json
-import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,19 +19,18 @@ from streamtri.crawls.catalogue import size_doubts
 from streamtri.crawls.data_set import DataSet, Files
 from streamtri.crawls.disk import DiskPlan, Shape
 from streamtri.crawls.download import Download
+from streamtri.crawls.record import Record
 from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import CheckpointError
 from streamtri.engine.scratch import check_scratch, folder_bytes
-from streamtri.errors import BudgetError, InputError, UsageError, warning_keys
+from streamtri.errors import BudgetError, ChangedError, InputError, UsageError, warning_keys
 from streamtri.ingest.building.journal import journal_folder
 from streamtri.ingest.building.needs import check_node_limit
 from streamtri.ingest.building.target import EdgeData
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sources.byte_stream import is_address
-from streamtri.ingest.sources.web import Changed
 from streamtri.methods.measures import Measures
 from streamtri.methods.registry import OPTIONS, find_method, names_of
-from streamtri.store.atomic import replacing
 from streamtri.tables.writers import find_writer, is_stdout
 from streamtri.units import format_size
 
@@ -52,8 +49,8 @@ class Wishes(NamedTuple):
 
 def crawl(data: DataSet, wishes: Wishes, **options: Any) -> dict[str, Any]:
     """Fill the data set's folder. Each step goes on from where an interrupted run left it."""
-    job = _Crawl(data, wishes, options)
     with data.locked(), _telling_how_to_resume():
+        job = _Crawl(data, wishes, options)
         return job.count(job.stored(counts=True))
 
 
@@ -75,9 +72,10 @@ def _telling_how_to_resume() -> Iterator[None]:
 def _resuming(step: Callable[..., T], *arguments: Any, **options: Any) -> T:
     try:
         return step(*arguments, resume=True, **options)
-    except CheckpointError as refusal:  # It is damaged, or that of other files, options or another release.
+    except CheckpointError:
         print(
-            f"streamtri: starting this step again, since {str(refusal).rpartition('; ')[0]}", file=sys.stderr
+            "streamtri: the saved work is damaged, or is for other files or options; this step starts again",
+            file=sys.stderr,
         )
         return step(*arguments, **options)
 
@@ -96,6 +94,8 @@ class _Crawl:
             )
         self._measures.check_method(wishes.method)
         self._output = wishes.output or str(data.folder / "nodes.csv")
+        self._outside = bool(wishes.output) and not is_stdout(wishes.output)  # a file that may be the user's
+        self._record = Record(data.store)
         find_writer(self._output)
         charts.load("the report")
         if scratch := self._resources["scratch"]:
@@ -104,42 +104,27 @@ class _Crawl:
         self._urls: Download | None = None
         self._notes: list[str] = []
 
-    def _remembered(self, **news: Any) -> dict[str, Any]:
-        """The reading options of the store, and the outputs that earlier runs were given."""
-        path, known = self._data.folder / ".crawl.json", dict[str, Any](reading={}, outputs=[])
-        with contextlib.suppress(FileNotFoundError, ValueError):
-            known = json.loads(path.read_bytes())
-        if known | news != known:
-            with replacing(path) as partial:
-                partial.write_text(json.dumps(known | news))
-        return known
-
     def stored(self, counts: bool) -> Graph:
-        data, known = self._data, self._remembered()
-        if self._wishes.output and not is_stdout(self._output):  # What an earlier run wrote may be replaced.
-            path = os.path.realpath(self._output)
-            check_output(path, self._force or path in known["outputs"], data.store)
-            self._remembered(outputs=sorted({*known["outputs"], path}))
+        data = self._data
+        if self._outside:
+            check_output(self._output, self._force or self._record.has_written(self._output), data.store)
         self._urls = data.urls() if self._wishes.hosts else None
-        reading = self._reading.given()
-        reading.pop("escape", None)
-        if data.store.exists() and reading.items() <= known["reading"].items():
+        if self._record.has_store_for(self._reading):
             self._plan(None, counts)
             return open_graph(data.store)
         self._plan(files := data.files(), counts)
+        self._record.begin_import(self._reading)
         try:
-            graph = self._import(files, reading)
-        except (InputError, Changed):
+            return self._import(files)
+        except (InputError, ChangedError):
             if not any(is_address(file.source) for file in files.edges + files.vertices):
                 raise
-            data.site.forget()  # A file that was damaged on its way is fetched once more, as a download is.
-            graph = self._import(files, reading)
-        self._remembered(reading=reading)
-        return graph
+        data.site.forget()  # A file that was damaged on its way is fetched once more, as a download is.
+        return self._import(files)
 
-    def _import(self, files: Files, reading: dict[str, Any]) -> Graph:
-        edges, vertices = ([file.source for file in each] for each in files[:2])
-        options = {"vertices": vertices or None} | reading | self._resources
+    def _import(self, files: Files) -> Graph:
+        edges, vertices = [file.source for file in files.edges], [file.source for file in files.vertices]
+        options = {"vertices": vertices or None} | self._reading.given() | self._resources
         return _resuming(import_graph, edges, self._data.store, force=True, disk_check=False, **options)
 
     def _plan(self, files: Files | None, counts: bool) -> None:
@@ -163,24 +148,26 @@ class _Crawl:
                     8 * shape.nodes + CHARTS_NEED.bytes, f"a report on about {shape.nodes:,} nodes"
                 )
             plan.add_count(shape, Path(self._output), len(self._measures.columns), self._wishes.hosts)
-        keeps = self._keeps(plan, sum(file.size() - file.held() for file in downloads), bool(begun))
+        keeps = self._keeps(plan, [file for file in downloads if not file.path.exists()], bool(begun))
         for file in downloads:
             file.save() if keeps else file.discard_part()
 
-    def _keeps(self, plan: DiskPlan, missing: int, has_begun: bool) -> bool:
-        """Whether the `missing` bytes are to be saved. An import that `has_begun` without them goes on so."""
-        wish, checks, size = self._wishes.keep_downloads, self._wishes.disk_check, format_size(missing)
-        if checks and (shortage := plan.shortage(0)):
+    def _keeps(self, plan: DiskPlan, missing: list[Download], has_begun: bool) -> bool:
+        """Whether the `missing` files are to be saved. An import that `has_begun` without them goes on so."""
+        wish, checks = self._wishes.keep_downloads, self._wishes.disk_check
+        whole, parts = sum(file.size() for file in missing), sum(file.held() for file in missing)
+        size = format_size(whole)
+        if checks and (shortage := plan.shortage(-parts)):
             raise self._refusal(
                 shortage, "even with no download kept", "choose another --folder or --scratch"
             )
-        shortage = plan.shortage(missing)
+        shortage = plan.shortage(whole - parts)
         if checks and wish and shortage:
             raise self._refusal(shortage, f"with its {size} of downloads", "pass --no-keep-downloads instead")
         if wish is None and missing and (shortage or has_begun):
             cause = "would not fit beside the work" if shortage else "were not kept when this import began"
             self._notes.append(
-                f"the {size} of downloads {cause}, so they are read as they arrive and not kept"
+                f"the {size} of downloads {cause}, so they are read as they arrive and not kept. After an interruption, an unfinished file is read again from its start"
             )
             print(f"streamtri: {self._notes[-1]}", file=sys.stderr)
             return False
@@ -200,6 +187,8 @@ class _Crawl:
         result = _resuming(
             count, graph, self._wishes.method, output=self._output, seed=self._seed, **self._own, **shared
         )
+        if self._outside:
+            self._record.add_output(self._output)
         result.warnings = [each for each in result.warnings if getattr(each, "code", "") != "no-checkpoint"]
         result.warnings += size_doubts(data.entry, store_of(graph).header)
         report(graph, page, result=result, **shared)

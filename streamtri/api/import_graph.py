@@ -50,7 +50,9 @@ def import_graph(
     """
     reading, resources, path = ReadSettings.of(options), Resources.of(options), Path(output)
     force = bool(options.get("force"))
-    destination = Destination(path, True, bool(reverse_lists), disk_check is not False, replaces=force)
+    destination = Destination(
+        path, down_lists=bool(reverse_lists), check_disk=disk_check is not False, replaces=force
+    )
     only = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
     # An import that is resumed finds out for itself whether a store that exists is its own.
     may_be_done = resume and not force and is_hdf5(path) and store_of(path).version == FORMAT_VERSION

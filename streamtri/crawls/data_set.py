@@ -1,7 +1,9 @@
 """The files that make up a data set, in each publisher's layout."""
 
 import contextlib
+import os
 import re
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,7 +44,11 @@ class DataSet:
         self.folder.mkdir(parents=True, exist_ok=True)
         refusal = f"another crawl is working in {self.folder}; wait for it, or pass another --folder"
         with exclusively(self.folder / ".lock", refusal):
-            yield
+            try:
+                yield
+            finally:
+                if os.listdir(self.folder) == [".lock"]:
+                    shutil.rmtree(self.folder, ignore_errors=True)
 
     def files(self) -> Files:
         layout = self.entry.layout
@@ -94,10 +100,7 @@ class DataSet:
         endings = [f"-{kind}.txt.gz", f"-{kind}.paths.gz"]
         endings = endings[::-1] if self.entry.layout == "commoncrawl-host" else endings
         held = [ending for ending in endings if self._file(ending).held()]
-        if not (ending := next(filter(self._is_published, held or endings), None)):
-            raise StreamtriError(
-                f"{self._address}{endings[0]} answered 404 Not Found; check the release's name, or pass --mirror"
-            )
+        ending = next(filter(self._is_published, held or endings), endings[0])
         return self._shards(self._file(ending), kind) if "paths" in ending else [self._file(ending)]
 
     def _shards(self, listing: Download, kind: str) -> list[Download]:

@@ -36,7 +36,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, files: Files, entry: Entry) -> "Shape":
-        edges, vertices = (sum(file.size() for file in each) for each in files[:2])
+        edges, vertices = (sum(file.size() for file in each) for each in (files.edges, files.vertices))
         if files.properties:
             stated = read_properties(str(files.properties))
             return cls(stated.nodes, stated.arcs, _LEAST_BV_KEY + 1.1 * edges / max(1, stated.arcs), vertices)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from xopen import xopen
 
 from streamtri.engine.progress import Progress
-from streamtri.errors import StreamtriError
+from streamtri.errors import ChangedError, StreamtriError
 from streamtri.ingest.sources.remote import Remote
-from streamtri.ingest.sources.web import Changed
 from streamtri.units import MIB
+
+_SHOW_DAMAGE = (".gz", ".graph", ".properties", ".md5sums")  # when they are checked or read
 
 
 class Download(NamedTuple):
@@ -52,11 +53,17 @@ class Download(NamedTuple):
         if self.path.exists() and (md5 is None or _md5(self.path) == md5):
             return self.path
         self.path.parent.mkdir(parents=True, exist_ok=True)
+        shows_damage = bool(md5) or self.path.suffix in _SHOW_DAMAGE
         for _ in range(2):
             try:
-                self._fetch()
+                self._fetch(shows_damage)
+                if self.remote.may_be_cut and not shows_damage:
+                    self.discard_part()
+                    raise StreamtriError(
+                        f"the server did not say how long {self.remote} is, so a copy may be cut; pass --no-keep-downloads"
+                    )
                 fault = _fault(self._part, self.path.suffix, md5)
-            except Changed:
+            except ChangedError:
                 fault = "changed on the server while it was read"
                 self.remote.site.forget()
             if fault is None:
@@ -66,10 +73,10 @@ class Download(NamedTuple):
                 return self.path
         raise StreamtriError(f"{self.remote} {fault}, twice; try again later, or pass --mirror")
 
-    def _fetch(self) -> None:
+    def _fetch(self, shows_damage: bool) -> None:
         facts, client, tag = self.remote.facts, self.remote.site.client, self._tag
-        version = facts.version.encode("latin-1")
-        if not tag.exists() or tag.read_bytes() != version or _size(self._part) > (facts.size or 2**63):
+        version = f"{facts.size} {facts.version}".encode()
+        if not tag.exists() or tag.read_bytes() != version or not (facts.version or shows_damage):
             self.discard_part()
             tag.write_bytes(version)
         bar = Progress(client.quiet).bar(facts.size, self.path.name, "B")

@@ -48,7 +48,7 @@ def size_of_files(paths: Sequence[str]) -> Size:
 
 
 def _stored_bytes(path: str) -> int:
-    return raw_size(path) or 0 if can_reopen(path) else 0
+    return (raw_size(path) or 0) if can_reopen(path) else 0
 
 
 def _size_of_file(path: str) -> Size:

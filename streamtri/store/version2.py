@@ -1,6 +1,5 @@
 """Stores of format versions 2 and 3: which datasets the compressed lists and columns are made of."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,7 @@ from streamtri.store.store import Store
 
 _INDEX, _DATA = np.dtype("<i8"), np.dtype("u1")
 _NAMES = "names/bytes"
-
-
-def _is_plain(name: str, stored: Collection[str]) -> bool:
-    """Whether a column is one dataset, where those are all that are `stored`."""
-    return name in ("up/directions", "up/weights") or (name == _NAMES and name in stored)
+_NEVER_PACKED = ("up/directions", "up/weights")
 
 
 def datasets(header: Header, lengths: dict[str, int]) -> Shapes:
@@ -29,7 +24,7 @@ def datasets(header: Header, lengths: dict[str, int]) -> Shapes:
         shapes[f"{side}/index"] = _INDEX, max(3, lengths[f"{side}/index"] // 3 * 3)
         shapes[f"{side}/data"] = _DATA, whole_words(_DATA, lengths[f"{side}/data"])
     for name, (dtype, length) in header.columns().items():
-        if _is_plain(name, lengths):
+        if name in _NEVER_PACKED or name in lengths:
             shapes[name] = dtype, whole_words(dtype, length)
         else:
             bounds = packed_bytes.index_length(length) if name == _NAMES else index_length(dtype, length)
@@ -46,7 +41,7 @@ def assemble(header: Header, found: dict[str, Column]) -> tuple[Lists, dict[str,
         return packed
 
     def column(name: str, dtype: np.dtype, length: int) -> Column:
-        if _is_plain(name, found):
+        if name in found:
             return found[name]
         index, data = found[f"{name}/index"], found[f"{name}/data"]
         if name == _NAMES:
@@ -69,7 +64,7 @@ def take_apart(graph: Store, new_column: NewColumn) -> dict[str, Column]:
     found = {}
     for name, (_, length) in graph.header.columns().items():
         # Names without ids are in order of their hashes. They would shrink little, and are looked up at random.
-        if _is_plain(name, [_NAMES] if graph.ids is None else []):
+        if name in _NEVER_PACKED or (name == _NAMES and graph.ids is None):
             found[name] = graph.columns[name]
         else:
             parts[name] = _packed_column(graph.columns[name], length, new_column)

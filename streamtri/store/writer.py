@@ -104,8 +104,9 @@ class StoreWriter:
                 name: Column(file, self._sources[name].dtype, len(self._sources[name]), place)
                 for name, place in self._places.items()
             }
-            for name in list(targets)[bool(adopted) :]:
-                _move(self._sources[name], targets[name], is_spare(self._sources[name]))
+            for name, target in targets.items():
+                if not (adopted and name == self._largest):
+                    _move(self._sources[name], target, is_spare(self._sources[name]))
             os.ftruncate(file.fd, self.size)
             for name in targets if verify else ():
                 if not np.array_equal(_checksums(targets[name], map), self._checksums[name]):

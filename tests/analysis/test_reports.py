@@ -175,3 +175,13 @@ def test_a_report_by_host(tmp_path):
     graph = nx.relabel_nodes(ORACLE, lambda node: f"http://h{node // 4}.uk/{node}")
     streamtri.report(graph, tmp_path / "r.html", labels={f"h{i}.uk": i % 2 for i in range(50)}, by_host=True)
     assert all(text in Page(tmp_path / "r.html").text for text in ("25 hosts", "Mean triangles of its pages"))
+
+
+@pytest.mark.parametrize(
+    ("more", "codes"),
+    [({"absent": "a"}, []), ({"e\u0301": "a"}, ["left-out"]), (dict.fromkeys("uvwxyz", "a"), ["left-out"])],
+)
+def test_which_unmatched_labels_get_a_warning(more, codes):
+    graph = nx.relabel_nodes(nx.karate_club_graph(), "n{}".format)
+    labels = {node: "ab"[i % 2] for i, node in enumerate(graph)} | more
+    assert streamtri.separate(graph, labels)["warning_codes"] == codes

@@ -155,14 +155,29 @@ def test_hosts_are_found_and_shown_the_right_way_round(server, tmp_path, monkeyp
         assert streamtri.recommend(store, [spelling]) == streamtri.recommend(store, [7])
     assert "example400.org" not in result
     labels = {f"{'www.' * (node % 3 > 0)}example{node}.org": "ab"[node % 2] for node in ORACLE}
-    for by_host in (False, True)[: 2 - bool(www)]:
-        wanted = {key.removeprefix("www.") if by_host else key: label for key, label in labels.items()}
-        assert streamtri.separate(store, wanted, by_host=by_host)["labels"]["classes"] == {"a": 200, "b": 200}
+    as_stored = {f"org.example{node}{www}": "ab"[node % 2] for node in ORACLE}
+    for table, by_host in ((labels, False), (labels, True), (as_stored, True)):
+        assert streamtri.separate(store, table, by_host=by_host)["labels"]["classes"] == {"a": 200, "b": 200}
 
 
 def test_other_names_are_never_turned():
     result = streamtri.count([("de.wikipedia.org", "a.b"), ("a.b", "it.example.com"), ("a.b", "b.com")])
     assert "b.a" not in result and "org.wikipedia.de" not in result
+    assert "Foo.apache.org" not in streamtri.count([("org.apache.Foo", "org.apache.Bar")])
+
+
+def test_a_store_serves_only_crawls_that_read_as_it_was_read(server):
+    server.files[SNAP] = packed(f"{u}\t{v}\t{u + 1}\n" for u, v in ORACLE.edges)
+    assert " 0 triangles" in server.run("ca-HepTh", "--columns", "1,3", "--no-keep-downloads")
+    for arguments, fetches in ((["--directed"], 2), ([], 2)):
+        assert TRIANGLES in server.run("ca-HepTh", "--no-keep-downloads", *arguments)
+        assert len(server.gets) == fetches
+
+
+def test_a_mirror_that_forbids_what_it_lacks(server):
+    server.lacking = 403
+    assert TRIANGLES in server.run(HOSTS)
+    assert sum(server.waits) < 10
 
 
 def test_the_report_hosts_and_the_experiment(server, tmp_path, monkeypatch):
@@ -350,11 +365,20 @@ def a_name_in_latin_1(server, folder, monkeypatch):
 
 
 def an_output_that_exists(server, folder, monkeypatch):
+    server.run("ca-HepTh", "-o", folder / "mine.csv")
     (folder / "mine.csv").write_text("mine")
     return ["ca-HepTh", "-o", folder / "mine.csv"], {"--force": []}
 
 
-def a_method_without_nodes(server, folder, monkeypatch):
+def a_file_of_no_stated_length(server, folder, monkeypatch):
+    server.plain, server.files["/g.txt"] = True, "".join(LINES).encode()
+    (folder / "own.tsv").write_text(
+        f"name\tlayout\taddress\tcredit\nours\tfile\t{server.address}/g.txt\tus\n"
+    )
+    return ["ours", "--catalogue", folder / "own.tsv"], {"--no-keep-downloads": []}
+
+
+def a_method_without_directions(server, folder, monkeypatch):
     return ["ca-HepTh", "--directed", "--method", "sample"], {"--method": ["exact"]}
 
 
@@ -372,7 +396,8 @@ def another_crawl(server, folder, monkeypatch):
     "mishap",
     [
         little_disk, no_disk_for_downloads, little_memory, a_busy_server, a_mirror_without_the_file, a_bad_line,
-        a_name_in_latin_1, an_output_that_exists, a_method_without_nodes, no_scratch_folder, another_crawl,
+        a_name_in_latin_1, an_output_that_exists, a_file_of_no_stated_length, a_method_without_directions,
+        no_scratch_folder, another_crawl,
     ],
 )  # fmt: skip
 def test_the_advice_of_each_refusal_works(server, tmp_path, monkeypatch, mishap):

@@ -48,7 +48,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.send_header(*(("Location", data) if isinstance(data, str) else ("Retry-After", fault[1])))
             return self.end_headers()
         if data is None or isinstance(fault, int):
-            return self.send_error(fault or 404)
+            return self.send_error(fault or self.server.lacking)
         tag, start = f'"{hashlib.md5(data).hexdigest()}"', 0
         if fault not in ("no ranges", "page") and self.headers["If-Range"] == tag:
             start = int(self.headers["Range"][6:-1])
@@ -83,6 +83,7 @@ class Server(http.server.ThreadingHTTPServer):
             f"http://127.0.0.1:{self.server_port}",
         )
         self.plain = False  # no HEAD, lengths or versions
+        self.lacking = 404
         self.gets, self.waits = [], []
         self.stalled, self.ended = threading.Event(), threading.Event()
 

@@ -150,7 +150,8 @@ def test_a_long_import_that_fills_the_disk_can_go_on(tmp_path, monkeypatch):
     assert finish_import(source, output, resume=True)[0] == finish_import(source, tmp_path / "whole.h5")[0]
 
 
-def test_a_kill_just_after_the_store_appeared_is_resumed_too(tmp_path, monkeypatch):
+@pytest.mark.parametrize("force", [False, True])
+def test_a_kill_just_after_the_store_appeared_is_resumed_too(tmp_path, monkeypatch, force):
     def interrupt(*_):
         raise KeyboardInterrupt
 
@@ -160,7 +161,9 @@ def test_a_kill_just_after_the_store_appeared_is_resumed_too(tmp_path, monkeypat
         patch.setattr("streamtri.ingest.building.delivery.StoreFile", interrupt)
         with pytest.raises(KeyboardInterrupt):
             finish_import(source, output)
-    assert output.read_bytes() == finish_import(source, output, resume=True)[0]
+    if not mark_of(output):
+        pytest.skip("this file system has no extended attributes")
+    assert output.read_bytes() == finish_import(source, output, resume=True, force=force)[0]
     assert sorted(os.listdir(tmp_path)) == ["g.h5", "shards"]
 
 

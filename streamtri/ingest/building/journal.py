@@ -22,7 +22,7 @@ from typing import Any
 
 from streamtri.engine.checkpoint import CheckpointError
 from streamtri.engine.run import Run
-from streamtri.errors import InputError, StreamtriError, UsageError
+from streamtri.errors import ChangedError, InputError, StreamtriError, UsageError
 from streamtri.ingest.sources.byte_stream import is_address
 from streamtri.sorting.workspace import ClosedFile, Workspace
 from streamtri.store.files import File
@@ -184,7 +184,10 @@ class Journal(Workspace):
         class Unpickler(pickle.Unpickler):
             persistent_load = staticmethod(resolve)
 
-        self._sums, self.state = sums, Unpickler(io.BytesIO(state)).load()
+        try:
+            self._sums, self.state = sums, Unpickler(io.BytesIO(state)).load()
+        except (ImportError, AttributeError, TypeError):
+            raise _refusal("it was made by another version") from None
 
 
 @contextlib.contextmanager
@@ -216,7 +219,8 @@ def open_journal(
             is_long = downloads or journal.seconds()[0] >= WORTH_KEEPING_SECONDS
             keep = resumed or (is_long and (folder / _STATE).exists())
             keep = keep and (downloads or not isinstance(error, InputError))
-            if keep and (journal.state is not None or isinstance(error, KeyboardInterrupt)):
+            keep = keep and not isinstance(error, ChangedError)
+            if keep and not isinstance(error, ResumeError):
                 _tell_of_resuming(error, folder)
             elif isinstance(error, KeyboardInterrupt):
                 error.add_note(
@@ -232,6 +236,8 @@ def open_journal(
 
 def _tell_of_resuming(error: BaseException, folder: Path) -> None:
     note = f"The work so far is kept in {folder} for {KEPT_DAYS} days; add --resume to go on from it"
+    if isinstance(error, InputError):
+        note += " if the file was only damaged on its way. With other options, start again"
     if isinstance(error, StreamtriError):
         error.args = (f"{error.args[0]}. {note}",)
     else:

@@ -1,5 +1,6 @@
 """An import through scratch space: its checks at the start, the reading, and going on from a checkpoint."""
 
+import contextlib
 import hashlib
 import itertools
 import json
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from streamtri.errors import UsageError
+from streamtri.errors import StoreError, UsageError
 from streamtri.ingest.batches import Batch, NamedPairs, edge_count
 from streamtri.ingest.building.collecting import Collector
 from streamtri.ingest.building.journal import Journal, describe_job, journal_folder, open_journal
@@ -77,7 +78,7 @@ class LargeImport:
         ]
         job, folder = describe_job(self._inputs, options), journal_folder(run.scratch.parent, path)
         mark = hashlib.sha256(json.dumps([job["options"], job["files"]], sort_keys=True).encode()).hexdigest()
-        done = self._finished_before(mark)
+        done = self._finished_before(mark, resume and folder.exists())
         with open_journal(run, folder, job, resume and not done, self._downloads) as journal:
             if done:  # Opening the journal has removed what a kill left of it.
                 return done
@@ -90,14 +91,16 @@ class LargeImport:
             except WrittenWrongly:
                 raise journal.damaged() from None
 
-    def _finished_before(self, mark: str) -> Store | None:
+    def _finished_before(self, mark: str, was_killed: bool) -> Store | None:
         """The output, if the same import made it. One without a mark is judged by its content, at the end."""
-        path = self._destination.path
-        if not path or self._destination.replaces or not (found := mark_of(path)):
+        path, replaces = self._destination.path, self._destination.replaces
+        if not path or (replaces and not was_killed) or not (found := mark_of(path)):
             return None
-        if found != mark + (store := StoreFile(path)).seal:
-            check_destination(path, False)
-        return store
+        with contextlib.suppress(StoreError):
+            if found == mark + (store := StoreFile(path)).seal:
+                return store
+        check_destination(path, replaces)
+        return None
 
     def _start(self, work: Workspace) -> _Read:
         return _Read(Collector(self._run, work, self._data), self._source.size())
@@ -115,11 +118,7 @@ class LargeImport:
             if self._vertices and not read.has_vertices:
                 batches = self._after_vertices(work, read, batches, is_last)
             collector.add(batches, look_at)
-            if (
-                (is_last or self._is_due(work, collector))
-                and work.keeps_checkpoints
-                and (snapshot := source.snapshot())
-            ):
+            if self._is_due(work, collector, is_last) and (snapshot := source.snapshot()):
                 read.shards_done, read.snapshot = shards_done, snapshot
                 _save(work, collector)
         edges = collector.finish()
@@ -151,9 +150,11 @@ class LargeImport:
         _save(work, read.collector)
         return itertools.chain(first, batches)
 
-    def _is_due(self, work: Workspace, collector: Collector) -> bool:
-        if not isinstance(work, Journal) or self._downloads:
-            return self._downloads
+    def _is_due(self, work: Workspace, collector: Collector, is_last: bool = False) -> bool:
+        if not isinstance(work, Journal):
+            return False
+        if is_last or self._downloads:
+            return True
         in_all, since = work.seconds()
         return work.is_due() and (not collector.names or since >= min(in_all / 4, _MOST_SECONDS_FOR_NAMES))
 

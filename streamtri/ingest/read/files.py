@@ -57,9 +57,6 @@ def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Contain
         return
     with contextlib.ExitStack() as cleanup:
         source = cleanup.enter_context(open_bytes(path, reading.run, reading.live))
-        if not source.compression and is_address(path) and not cast("Remote", path).facts.marks_end:
-            text = f"the server did not say how long {path} is, so a cut would go unseen; check the number of edges"
-            reading.report(Doubt("cut-short", text))
         kind = kinds.kind_of(source.peek(kinds.MARK_BYTES), path)
         kind = given.format if given.format in BINARY_FORMATS else kind
         if kind in kinds.ARCHIVES:
@@ -79,6 +76,9 @@ def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Contain
         if stream.encoding != "utf-8":
             reading.report(f"the text is {stream.encoding}")
         yield None, Container(head, lambda plan: _read_text(stream, plan, reading))
+        if not source.compression and is_address(path) and cast("Remote", path).may_be_cut:
+            text = f"the server did not say how long {path} is, so a cut would go unseen; check the number of edges"
+            reading.report(Doubt("cut-short", text))
 
 
 def _read_text(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:

@@ -22,7 +22,7 @@ _NOT_GRAPHS = {
     rb"version https://git-lfs": "a Git LFS pointer, not the data; run 'git lfs pull'",
     WEB_PAGE: "a web page, probably an error page saved in place of the data; download it again",
     rb"\s*<\?xml": f"XML that is neither GraphML nor GEXF, {_CONVERT}",
-    rb"\x89HDF": "an HDF5 file; a store needs no import, and cannot be compressed or piped",
+    rb"\x89HDF": "an HDF5 file; a store needs no import, and cannot be compressed, piped or read from a server",
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive; unpack it first",
     rb"\xe2\x9b\xbe gt": f"in graph-tool's own format, {_CONVERT}",
@@ -74,5 +74,5 @@ def refuse_other_files(name: str, head: bytes, *, binary: bool = True) -> None:
         if re.match(pattern, head):
             raise InputError(f"{name} is {what}")
     if binary and len(re.findall(rb"[\0-\x08\x0e-\x19\x1c-\x1e]", head)) > len(head) // 50:
-        hint = "; a BV graph needs its .properties file beside it" if name.endswith(".graph") else ""
+        hint = "; a BV graph needs its .properties file beside it" if ".graph" in name else ""
         raise InputError(f"{name} is binary data in no known format{hint}")

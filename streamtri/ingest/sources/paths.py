@@ -37,7 +37,8 @@ def located(paths: Sequence[str], run: Run) -> list[str]:
             from streamtri.ingest.sources.remote import Remote, Site
             from streamtri.ingest.sources.web import Client
 
-            site = path.site if isinstance(path, Remote) else site or Site(Client(_WAIT_MINUTES, run.quiet))
+            client = Client(_WAIT_MINUTES, run.quiet, forbids_when_busy="//data.commoncrawl.org/" in path)
+            site = path.site if isinstance(path, Remote) else site or Site(client)
             run.cleanup.callback(site.interrupt)
             path = site.file(path)
             if not webgraph_basename(path):

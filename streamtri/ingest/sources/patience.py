@@ -30,9 +30,9 @@ def seconds_asked(retry_after: str | None) -> float:
 class Patience:
     """Pauses that double, for up to `minutes` in a row without progress."""
 
-    def __init__(self, minutes: float, quiet: bool, has_flag: bool) -> None:
-        """`has_flag` says whether the user can choose the minutes."""
-        self._seconds, self._quiet, self._has_flag = 60 * minutes, quiet, has_flag
+    def __init__(self, minutes: float, quiet: bool, has_flags: bool) -> None:
+        """`has_flags` says whether the command takes --wait-minutes."""
+        self._seconds, self._quiet, self._has_flags = 60 * minutes, quiet, has_flags
         self.server_answered = False
         self.progressed()
 
@@ -46,7 +46,7 @@ class Patience:
         most = self._seconds if self.server_answered else min(self._seconds, _UNREACHED_SECONDS)
         if self._waited + seconds > most:
             request = f", and asks for a wait of {asked:,.0f} s" if asked else ""
-            fix = "run again to resume, or raise --wait-minutes" if self._has_flag else "try again later"
+            fix = "run again to resume, or raise --wait-minutes" if self._has_flags else "try again later"
             fix = fix if self.server_answered else "check the address and the network"
             raise StreamtriError(f"cannot download {address}: {cause}{request}; {fix}")
         if not self._quiet:

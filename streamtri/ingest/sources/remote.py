@@ -46,10 +46,10 @@ class Site:
         return facts
 
     def find(self, address: str) -> "Remote | None":
-        """The file, if the server has it. Some answer 403 for what they lack."""
+        """The file, if the server has it."""
         if address not in self._facts:
             try:
-                self.facts(address)
+                self._facts[address] = self.client.look(address, may_lack=True)
             except Refused:
                 self._facts[address] = None
         return self.file(address) if self._facts[address] else None
@@ -76,6 +76,11 @@ class Remote(Elsewhere):
     @property
     def size(self) -> int | None:  # type: ignore[override]
         return self.facts.size
+
+    @property
+    def may_be_cut(self) -> bool:
+        """After reading: whether the server ended it only by closing the connection."""
+        return self in self.site.client.unsure
 
     def beside(self, other: str) -> "Remote | None":
         return self.site.find(other)

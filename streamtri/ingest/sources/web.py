@@ -1,16 +1,18 @@
 """Asking a web server for files: every request is repeated while that may help, and every answer is checked."""
 
 import http.client
+import itertools
 import re
 import ssl
 import threading
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
-from streamtri.errors import StreamtriError
+from streamtri.errors import ChangedError, StreamtriError
 from streamtri.ingest.sources.kinds import WEB_PAGE
 from streamtri.ingest.sources.patience import Patience, seconds_asked
 from streamtri.version import VERSION
@@ -18,6 +20,7 @@ from streamtri.version import VERSION
 T = TypeVar("T")
 
 _BLOCK = 1 << 16
+_DOUBTED_TRIES = 3
 _SECONDS = 60  # of silence that end an attempt
 _BROKEN = urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError, ssl.SSLError
 
@@ -28,16 +31,11 @@ class Refused(StreamtriError):
     status: int
 
 
-class Changed(StreamtriError):
-    """The file is no longer the one that was begun."""
-
-
 class Facts(NamedTuple):
     """What a server says of a file."""
 
     size: int | None
     version: str  # its ETag or its time of modification, or empty
-    marks_end: bool = True  # If not, a cut connection looks like the end of the file.
 
 
 class _TryAgain(Exception):
@@ -55,22 +53,28 @@ class _Redirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
-class Client(NamedTuple):
+@dataclass
+class Client:
     """How requests are made."""
 
     wait_minutes: float
     quiet: bool
     forbids_when_busy: bool = False  # 403 means "slow down", as at Common Crawl
     has_flags: bool = False  # The command takes --wait-minutes and --mirror, so messages may advise them.
+    unsure: set[str] = field(default_factory=set)  # addresses whose end could not be told from a cut
 
-    def look(self, address: str) -> Facts:
+    def look(self, address: str, may_lack: bool = False) -> Facts:
+        """Some servers answer 403 for what they lack. So where they `may_lack` the file, that is soon believed."""
+        tries = itertools.count(1)
+
         def ask() -> Facts:
+            waits = not may_lack or next(tries) < _DOUBTED_TRIES
             try:
-                response = self._request(address, "HEAD", {})
+                response = self._request(address, "HEAD", {}, waits)
             except Refused as refusal:  # Some servers, and all signed addresses, allow only GET.
                 if refusal.status == 404:
                     raise
-                response = self._request(address, "GET", {"Range": "bytes=0-0"})
+                response = self._request(address, "GET", {"Range": "bytes=0-0"}, waits)
             with response:
                 return _facts(response)[1]
 
@@ -110,7 +114,9 @@ class Client(NamedTuple):
                 patience.server_answered |= not isinstance(error, urllib.error.URLError)
                 patience.wait(address, cause, getattr(error, "asked", 0))
 
-    def _request(self, address: str, method: str, headers: dict[str, str]) -> Any:
+    def _request(
+        self, address: str, method: str, headers: dict[str, str], waits_if_forbidden: bool = True
+    ) -> Any:
         headers = headers | {"User-Agent": f"streamtri/{VERSION}"}
         request = urllib.request.Request(quote(address, "%/:=&?~#+!$,;'@()*[]"), None, headers, method=method)
         try:
@@ -119,7 +125,7 @@ class Client(NamedTuple):
             error.close()
             status, asked = error.code, seconds_asked(error.headers.get("Retry-After"))
         answer = f"answered {status} {http.client.responses.get(status, '')}".strip()
-        forbids = self.forbids_when_busy or urlsplit(address).hostname == "data.commoncrawl.org"
+        forbids = self.forbids_when_busy and waits_if_forbidden
         if (
             status in (408, 429)
             or (status >= 500 and status != 501)
@@ -140,14 +146,16 @@ class Client(NamedTuple):
                 raise StreamtriError(
                     f"{address} answered with a web page in place of the data; open it in a browser to see why"
                 )
-            if any(old and new and old != new for old, new in zip(known[:2], facts[:2], strict=True)):
-                raise Changed(f"{address} has changed on the server while it was read; start again")
+            if any(old and new and old != new for old, new in zip(known, facts, strict=True)):
+                raise ChangedError(f"{address} has changed on the server while it was read; start again")
             if done > position:
                 raise _TryAgain("the server sent the wrong range")
             while block:
                 if done + len(block) > position:
                     yield block[max(0, position - done) :]
                 done, block = done + len(block), response.read1(_BLOCK)
+        if not (known.size or facts.size or response.chunked):
+            self.unsure.add(address)
         if done < (size := known.size or facts.size or position):
             raise _TryAgain(f"it was cut at {done:,} of {size:,} bytes")
 
@@ -163,4 +171,4 @@ def _facts(response: Any) -> tuple[int, Facts]:
     # Servers answer a HEAD with a length of 0 for what they make on demand.
     size = int(length) or None if length.isdecimal() else None
     version = headers.get("Last-Modified", "") if version.startswith("W/") else version
-    return start, Facts(size, version, size is not None or response.version > 10)
+    return start, Facts(size, version)
