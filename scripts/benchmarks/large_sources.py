@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow
 import pyarrow.csv
 from measuring import TABS, write_text
+from pyarrow.compute import binary_join_element_wise
 from xopen import xopen
 
 from streamtri.store.reader import StoreFile
@@ -40,14 +41,17 @@ def _arcs_of(store: Path) -> tuple[int, np.ndarray, np.ndarray]:
     return graph.nodes, np.concatenate([a, b]), np.concatenate([b, a])
 
 
-def product_text(left: Path, right: Path, path: Path) -> Path:
-    """The Kronecker product of two stores: each edge once, sorted by source."""
+def product_text(left: Path, right: Path, path: Path, prefix: str = "") -> Path:
+    """The Kronecker product of two stores: each edge once, sorted by source. A `prefix` turns ids into names."""
     (nodes, sources, targets), (size, a, b) = _arcs_of(left), _arcs_of(right)
     with path.open("wb") as file:
         for node in range(nodes):
             later = targets[(sources == node) & (targets > node)]
             keys = np.sort(((node * size + a) << 32 | (later[:, None] * size + b)).ravel())
-            write_text(np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), file)
+            ends = [pyarrow.array(ids) for ids in (keys >> 32, keys & 0xFFFFFFFF)]
+            if prefix:
+                ends = [binary_join_element_wise(prefix, ids.cast("string"), "") for ids in ends]
+            pyarrow.csv.write_csv(pyarrow.table(ends, ["a", "b"]), file, TABS)
     return path
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
+from streamtri.methods.estimate import NodeCounts
 
 MEASURES = ("pearson", "spearman", "mean_relative_error")
 Values = Callable[[Span], np.ndarray]
 
 
 class Truth:
-    def __init__(self, run: Run, by_rank: np.ndarray) -> None:
+    def __init__(self, run: Run, by_rank: NodeCounts) -> None:
         run.scratch.require(16 * len(by_rank), "the exact counts")
         self._run, self._nodes, self._spans = run, len(by_rank), steps(len(by_rank), 48)
         self._counts, self._ranks = run.scratch.column(np.float64), run.scratch.column(np.float64)
@@ -23,11 +24,12 @@ class Truth:
             self._ranks.append(ranks)
         self._mean = float(by_rank.sum()) / max(1, len(by_rank))
 
-    def _mid_ranks(self, values: np.ndarray) -> Values:
+    def _mid_ranks(self, values: NodeCounts) -> Values:
         """Ranks about their mean, where ties share the middle one."""
         self._run.budget.require(8 * len(values), "Spearman's correlation")
         ordered = zeros(len(values), values.dtype)
-        ordered[:] = values
+        for start, stop in self._spans:
+            ordered[start:stop] = values[start:stop]
         ordered.sort()
 
         def ranks(span: Span) -> np.ndarray:
@@ -48,7 +50,7 @@ class Truth:
         both, first, second = sum(self._run.map(sums, self._spans), np.zeros(3))
         return min(1.0, float(both / math.sqrt(first * second))) if first and second else None
 
-    def measure(self, estimates: np.ndarray) -> dict[str, float | None]:
+    def measure(self, estimates: NodeCounts) -> dict[str, float | None]:
         """The mean relative error is over the nodes that have a triangle."""
         mean, counts = float(estimates.sum()) / max(1, self._nodes), self._counts
 

@@ -8,6 +8,7 @@ from streamtri.analysis.accuracy import MEASURES, Truth
 from streamtri.analysis.totals import Totals
 from streamtri.engine.budget import Need
 from streamtri.engine.memory import PeakMeter, zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
@@ -42,10 +43,10 @@ def choose_methods(methods: str | Sequence[str] | None, options: dict[str, Any])
 
 class Comparison:
     @staticmethod
-    def needs(run: Run, store: Store, methods: Chosen) -> list[Need]:
+    def needs(graph: Outline, threads: int, methods: Chosen) -> list[Need]:
         """Each method's counts are dropped before the next runs. Ranking them takes a sorted copy."""
-        counting = [counting_need(run, store, *each)._replace(kept=0) for each in methods.items()]
-        return [*counting, Need("Spearman's correlation", 16 * store.nodes)]
+        counting = [counting_need(graph, threads, *each)._replace(kept=0) for each in methods.items()]
+        return [*counting, Need("Spearman's correlation", 16 * graph.nodes)]
 
     def __init__(self, run: Run, store: Store, seeds: Sequence[int]) -> None:
         """Counts exactly. Every estimate is then averaged over the seeds."""

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.rows import number_rows
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut, steps
@@ -51,12 +52,21 @@ def edge_corners(
     return run.track(map(read, spans), len(spans), "writing")
 
 
-def least_bytes(graph: Store) -> int:
+def least_bytes(graph: Outline) -> int:
     return graph.nodes // 4 + min(4 * LIMITS.window_bytes, _whole_bytes(graph))
 
 
-def _whole_bytes(graph: Store) -> int:
-    return 12 * graph.nodes if graph.names is None else 20 * graph.nodes + len(graph.names.data)
+def writing_need(graph: Outline) -> Need:
+    return Need("writing edges", least_bytes(graph))
+
+
+def edge_table(run: Run, graph: Store) -> "CornerTable":
+    spare = run.budget.plan(lambda _: writing_need(Outline.of(graph)))
+    return CornerTable(run, graph, ("source", "target"), spare * 3 // 4)
+
+
+def _whole_bytes(graph: Outline) -> int:
+    return 12 * graph.nodes if graph.name_bytes is None else 20 * graph.nodes + graph.name_bytes
 
 
 class CornerTable:
@@ -64,13 +74,14 @@ class CornerTable:
 
     def __init__(self, run: Run, graph: Store, headings: Sequence[str], spare: int) -> None:
         self._run, self._graph, self._headings = run, graph, headings
-        self._room = min(least_bytes(graph) - graph.nodes // 4 + spare, LIMITS.spare_bytes)
-        self.bytes = min(self._room + graph.nodes // 4, _whole_bytes(graph))
+        outline = Outline.of(graph)
+        self._room = min(least_bytes(outline) - graph.nodes // 4 + spare, LIMITS.spare_bytes)
+        self.bytes = min(self._room + graph.nodes // 4, _whole_bytes(outline))
         self._name_bytes = 0 if graph.names is None else len(graph.names.data) // max(1, graph.nodes)
 
     def blocks(self, rows: Iterable[Corners]) -> Iterator[Block]:
         graph = self._graph
-        if _whole_bytes(graph) <= self._room:
+        if _whole_bytes(Outline.of(graph)) <= self._room:
             ids = graph.columns["nodes/id"] if graph.names is None else graph.names
             return self._named(rows, graph.by_rank.map(0, graph.nodes), ids.map(0, graph.nodes), None)
         return self._in_sweeps(rows)

@@ -14,6 +14,7 @@ from streamtri.analysis.lookup import MISSING, find_ids, find_names
 from streamtri.analysis.node_table import NodeTable
 from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.errors import Doubt, InputError, UsageError
@@ -44,8 +45,8 @@ class Hosts:
         return tuple(f"{kind}_{measure}" for measure in (*_MEASURES, *more) for kind in ("mean", "max"))
 
     @staticmethod
-    def need(run: Run, graph: Store) -> Need:
-        return Need("numbering the hosts", graph.nodes + max(sorter_bytes(run.threads), 2 * LEAST_NAME_TABLE))
+    def need(graph: Outline, threads: int) -> Need:
+        return Need("numbering the hosts", graph.nodes + max(sorter_bytes(threads), 2 * LEAST_NAME_TABLE))
 
     def __init__(self, run: Run, graph: Store, urls: Any, more: Sequence[str]) -> None:
         """`urls` are the files of URLs, or None where the nodes' names are the URLs. `more` are further columns."""

@@ -14,6 +14,7 @@ from streamtri.analysis.clustering import clustering_of
 from streamtri.analysis.node_ids import Labeller
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
+from streamtri.methods.estimate import NodeCounts
 from streamtri.store.store import Store
 from streamtri.tables.blocks import table_rows
 
@@ -21,7 +22,7 @@ _STARTS = np.concatenate([[0], np.unique(np.round(10 ** (np.arange(191) / 10)))]
 _LEAST_NODES = 5  # in a bin that the degree-triangle line is fitted to
 
 
-def fit_laws(run: Run, graph: Store, by_rank: np.ndarray, top: int) -> dict[str, Any]:
+def fit_laws(run: Run, graph: Store, by_rank: NodeCounts, top: int) -> dict[str, Any]:
     def sums(span: Span) -> np.ndarray:
         degrees, triangles = graph.degrees(*span), by_rank[span[0] : span[1]]
         whole = np.maximum(0, np.rint(triangles))
@@ -79,7 +80,7 @@ def _distribution(name: str, nodes: np.ndarray, sums: np.ndarray) -> dict[str, A
 
 
 class _Ranking:
-    def __init__(self, run: Run, graph: Store, by_rank: np.ndarray, law: dict[str, Any], top: int) -> None:
+    def __init__(self, run: Run, graph: Store, by_rank: NodeCounts, law: dict[str, Any], top: int) -> None:
         self._run, self._graph, self._by_rank, self._law, self._top = run, graph, by_rank, law, top
 
     def _expected(self, degrees: np.ndarray) -> np.ndarray:
@@ -111,7 +112,7 @@ class _Ranking:
         ranks = found[1].astype(np.int64)
         degrees = found[2].astype(np.uint32)
         labeller = Labeller(self._graph)
-        triangles = self._by_rank[ranks]
+        triangles = self._by_rank.take(ranks)
         block = {"node": labeller.ids(labeller.positions(ranks)), "degree": degrees, "triangles": triangles}
         block["clustering"] = clustering_of(triangles, degrees)
         block["expected_triangles"] = (

@@ -12,7 +12,7 @@ from streamtri.analysis.clustering import clustering_of
 from streamtri.analysis.nodes import NodeColumns, Nodes, copy_to_memory
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import check_choice
-from streamtri.methods.estimate import ByRank
+from streamtri.methods.estimate import ByRank, NodeCounts
 from streamtri.store.atomic import PathLike
 from streamtri.store.column import Column
 from streamtri.store.texts import Texts
@@ -25,7 +25,7 @@ _CELL_BYTES = 32  # while a block is written
 @dataclass(frozen=True)
 class NodeTable:
     nodes: NodeColumns
-    triangles: np.ndarray
+    triangles: NodeCounts
     more: Mapping[str, ByRank] = field(default_factory=dict)
 
     @property
@@ -60,7 +60,7 @@ class NodeTable:
         if name == "degree":
             return degrees.astype(np.int64)
         if name == "clustering":
-            return clustering_of(self.triangles, degrees, ranks)
+            return clustering_of(self.triangles.take(ranks), degrees)
         values = self.triangles if name == "triangles" else self.more[name]
         if isinstance(values, Column):
             from streamtri.store.gather import take
@@ -69,7 +69,8 @@ class NodeTable:
         return values(ranks) if callable(values) else values.take(ranks)
 
     def _block(self, ids: np.ndarray | Texts, ranks: np.ndarray, degrees: np.ndarray) -> Block:
-        return {"node": ids} | {name: self._measure(name, ranks, degrees) for name in self.measures}
+        more = {name: self._measure(name, ranks, degrees) for name in self.more}
+        return _usual_columns(ids, degrees, self.triangles.take(ranks)) | more
 
     def block(self, span: Span) -> Block:
         return self._block(
@@ -105,6 +106,11 @@ class NodeTable:
         return positions
 
 
+def _usual_columns(ids: np.ndarray | Texts, degrees: np.ndarray, triangles: np.ndarray) -> Block:
+    clustering = clustering_of(triangles, degrees)
+    return {"node": ids, "degree": degrees.astype(np.int64), "triangles": triangles, "clustering": clustering}
+
+
 def node_ids(nodes: NodeColumns | Nodes, span: Span) -> np.ndarray | Texts:
     """The names of a range of positions, or else their integer ids."""
     column = nodes.ids if nodes.names is None else nodes.names
@@ -121,12 +127,6 @@ def save_nodes(path: PathLike, graph: Nodes, triangles: Callable[[Span], np.ndar
     """Write a per-node file for counts that are never all in memory, given those of each range of positions."""
 
     def block(span: Span) -> Block:
-        degrees, counts = graph.degree.map(*span), triangles(span)
-        return {
-            "node": node_ids(graph, span),
-            "degree": degrees.astype(np.int64),
-            "triangles": counts,
-            "clustering": clustering_of(counts, degrees),
-        }
+        return _usual_columns(node_ids(graph, span), graph.degree.map(*span), triangles(span))
 
     write_table(path, map(block, row_spans(graph, 4)))

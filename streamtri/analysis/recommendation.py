@@ -18,6 +18,7 @@ from streamtri.analysis.node_ids import Labeller
 from streamtri.analysis.scanned_lists import scan_bytes, scan_lists
 from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import InputError
@@ -59,13 +60,14 @@ def recommended(run: Run, graph: Store, asked: np.ndarray | None, k: int) -> Ite
     return map(block, spans)
 
 
-def _task_bytes(graph: Store, k: int, degree: int) -> int:
-    return 8 * graph.nodes + _ARC_BYTES * (degree + 4 * k) + 8 * graph.header.max_degree
+def _task_bytes(graph: Outline, k: int, degree: int) -> int:
+    return 8 * graph.nodes + _ARC_BYTES * (degree + 4 * k) + 8 * graph.max_degree
 
 
-def recommending_need(graph: Store, asked: np.ndarray | None, k: int) -> Need:
-    """With `down` lists."""
-    least = 4 * graph.nodes + _task_bytes(graph, min(k, graph.nodes), _greatest_degree(graph, asked))
+def recommending_need(graph: Outline, asked: np.ndarray | None, k: int) -> Need:
+    """Without `down` lists the search takes some more."""
+    degree = _greatest_degree(graph.store, asked) if graph.store else graph.max_degree
+    least = 4 * graph.nodes + _task_bytes(graph, min(k, graph.nodes), degree)
     return Need(f"recommendations among {graph.nodes:,} nodes", least)
 
 
@@ -77,7 +79,7 @@ class _Search:
     def __init__(self, run: Run, graph: Store, k: int, threads: int, every: bool, degree: int) -> None:
         """`degree` is the greatest of the nodes asked about."""
         self._graph, self._k, nodes = graph, k, graph.nodes
-        each = _task_bytes(graph, k, degree)
+        each = _task_bytes(Outline.of(graph), k, degree)
         self._lists = partial(take_lists, graph) if graph.has_down_lists else partial(scan_lists, run, graph)
         each += 0 if graph.has_down_lists else scan_bytes(nodes)
         spare = run.budget.require(4 * nodes + each, f"recommendations among {nodes:,} nodes")

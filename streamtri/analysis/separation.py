@@ -11,6 +11,7 @@ from streamtri.analysis.label_tables import LabelTable
 from streamtri.analysis.labels import Labels, NodeSubjects
 from streamtri.analysis.node_table import NodeTable
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.errors import UsageError, import_extra
 from streamtri.ingest.cells import text_of
@@ -44,9 +45,9 @@ class Study:
     def _rows(self) -> int | None:
         return self._table.count_rows()
 
-    def needs(self, run: Run, graph: Store, more: Sequence[str], counting: Need) -> list[Need]:
+    def needs(self, graph: Outline, threads: int, more: Sequence[str], counting: Need) -> list[Need]:
         """The memory of `read_labels`, the count and `test`. `more` are the count's further columns."""
-        hosts = [Hosts.need(run, graph)] if self._by_host else []
+        hosts = [Hosts.need(graph, threads)] if self._by_host else []
         features = (Hosts if self._by_host else NodeSubjects).features_with(more)
         labelled = min(graph.nodes, self._rows or graph.nodes)
         return [*hosts, Labels.need(graph.nodes), counting, self._test_need(labelled, features)]

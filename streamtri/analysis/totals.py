@@ -11,7 +11,7 @@ from streamtri.analysis.nodes import Nodes
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import warning_keys
-from streamtri.methods.estimate import Estimate
+from streamtri.methods.estimate import Estimate, NodeCounts
 
 _KEYS = (
     "method", "parameters", "seed", "nodes", "edges", "triangles", "exact", "interval", "wedges", "transitivity",
@@ -57,7 +57,7 @@ class Totals:
         return {key: getattr(self, key) for key in self._keys} | warning_keys(self.warnings)
 
 
-def _sum_clustering(run: Run, graph: Nodes, by_rank: np.ndarray) -> tuple[float, int]:
+def _sum_clustering(run: Run, graph: Nodes, by_rank: NodeCounts) -> tuple[float, int]:
     """The sum over all nodes, and how many of them have two neighbours or more."""
 
     def sums(span: Span) -> tuple[float, int]:

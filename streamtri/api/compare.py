@@ -6,9 +6,10 @@ from typing import Any, Unpack
 from streamtri.analysis import charts
 from streamtri.analysis.comparison import Chosen, Comparison, choose_methods
 from streamtri.analysis.comparison_chart import CHART_NEED, save_comparison
-from streamtri.api.foresight import CHARTS, Guess, guess_counting
 from streamtri.api.job import Job
 from streamtri.api.options import JobOptions, public
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.errors import check_range
 from streamtri.methods.registry import METHODS, MethodOptions, given_options
 from streamtri.store.atomic import PathLike
@@ -41,11 +42,11 @@ def compare(
     for name in required:  # so that the budget sees their libraries
         METHODS[name].load("plan")
     down_lists = any(METHODS[name].reads_down_lists for name in chosen)
-    job = Job(graph, options, output=plot, down_lists=down_lists, plans=True)
-    most = Guess(*map(max, zip(*(guess_counting(*each) for each in required.items()), strict=True)))
-    job.guess = most.plus(CHARTS) if plot else most
-    with job:
-        job.expect(lambda: Comparison.needs(job.run, job.store, required) + [CHART_NEED] * bool(plot))
+
+    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
+        return Comparison.needs(outline, threads, required) + [CHART_NEED] * bool(plot)
+
+    with Job(graph, options, output=plot, down_lists=down_lists, steps=steps) as job:
         comparison = Comparison(job.run, job.store, [(job.seed + number) % 2**64 for number in range(runs)])
         facts = comparison.of(chosen, may_skip=not methods)
         if plot is not None:

@@ -6,10 +6,11 @@ from typing import Any, Self
 
 from streamtri.analysis.node_table import NodeTable
 from streamtri.analysis.saved_counts import load_counts, load_reader
-from streamtri.api.job import Job
+from streamtri.api.job import Job, Steps
 from streamtri.api.options import CountOptions
 from streamtri.api.result import Result, table_of
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError
 from streamtri.store.atomic import PathLike
 
@@ -25,6 +26,7 @@ class Analysis(Job):
         result: Result | PathLike | None,
         output: PathLike | None = None,
         *inputs: object,
+        steps: Steps | None = None,
         takes_measures: bool = False,
     ) -> None:
         super().__init__(
@@ -34,7 +36,7 @@ class Analysis(Job):
             output=output,
             inputs=(result, *inputs),
             per_node=True,
-            plans=True,
+            steps=steps,
             takes_measures=takes_measures,
         )
         if result is not None and method != "exact":
@@ -46,14 +48,12 @@ class Analysis(Job):
             load_reader(Path(self._result))
         return super().__enter__()
 
-    def counts_need(self) -> Need:
+    def counting_need(self, graph: Outline, threads: int) -> Need:
         """The memory that `counts` takes."""
         if self._result is None:
-            return self.counting_need()
-        size = (
-            0 if isinstance(self._result, Result) else 8 * self.store.nodes * (1 + len(self.measures.columns))
-        )
-        return Need(f"the counts of {self.store.nodes:,} nodes", size, size)
+            return super().counting_need(graph, threads)
+        size = 0 if isinstance(self._result, Result) else 8 * graph.nodes * (1 + len(self.measures.columns))
+        return Need(f"the counts of {graph.nodes:,} nodes", size, size)
 
     def counts(self) -> tuple[Result, NodeTable]:
         """The result, and its nodes' values with only the further columns that were asked for."""

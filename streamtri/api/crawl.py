@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 from streamtri.analysis import charts
 from streamtri.analysis.report_page import CHARTS_NEED
 from streamtri.api.count import count
-from streamtri.api.foresight import CHARTS, guess_counting
 from streamtri.api.graph import Graph, open_graph, store_of
 from streamtri.api.import_graph import import_graph
 from streamtri.api.options import ResourceOptions, seed_of
@@ -22,15 +21,17 @@ from streamtri.crawls.download import Download
 from streamtri.crawls.record import Record
 from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import CheckpointError
+from streamtri.engine.outline import Outline
 from streamtri.engine.scratch import check_scratch, folder_bytes
 from streamtri.errors import BudgetError, ChangedError, InputError, UsageError, warning_keys
 from streamtri.ingest.building.journal import journal_folder
-from streamtri.ingest.building.needs import check_node_limit
+from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.target import EdgeData
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sources.byte_stream import is_address
 from streamtri.methods.measures import Measures
 from streamtri.methods.registry import OPTIONS, find_method, names_of
+from streamtri.methods.running import counting_need
 from streamtri.tables.writers import find_writer, is_stdout
 from streamtri.units import format_size
 
@@ -142,15 +143,20 @@ class _Crawl:
             header = store_of(data.store).header
             shape = Shape(header.nodes, header.edges, name_bytes=header.name_bytes or 0)
         if counts:
-            later = guess_counting(self._wishes.method, self._own, self._measures).plus(CHARTS)
-            with self._budget.allowing_for(lambda: later.bytes(shape.nodes, shape.arcs)):
-                self._budget.require(
-                    8 * shape.nodes + CHARTS_NEED.bytes, f"a report on about {shape.nodes:,} nodes"
-                )
+            if files:
+                self._check_memory(shape)
             plan.add_count(shape, Path(self._output), len(self._measures.columns), self._wishes.hosts)
         keeps = self._keeps(plan, [file for file in downloads if not file.path.exists()], bool(begun))
         for file in downloads:
             file.save() if keeps else file.discard_part()
+
+    def _check_memory(self, shape: Shape) -> None:
+        """Before any download. The count's need is only guessed, so it raises a refusal's figure but causes none."""
+        graph, method = Outline.guess(shape.nodes, shape.arcs), self._wishes.method
+        with self._budget.allowing_for(
+            lambda: [counting_need(graph, 1, method, self._own, self._measures), CHARTS_NEED]
+        ):
+            self._budget.plan(lambda threads: [ranking_need(shape.nodes, shape.arcs, threads), CHARTS_NEED])
 
     def _keeps(self, plan: DiskPlan, missing: list[Download], has_begun: bool) -> bool:
         """Whether the `missing` files are to be saved. An import that `has_begun` without them goes on so."""

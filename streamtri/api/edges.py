@@ -6,14 +6,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamtri.analysis import corner_tables
-from streamtri.analysis.corner_tables import CornerTable, edge_corners
+from streamtri.analysis.corner_tables import edge_corners
 from streamtri.api.job import Job
 from streamtri.api.options import CountOptions, JobOptions, public
 from streamtri.api.outputs import require_room
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.engine.windows import Span
 from streamtri.errors import UsageError
-from streamtri.methods.exact.edges import count_edges, least_bytes
+from streamtri.methods.exact.edges import count_edges, need
 from streamtri.store.atomic import PathLike
 from streamtri.tables.writers import find_writer, write_table
 
@@ -35,20 +36,16 @@ def edges(
     if method not in ("exact", "sketch"):
         raise UsageError(f"--method must be exact or sketch for edges, not {method!r}")
     find_writer(output)
+
+    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
+        counting = need(outline, threads) if method == "exact" else job.counting_need(outline, threads)
+        return [counting, corner_tables.writing_need(outline)]
+
     with Job(
-        graph, CountOptions(**options, width=width, depth=depth), method, output=output, plans=True
+        graph, CountOptions(**options, width=width, depth=depth), method, output=output, steps=steps
     ) as job:
         run, store = job.run, job.store
         require_room(output, store.edges, 3, "the per-edge file")
-        writing = Need("writing edges", corner_tables.least_bytes(store))
-
-        def steps() -> list[Need]:
-            if method == "sketch":
-                return [job.counting_need(), writing]
-            return [Need("counting on each edge", least_bytes(store.up, run.threads)), writing]
-
-        job.expect(steps)
-        store = job.store  # with any `down` lists
         values, warnings = _exact(job) if method == "exact" else _sketched(job)
         sums = []
 
@@ -56,9 +53,7 @@ def edges(
             sums.append((found := values(entries)).sum().item())
             return {"triangles": found}
 
-        table = CornerTable(
-            run, store, ("source", "target"), run.budget.require(writing.bytes, writing.purpose) * 3 // 4
-        )
+        table = corner_tables.edge_table(run, store)
         write_table(
             output, table.blocks(edge_corners(run, store, triangles)), run.map, escape=job.reading.escape
         )

@@ -145,7 +145,7 @@ def _node_triangles(run: Run, factor: Store) -> np.ndarray:
     run.budget.require(32 * factor.nodes, "the factors")
     by_rank = exact.count(run, factor).by_rank
     assert by_rank is not None
-    return by_rank[factor.rank.map(0, factor.nodes)]
+    return by_rank.take(factor.rank.map(0, factor.nodes))
 
 
 def _closed_form(walks: list[np.ndarray], span: Span) -> np.ndarray:

@@ -6,6 +6,8 @@ from streamtri.analysis.hosts import Hosts
 from streamtri.api.counts import Analysis
 from streamtri.api.options import CountOptions, public
 from streamtri.api.result import Result
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.store.atomic import PathLike
 from streamtri.tables.writers import find_writer, write_table
 
@@ -27,8 +29,11 @@ def hosts(
     `directed` and `weighted` add the mean and maximum of their columns.
     """
     find_writer(output)
-    with Analysis(graph, options, method, result, output, urls, takes_measures=True) as job:
-        job.expect(lambda: [Hosts.need(job.run, job.store), job.counts_need()])
+
+    def steps(job: Analysis, outline: Outline, threads: int) -> list[Need]:
+        return [Hosts.need(outline, threads), job.counting_need(outline, threads)]
+
+    with Analysis(graph, options, method, result, output, urls, steps=steps, takes_measures=True) as job:
         found = Hosts(job.run, job.store, urls, job.measures.columns)
         counts, table = job.counts()
         write_table(output, found.table(table), escape=job.reading.escape)

@@ -61,6 +61,6 @@ def import_graph(
         if is_store(only):
             convert_store(run, store_of(only), destination, reading)
         else:
-            with run.budget.allowing_for(lambda: guess_reading(source)):
+            with run.budget.allowing_for(lambda: [guess_reading(source)]):
                 import_source(run, source, destination, reading, bool(resume))
     return Graph(output)

@@ -4,14 +4,17 @@ import os
 from typing import Any, Unpack
 
 from streamtri.api.graph import Graph, store_of
-from streamtri.api.job import Job
+from streamtri.api.job import Job, first_steps
 from streamtri.api.opening import is_store
 from streamtri.api.options import SourceOptions, public
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.errors import UnsuitedError, warning_keys
 from streamtri.ingest.sources.paths import as_paths
 from streamtri.methods.forecast import forecast
 from streamtri.methods.registry import METHODS
+from streamtri.methods.running import counting_need
 from streamtri.store.atomic import PathLike
 from streamtri.store.reader import StoreFile
 from streamtri.store.store import Store
@@ -23,7 +26,7 @@ _KNOWN = ("triangles", "expected_triangles", "estimated_triangles")  # of a gene
 def info(graph: Any, **options: Unpack[SourceOptions]) -> dict[str, Any]:
     """A graph's size, what import dropped, and each method's needs at its defaults under a budget.
 
-    `exact` and `sample` have rough `seconds`. A method's `scans` and `seconds` are None where the budget is
+    `exact` and `sample` have rough `seconds`. A method's `threads`, `scans` and `seconds` are None where the budget is
     too small for it. One that no budget lets run has only None, and the reason as `refused`. A source is
     imported to scratch space first; its `format_version`, `bytes` and `bytes_per_edge`, which describe a
     store's file, are None.
@@ -73,19 +76,26 @@ def _file_facts(store: StoreFile) -> dict[str, Any]:
     }
 
 
-def _needs(run: Run, store: Store, name: str, seconds: float | None) -> dict[str, Any]:
-    free = run.budget.free()
+def _needs(run: Run, store: Store, name: str, thread_seconds: float | None) -> dict[str, Any]:
+    graph, method = Outline.of(store), METHODS[name]
+    reverses = method.reads_down_lists and not store.has_down_lists
+
+    def steps(threads: int) -> list[Need]:
+        return [*first_steps(graph, threads, reverses), counting_need(graph, threads, name, {})]
+
     try:
-        least, scans, scratch = METHODS[name].load("plan")(store, run.threads, free)
+        threads, spare = run.budget.offer(steps)
     except UnsuitedError as error:
-        return dict.fromkeys(("least_memory_bytes", "scans", "scratch_bytes", "seconds")) | {
-            "refused": str(error)
-        }
-    if METHODS[name].reads_down_lists and not store.has_down_lists:
-        scratch += 6 * store.edges  # a generous guess at the sorted edges and the lists, both compressed
+        nothing = dict.fromkeys(("least_memory_bytes", "threads", "scans", "scratch_bytes", "seconds"))
+        return nothing | {"refused": str(error)}
+    scans, scratch = method.load("plan")(run, store)
+    scratch += (
+        6 * store.edges * reverses
+    )  # a generous guess at the sorted edges and the lists, both compressed
     return {
-        "least_memory_bytes": run.budget.least(least),
-        "scans": scans if least <= free else None,
+        "least_memory_bytes": run.budget.least(steps(1)),
+        "threads": threads if spare >= 0 else None,
+        "scans": scans if spare >= 0 else None,
         "scratch_bytes": scratch,
-        "seconds": seconds if least <= free else None,
+        "seconds": thread_seconds / threads if thread_seconds is not None and spare >= 0 else None,
     }

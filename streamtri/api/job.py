@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from streamtri.api.foresight import Guess, guess_counting, guess_source
+from streamtri.api.foresight import guess_outline, guess_reading
 from streamtri.api.graph import Graph, reuse_of
 from streamtri.api.opening import is_store, open_source
 from streamtri.api.options import (
@@ -21,6 +21,7 @@ from streamtri.api.result import SMALL_BYTES, Result, held_bytes, hold_in_memory
 from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.checkpoint import FileCheckpoint
 from streamtri.engine.memory import PeakMeter
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.scratch import default_scratch
 from streamtri.engine.watch import StoreWatch
@@ -41,6 +42,18 @@ _MADE_DOWN_LISTS = (
     "'streamtri import --reverse-lists' writes a store that keeps them"
 )
 
+# The needs of a command's steps, in their order, on a graph and a number of threads.
+Steps = Callable[[Any, Outline, int], Sequence[Need]]  # The first argument is the job.
+
+
+def first_steps(graph: Outline, threads: int, reverses: bool) -> list[Need]:
+    """What a job does before its command: it makes the `down` lists, if it `reverses`."""
+    if not reverses:
+        return []
+    from streamtri.ingest.building.reversing import reversing_need
+
+    return [reversing_need(graph, threads)]
+
 
 class Job:
     """Checks its options when made, and opens or imports the graph when entered."""
@@ -58,21 +71,21 @@ class Job:
         inputs: Sequence[object] = (),
         per_node: bool = False,
         down_lists: bool = False,
-        plans: bool = False,
+        steps: Steps | None = None,
         takes_measures: bool = False,
     ) -> None:
         """`options` are the user's. `inputs` are further files that the job reads.
 
         `per_node` and `down_lists` say what the caller will need. Only a job with a `method` takes that
-        method's own options from `options`, and can use a cluster. A caller that `plans` has steps of its
-        own, and gives them all to `expect` before it reads any `down` lists. Only one that `takes_measures`
-        accepts --directed and --weighted.
+        method's own options from `options`, and can use a cluster. Only one that `takes_measures` accepts
+        --directed and --weighted. `steps` are all those of a command that does more than count. They are
+        planned as soon as the graph is open, and on a guess if its import is refused.
         """
         self.resources, self.reading = Resources.of(options), ReadSettings.of(options)
         self.method, self.seed, self.force = method or "exact", seed_of(options), options.get("force", False)
         self.options = given_options(options) if method else {}
         self._chosen = chosen = find_method(self.method, self.options)
-        self._graph, self._counts, self._plans = graph, method is not None, plans
+        self._graph, self._counts, self._own_steps = graph, method is not None, steps
         self._scheduler = scheduler = options.get("scheduler")
         self._down_lists = down_lists or chosen.reads_down_lists
         if per_node and not chosen.per_node:
@@ -91,8 +104,6 @@ class Job:
         self._writing_bytes = writing_bytes(output)
         self.notes: list[str] = []  # what was guessed or done on the user's behalf
         self._caveats_taken = False
-        # What follows an import. A command with large steps of its own adds them before it enters the job.
-        self.guess: Guess = guess_counting(self.method, self.options, self.measures)
         self._scratch = self.resources.scratch
         if scheduler is not None and self._scratch is None and is_store(graph):
             self._scratch = Path(getattr(graph, "path", graph)).absolute().parent  # which the workers can see
@@ -118,16 +129,14 @@ class Job:
                 run.cluster = Cluster(
                     self._scheduler, run.cleanup, self.resources.memory, self.resources.threads
                 )
-            with run.budget.allowing_for(lambda: guess_source(run, self._graph, self.reading, self.guess)):
+            with run.budget.allowing_for(self._guess_steps):
                 self.store = open_source(run, self._graph, self.reading, self._down_lists)
             self.measures.check_store(self.store.header)
             self._watch = stack.enter_context(StoreWatch(self.store))
             if not is_store(self._graph):
                 self.notes += self.store.header.origin.get("notes", [])
-            if not self._plans and (
-                self._down_lists or (self._counts and not run.cluster and not self._is_tiny())
-            ):
-                self.expect(lambda: [self.counting_need()] if self._counts else [])
+            if self._own_steps or self._down_lists or not (run.cluster or self._is_tiny()):
+                self._plan()
             if run.cluster:
                 run.cluster.check(self.store, run.scratch.folder)
             self._stack = stack.pop_all()
@@ -137,18 +146,31 @@ class Job:
         """Whether planning, or starting threads, would take longer than an exact count."""
         return self.method == "exact" and self.store.nodes + self.store.edges < LIMITS.window_bytes // 64
 
-    def counting_need(self) -> Need:
-        return counting_need(self.run, self.store, self.method, self.options, self.measures)
+    def counting_need(self, graph: Outline, threads: int) -> Need:
+        return counting_need(graph, threads, self.method, self.options, self.measures)
 
-    def expect(self, steps: Callable[[], Sequence[Need]]) -> None:
-        """Refuse now, as `Run.expect` does, unless the steps fit. Then make any `down` lists."""
-        if not self._down_lists or self.store.has_down_lists:
-            return self.run.expect(steps)
-        from streamtri.ingest.building.reversing import reversing_need, with_down_lists
+    def _steps(self, graph: Outline, threads: int) -> Sequence[Need]:
+        if self._own_steps:
+            return self._own_steps(self, graph, threads)
+        return [self.counting_need(graph, threads)] if self._counts else []
 
-        self.run.expect(lambda: [reversing_need(self.run, self.store), *steps()])
-        self.store = reuse_of(self._graph).with_down_lists = with_down_lists(self.run, self.store)
-        self.notes += [_MADE_DOWN_LISTS] * is_store(self._graph)
+    def _guess_steps(self) -> list[Need]:
+        return [
+            guess_reading(self._graph),
+            *self._steps(guess_outline(self.run, self._graph, self.reading), 1),
+        ]
+
+    def _plan(self) -> None:
+        """Refuse now unless all the steps fit. Then make any `down` lists."""
+        graph, reverses = Outline.of(self.store), self._down_lists and not self.store.has_down_lists
+        self.run.budget.plan(
+            lambda threads: [*first_steps(graph, threads, reverses), *self._steps(graph, threads)]
+        )
+        if reverses:
+            from streamtri.ingest.building.reversing import with_down_lists
+
+            self.store = reuse_of(self._graph).with_down_lists = with_down_lists(self.run, self.store)
+            self.notes += [_MADE_DOWN_LISTS] * is_store(self._graph)
 
     def __exit__(self, *exception: Any) -> None:
         self._stack.__exit__(*exception)

@@ -25,6 +25,5 @@ def laws(
     """
     check_range("top", top, 1, 10_000)
     with Analysis(graph, options, method, result) as job:
-        job.expect(lambda: [job.counts_need()])
         counts, table = job.counts()
         return fit_laws(job.run, job.store, table.triangles, top) | job.caveats(counts.warnings)

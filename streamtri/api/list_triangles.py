@@ -9,6 +9,8 @@ from streamtri.analysis import corner_tables
 from streamtri.analysis.corner_tables import Corners, CornerTable
 from streamtri.api.job import Job
 from streamtri.api.options import JobOptions, public
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.methods.exact import listing
 from streamtri.store.atomic import PathLike
 from streamtri.tables.writers import find_writer, print_table, write_table
@@ -22,10 +24,16 @@ def list_triangles(graph: Any, output: PathLike | None = None, **options: Unpack
     """
     if output is not None:
         find_writer(output)
-    with Job(graph, options, output=output) as job:
-        run, store, total = job.run, job.store, 0
-        least = corner_tables.least_bytes(store)
-        spare = run.budget.require(listing.least_bytes(store.up) + least, "listing")
+
+    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
+        return [Need("listing", listing.least_bytes(outline) + corner_tables.least_bytes(outline))]
+
+    with Job(graph, options, output=output, steps=steps) as job:
+        run, store, total, outline = job.run, job.store, 0, Outline.of(job.store)
+        spare, least = (
+            run.budget.plan(lambda threads: steps(job, outline, threads)),
+            corner_tables.least_bytes(outline),
+        )
         table = CornerTable(run, store, "abc", spare // 2)
 
         def rows() -> Iterator[Corners]:

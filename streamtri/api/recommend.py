@@ -1,14 +1,20 @@
 """`recommend`: the links that would close the most triangles."""
 
+import functools
 from collections.abc import Generator, Iterable
 from typing import Any, Unpack
+
+import numpy as np
 
 from streamtri.analysis.recommendation import find_asked, recommended, recommending_need
 from streamtri.api.graph import reuse_of
 from streamtri.api.job import Job
 from streamtri.api.options import JobOptions, public
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError, check_range
 from streamtri.store.atomic import PathLike
+from streamtri.store.store import Store
 from streamtri.tables.blocks import Block, table_rows
 from streamtri.tables.writers import find_writer, write_table
 
@@ -57,13 +63,18 @@ def recommendations(
     reuse = reuse_of(graph)
     reuse.recommendations += 1
     down_lists = every or len(asked) > _MOST_NODES_BY_SCANS or reuse.recommendations > _MOST_CALLS_BY_SCANS
-    job = Job(graph, options, output=output, down_lists=down_lists, plans=True)
+
+    @functools.cache
+    def positions(store: Store | None) -> np.ndarray | None:
+        return None if every or not store else find_asked(store, asked)
+
+    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
+        return [recommending_need(outline, positions(outline.store), k)]
+
+    job = Job(graph, options, output=output, down_lists=down_lists, steps=steps)
 
     def blocks() -> Generator[Block, None, None]:
         with job:
-            positions = None if every else find_asked(job.store, asked)
-            if down_lists:
-                job.expect(lambda: [recommending_need(job.store, positions, k)])
-            yield from recommended(job.run, job.store, positions, k)
+            yield from recommended(job.run, job.store, positions(job.store), k)
 
     return blocks()

@@ -10,11 +10,11 @@ from streamtri.analysis.laws import fit_laws
 from streamtri.analysis.report_page import CHARTS_NEED, report_page
 from streamtri.analysis.separation import Study
 from streamtri.api.counts import Analysis
-from streamtri.api.foresight import CHARTS, LABELS
 from streamtri.api.options import CountOptions, public
 from streamtri.api.result import Result
 from streamtri.api.separate import label_table
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError, check_range
 from streamtri.ingest.sources.paths import as_paths
 from streamtri.store.atomic import PathLike, replacing
@@ -47,19 +47,18 @@ def report(
     if labels is not None:
         table, options = label_table(graph, labels, options)
         study = Study(table, classes, urls, by_host)
-    job = Analysis(graph, options, method, result, output, labels, urls, takes_measures=True)
-    job.guess = job.guess.plus(CHARTS.plus(LABELS) if study else CHARTS)
-    with job:
+
+    def steps(job: Analysis, outline: Outline, threads: int) -> list[Need]:
+        counting = job.counting_need(outline, threads)
+        return [
+            *(study.needs(outline, threads, job.measures.columns, counting) if study else [counting]),
+            CHARTS_NEED,
+        ]
+
+    with Analysis(
+        graph, options, method, result, output, labels, urls, steps=steps, takes_measures=True
+    ) as job:
         run, store = job.run, job.store
-
-        def steps() -> list[Need]:
-            counting = job.counts_need()
-            return [
-                *(study.needs(run, store, job.measures.columns, counting) if study else [counting]),
-                CHARTS_NEED,
-            ]
-
-        job.expect(steps)
         marked = study.read_labels(run, store, job.measures.columns) if study else None
         counts, nodes = job.counts()
         tests = study.test(run, marked, nodes) if study and marked else None

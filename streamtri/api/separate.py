@@ -6,10 +6,11 @@ from typing import Any, Unpack, cast
 from streamtri.analysis.label_tables import LabelTable
 from streamtri.analysis.separation import Study
 from streamtri.api.counts import Analysis
-from streamtri.api.foresight import LABELS
 from streamtri.api.opening import is_store
 from streamtri.api.options import CountOptions, public
 from streamtri.api.result import Result
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.ingest.options import ReadSettings
 from streamtri.store.atomic import PathLike
 
@@ -49,10 +50,11 @@ def separate(
     """
     table, options = label_table(graph, labels, options)
     study = Study(table, classes, urls, by_host)
-    job = Analysis(graph, options, method, result, takes_measures=True)
-    job.guess = job.guess.plus(LABELS)
-    with job:
-        job.expect(lambda: study.needs(job.run, job.store, job.measures.columns, job.counts_need()))
+
+    def steps(job: Analysis, outline: Outline, threads: int) -> list[Need]:
+        return study.needs(outline, threads, job.measures.columns, job.counting_need(outline, threads))
+
+    with Analysis(graph, options, method, result, steps=steps, takes_measures=True) as job:
         marked = study.read_labels(job.run, job.store, job.measures.columns)
         counts, nodes = job.counts()
         facts = study.test(job.run, marked, nodes).facts

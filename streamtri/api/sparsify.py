@@ -11,6 +11,7 @@ from streamtri.api.options import (
 )
 from streamtri.api.outputs import check_store_output
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.errors import check_range
 from streamtri.ingest.building.needs import ranking_need
 from streamtri.ingest.building.target import Destination
@@ -28,8 +29,11 @@ def sparsify(graph: Any, output: PathLike, *, keep: float, **options: Unpack[Job
     """
     check_range("keep", keep, 0, 1, above=True)
     check_store_output(output, options.get("force", False), graph, options.get("vertices"))
-    with Job(graph, options) as job:
-        job.expect(lambda: [Need("sampling the edges", 0), ranking_need(job.run, job.store.nodes, 0)])
+
+    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
+        return [Need("sampling the edges", 0), ranking_need(outline.nodes, 0, threads)]
+
+    with Job(graph, options, steps=steps) as job:
         if job.store.header.directed or job.store.header.weighted:
             job.notes.append("the new store is plain: directions and weights are not kept")
         write_kept(job.run, job.store, keep, edge_key(job.seed), Destination(Path(output)))

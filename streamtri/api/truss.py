@@ -8,8 +8,9 @@ from streamtri.api.job import Job
 from streamtri.api.options import SourceOptions, public
 from streamtri.api.outputs import check_output, require_room
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError, check_range
-from streamtri.methods.truss.decomposition import least_bytes, truss_numbers
+from streamtri.methods.truss.decomposition import need, truss_numbers
 from streamtri.store.atomic import PathLike
 from streamtri.tables.writers import find_writer, write_table, writing_bytes
 
@@ -41,18 +42,17 @@ def truss(
     for path in paths:
         find_writer(path)
         check_output(path, options.get("force", False), graph, options.get("vertices"))
-    with Job(graph, {**options}) as job:
+
+    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
+        writing = [Need("writing nodes", 4 * outline.nodes)] * (nodes is not None)
+        return [
+            need(outline, threads),
+            *writing,
+            *[corner_tables.writing_need(outline)] * (output is not None),
+        ]
+
+    with Job(graph, {**options}, output=max(paths, key=writing_bytes, default=None), steps=steps) as job:
         run, store = job.run, job.store
-        writing_edges = Need("writing edges", 0 if output is None else corner_tables.least_bytes(store))
-        writing_nodes = Need("writing nodes", 0 if nodes is None else 4 * store.nodes)
-        run.budget.hold_back(max(map(writing_bytes, paths), default=0))
-        job.expect(
-            lambda: [
-                Need("finding trusses", least_bytes(store.up, run.threads)),
-                writing_edges,
-                writing_nodes,
-            ]
-        )
         if output is not None and k is None:
             require_room(output, store.edges, 3, "the per-edge file")
         if nodes is not None and k is None:
@@ -64,8 +64,7 @@ def truss(
                 nodes, trusses.node_blocks(run, store, numbers, k or 0), run.map, escape=job.reading.escape
             )
         if output is not None:
-            spare = run.budget.require(writing_edges.bytes, writing_edges.purpose)
-            table = corner_tables.CornerTable(run, store, ("source", "target"), spare * 3 // 4)
+            table = corner_tables.edge_table(run, store)
             write_table(
                 output,
                 table.blocks(trusses.edge_rows(run, store, numbers, k or 0)),

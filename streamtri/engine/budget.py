@@ -1,11 +1,15 @@
 """The memory budget: a promise about the resident set of the whole process.
 
-A job asks, before it allocates, for what it cannot do without, and is told how much more it may use.
-The answer rests on the measured resident set, so the interpreter, the libraries and the caller's own
-data all count.
+It is also the one planner. Before a step allocates, it states its least need on any number of threads. The
+budget refuses only if one thread does not fit. Of the memory beyond that, further threads may take a third, and the
+step is told how much of the rest it may use, for held lists or batches. So more memory never leaves a step less,
+and any number of threads leaves it two thirds of what one would.
+
+The answers rest on the measured resident set, so the interpreter, the libraries and the caller's own data all count.
 """
 
 import contextlib
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -49,6 +53,19 @@ class Need(NamedTuple):
     kept: int = 0
 
 
+# The need of one step, or those of several in their order, on a given number of threads.
+Steps = Callable[[int], Need | Sequence[Need]]
+
+
+class Offer(NamedTuple):
+    threads: int
+    spare: int  # bytes beyond the fullest step's need; below 0 if it does not fit
+
+
+def _in_order(steps: Need | Sequence[Need]) -> Sequence[Need]:
+    return [steps] if isinstance(steps, Need) else steps
+
+
 def _fullest(steps: Sequence[Need]) -> Need:
     """The step that takes most, with what the earlier ones have kept."""
     kept, fullest = 0, Need("", 0)
@@ -59,24 +76,25 @@ def _fullest(steps: Sequence[Need]) -> Need:
     return fullest
 
 
-def _left_behind(steps: Sequence[Need], threads: int) -> int:
-    """The allocator keeps some of the short-lived arrays of one step, and the next finds them in use."""
-    return BASE_RESERVE + THREAD_RESERVE * threads if len(steps) > 1 else 0
+def _safe_bytes(steps: Sequence[Need], threads: int) -> int:
+    """Also allows for the short-lived arrays of one step that the allocator keeps, and the next finds in use."""
+    return _fullest(steps).bytes + (BASE_RESERVE + THREAD_RESERVE * threads) * (len(steps) > 1)
 
 
 class Budget:
+    """`threads` starts as many as are wanted and fit, and then only falls."""
+
     def __init__(self, memory: int | str | None, threads: int) -> None:
         self._is_default = memory is None
         self.limit = resident_bytes() + available_bytes() // 2 if memory is None else parse_size(memory)
         self._allow_compiling(threads)
         self._after_loading = 0  # the resident set with the compiler's code, which then goes
-        self._used_at_start = used = self._used()
-        # Threads may take a third of what is free; a tight budget runs on fewer.
-        self.threads = max(1, min(threads, (self.limit - used) // (3 * THREAD_RESERVE)))
         self._reserve = BASE_RESERVE  # besides the threads'
-        self._all_threads = THREAD_RESERVE * threads
-        self._expected = 0  # the resident set at the fullest step that `expect` was told of
-        self._guess: Callable[[], int] | None = None
+        self._expected = 0  # the resident set at the fullest step that was planned
+        self._guess: Callable[[], Sequence[Need]] | None = None
+        self._wanted_threads = self.threads = threads
+        self._used_at_start = self._used()
+        self.threads = self._offer(lambda _: [], self._used_at_start).threads
 
     def _allow_compiling(self, threads: int) -> None:
         """A large default budget leaves as much again unused, so kernels may be compiled in mid-job."""
@@ -103,59 +121,82 @@ class Budget:
         """Bytes that may still be touched. Arrays allocated but not yet written do not count as used."""
         return self.limit - self._used() - self._reserve - THREAD_RESERVE * self.threads
 
-    def least(self, needed: int) -> int:
-        """A budget under which `require(needed)` and all expected steps pass, even though more threads then start."""
-        fullest = max(resident_bytes() + needed, self._expected) + self._reserve + _HEADROOM
-        threads = min(self._all_threads, max(THREAD_RESERVE, (fullest - self._used_at_start) // 2))
-        return max(
-            fullest + threads + _LOADED_KERNEL_BYTES * len(compiler.unloaded),
-            self._after_loading + _HEADROOM,
-            LEAST_BYTES,
-        )
+    def _offer(self, steps: Steps, used: int) -> Offer:
+        def cost(threads: int) -> int:
+            return _safe_bytes(_in_order(steps(threads)), threads) + THREAD_RESERVE * threads
 
-    def expect(self, *steps: Need) -> None:
-        """Refuse now if any of the steps to come, given in their order, will not fit.
+        alone = _in_order(steps(1))
+        slack = self.limit - used - self._reserve - THREAD_RESERVE - _fullest(alone).bytes
+        least = _safe_bytes(alone, 1) + THREAD_RESERVE
+        wanted = cost(self._wanted_threads) - least
+        # The threads' part is set aside whole, used or not: else a byte more could start a thread, and leave less.
+        part = max(0, min(slack // 3, wanted))
+        if part >= wanted:
+            return Offer(self.threads, slack - part)
+        return Offer(bisect_right(range(1, self.threads + 1), least + part, key=cost), slack - part)
 
-        The figure in this refusal and in every later one then carries them all. Call it as soon as the
-        sizes are known, and again when more are.
+    def offer(self, steps: Steps) -> Offer:
+        """What `plan` would decide now."""
+        threads, spare = self._offer(steps, self._used())
+        return Offer(threads, min(spare, LIMITS.spare_bytes))
+
+    def plan(self, steps: Steps) -> int:
+        """Refuse unless all the steps fit, choose the threads, and return the bytes to spare.
+
+        The figure in this refusal and in every later one carries them all. So a command calls it for all its
+        steps as soon as their sizes are known. Each step then calls it for itself, as it does on a cluster.
         """
-        fullest = _fullest(steps)
-        self._expected = max(self._expected, self._used() + fullest.bytes + _left_behind(steps, 1))
-        self.require(fullest.bytes, fullest.purpose)
+        used, alone = self._used(), _in_order(steps(1))
+        self._expected = max(self._expected, used + _safe_bytes(alone, 1))
+        threads, spare = self._offer(steps, used)
+        return self._grant(threads, spare, _fullest(alone))
 
-    def fits(self, steps: Sequence[Need]) -> bool:
-        return _fullest(steps).bytes + _left_behind(steps, self.threads) <= self.free()
+    def require(self, needed: int, purpose: str) -> int:
+        """Refuse unless `needed` more bytes fit, and return all that is free beyond them.
+
+        This is for what a step learns on its way. Threads are given up only as far as they must be.
+        """
+        spare = self.free() - needed
+        fewer = min(self.threads - 1, max(0, -(spare // THREAD_RESERVE)))
+        return self._grant(self.threads - fewer, spare + fewer * THREAD_RESERVE, Need(purpose, needed))
+
+    def _grant(self, threads: int, spare: int, need: Need) -> int:
+        if spare < 0 or self.limit < self._after_loading:
+            raise self.refusal(need.bytes, need.purpose)
+        if self._cannot_compile():
+            raise self.refusal(
+                need.bytes, "compiling kernels, which 'streamtri compile' does once and for all"
+            )
+        self.threads = threads
+        return min(spare, LIMITS.spare_bytes)
+
+    def least(self, steps: Sequence[Need]) -> int:
+        """A budget in which these steps pass, and all that were planned."""
+        fullest = (
+            max(resident_bytes() + _safe_bytes(steps, 1), self._expected) + self._reserve + THREAD_RESERVE
+        )
+        loading = _LOADED_KERNEL_BYTES * len(compiler.unloaded)
+        return max(max(fullest + loading, self._after_loading) + _HEADROOM, LEAST_BYTES)
 
     @contextlib.contextmanager
-    def allowing_for(self, guess: Callable[[], int]) -> Iterator[None]:
-        """The figure of a refusal in this block also has room for later steps that take `guess()` bytes."""
+    def allowing_for(self, guess: Callable[[], Sequence[Need]]) -> Iterator[None]:
+        """The figure of a refusal in this block also has room for the later steps that `guess()` gives."""
         self._guess = guess
         try:
             yield
         finally:
             self._guess = None
 
-    def require(self, needed: int, purpose: str) -> int:
-        """Refuse unless `needed` more bytes fit, and return the bytes to spare beyond them."""
-        spare = self.free() - needed
-        if spare < 0 or self.limit < self._after_loading:
-            raise self.refusal(needed, purpose)
-        if self._cannot_compile():
-            raise self.refusal(needed, "compiling kernels, which 'streamtri compile' does once and for all")
-        return min(spare, LIMITS.spare_bytes)
-
     def refusal(self, needed: int, purpose: str) -> BudgetError:
         """The error for a step that lacks `needed` bytes beyond what the process holds now."""
         guess, self._guess = self._guess, None  # Guessing may be refused too.
         try:
-            needed = max(needed, guess() if guess else 0)
+            figure = self.least([Need(purpose, needed), *(guess() if guess else [])])
         finally:
             self._guess = guess
         limit = format_size(self.limit)
         budget = f"the default budget of {limit}" if self._is_default else f"--memory {limit}"
-        message = (
-            f"{budget} is too little for {purpose}; use --memory {format_size(self.least(needed))} or more"
-        )
+        message = f"{budget} is too little for {purpose}; use --memory {format_size(figure)} or more"
         if self._is_default:
             message += ". The default is half of the memory that is available"
         elif not notice.own_process and self._used_at_start > _OWN_BYTES:

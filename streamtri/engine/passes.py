@@ -7,10 +7,11 @@ and returns its answer.
 import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut, oversize_bytes
 from streamtri.store.lists import Lists, Window
@@ -25,8 +26,9 @@ class Needs(NamedTuple):
     def lists(self, graph: Store) -> list[Lists]:
         return [graph.up, graph.down] if self.reads_down else [graph.up]
 
-    def least_bytes(self, graph: Store, threads: int) -> int:
-        return self.held_bytes + oversize_bytes(graph, threads + 1, self.entry_bytes, down=self.reads_down)
+    def need(self, graph: Outline, threads: int) -> Need:
+        slabs = oversize_bytes(graph, threads + 1, self.entry_bytes, down=self.reads_down)
+        return Need("the samples", self.held_bytes + slabs)
 
 
 class Slab:
@@ -64,7 +66,7 @@ def run_together(run: Run, graph: Store, algorithms: Sequence[Algorithm]) -> lis
     needs: list[Any] = [next(algorithm) for algorithm in algorithms]
     held, entry_bytes, reads_down = zip(*needs, strict=True)
     together = Needs(sum(held), max(entry_bytes), any(reads_down))
-    spare = run.budget.require(together.least_bytes(graph, run.threads), "the samples")
+    spare = run.budget.plan(partial(together.need, Outline.of(graph)))
     # Slabs that are only looked at may be larger, which saves time between them.
     growth = min(3, spare // ((run.threads + 1) * LIMITS.window_bytes)) if together.entry_bytes == 4 else 0
     size = (1 + growth) * LIMITS.window_bytes

@@ -8,6 +8,7 @@ import numpy as np
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.checkpoint import State
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.run import Run, T
 from streamtri.engine.windows import Span, cut, steps
 from streamtri.store.lists import Lists, PlainLists, Window
@@ -19,7 +20,7 @@ _WINDOWS_WANTED = 64
 _PAIRS_PER_ENTRY = 30  # take as long as finding the list that an entry names
 
 
-def least_held_bytes(lists: Lists, entry_bytes: int = 4) -> int:
+def least_held_bytes(lists: ListSizes, entry_bytes: int = 4) -> int:
     """Less than this would take so many rounds that refusing is kinder."""
     whole = 8 * lists.nodes + entry_bytes * lists.entries
     return min(whole, max(4 * MIB, whole // 256, 8 + entry_bytes * lists.longest))

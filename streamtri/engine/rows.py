@@ -3,14 +3,18 @@
 On a web graph that is about one node in three.
 """
 
+import weakref
+
 import numpy as np
 
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.jit.arrays import has_row, row_of
 from streamtri.jit.compiler import I64, U32, U64, OutU32, OutU64, kernel
 from streamtri.jit.machine import at, count_ones
+from streamtri.store.lists import Lists
 from streamtri.store.store import Store
 
 
@@ -18,11 +22,18 @@ def rows_bytes(nodes: int, rows: int) -> int:
     return nodes // 4 + 4 * rows
 
 
-def count_rows(graph: Store) -> int:
-    spans = steps(graph.nodes, 16)
-    return sum(
-        int(np.count_nonzero(graph.degrees(*span) > np.diff(graph.up.bounds(*span)))) for span in spans
-    )
+_counted = weakref.WeakKeyDictionary[Lists, int]()  # A job asks several times as it plans.
+
+
+def count_rows(outline: Outline) -> int:
+    if (graph := outline.store) is None:
+        return min(outline.nodes, outline.entries)
+    if graph.up not in _counted:
+        _counted[graph.up] = sum(
+            int(np.count_nonzero(graph.degrees(*span) > np.diff(graph.up.bounds(*span))))
+            for span in steps(graph.nodes, 16)
+        )
+    return _counted[graph.up]
 
 
 class Rows:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-from streamtri.engine.budget import Budget, Need
+from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import Checkpoint
 from streamtri.engine.host import no_thread, usable_cores
 from streamtri.engine.interrupts import never_lost
@@ -66,7 +66,6 @@ class Run:
         if scratch is not None:
             check_scratch(scratch)
         self.budget = Budget(memory, threads or usable_cores())
-        self.threads = self.budget.threads
         self.scans, self.quiet = 0, quiet
         self.checkpoint = Checkpoint()
         self.share = Share()
@@ -75,7 +74,7 @@ class Run:
         self._scratch: Scratch | None = None
         self._progress = Progress(quiet)
         self.cleanup = contextlib.ExitStack()
-        self._pool = ThreadPoolExecutor(self.threads, "streamtri")
+        self._pool, self._pool_size = ThreadPoolExecutor(self.threads, "streamtri"), self.threads
         self._uses_pool = True
 
     def __enter__(self) -> Self:
@@ -92,18 +91,18 @@ class Run:
             self._scratch = Scratch(self._scratch_parent, self.cleanup)
         return self._scratch
 
-    def expect(self, steps: Callable[[], Sequence[Need]]) -> None:
-        """`Budget.expect`, for steps whose needs grow with `threads`. Threads are given up before a refusal is made.
+    @property
+    def threads(self) -> int:
+        return self.budget.threads
 
-        No task may be running.
-        """
-        needs = steps()
-        while self.threads > 1 and not self.budget.fits(needs):
-            self.threads = self.budget.threads = self.threads * 3 // 4
+    def _submit(self, task: Callable[[T], R], item: T) -> Future[R]:
+        if self._pool_size != self.threads:  # The budget has given some up.
             self._pool.shutdown()
-            self._pool = ThreadPoolExecutor(self.threads, "streamtri")
-            needs = steps()
-        self.budget.expect(*needs)
+            self._pool, self._pool_size = ThreadPoolExecutor(self.threads, "streamtri"), self.threads
+        try:
+            return self._pool.submit(task, item)
+        except RuntimeError:
+            raise no_thread() from None
 
     def do_without_threads(self) -> None:
         """For a job so small that starting threads would take longer than its work."""
@@ -117,10 +116,7 @@ class Run:
         pending: deque[Future[R]] = deque()
         try:
             for item in items:
-                try:
-                    pending.append(self._pool.submit(task, item))
-                except RuntimeError:
-                    raise no_thread() from None
+                pending.append(self._submit(task, item))
                 if len(pending) >= (ahead or self.threads + 1):
                     yield pending.popleft().result()
             while pending:

@@ -1,62 +1,78 @@
 """Counters that all threads add to: one for each node, or one for each entry of some lists.
 
-Most additions go to the first nodes, the hubs. Each thread has its own counters for those, and adds
-atomically to the shared ones for the rest. Integers make the sum the same in any order.
+Most additions go to the first nodes, the hubs. Each thread has its own counters for a window's worth of those, and
+adds atomically to the shared ones for the rest. Integers make the sum the same in any order.
 """
 
 import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import zeros
+from streamtri.engine.narrow import Widths, first_bit
 from streamtri.engine.run import PerThread, Run
 from streamtri.engine.windows import steps
 from streamtri.jit.compiler import OutI64, OutU32, helper
-from streamtri.jit.machine import atomic_add
+from streamtri.jit.machine import atomic_add, prefetch
 from streamtri.store.column import Column
 from streamtri.store.lists import Lists, Window
 
 _MOST_EXTRA_ENTRIES = 1 << 23
 
 
-def _own_length(nodes: int) -> int:
-    return min(nodes, max(nodes // 8, LIMITS.window_bytes // 32))
+def own_bytes(size: int) -> int:
+    """What a thread has of its own, of counters that take `size` bytes."""
+    return min(size, LIMITS.window_bytes)
 
 
-def tally_bytes(nodes: int, threads: int) -> int:
-    return 8 * nodes + 8 * threads * _own_length(nodes)
+def tally_bytes(widths: Widths, threads: int) -> int:
+    return 8 * widths.words + threads * own_bytes(8 * widths.words)
 
 
 class Counters(NamedTuple):
-    """What a kernel gets of a `Tally`: the calling thread's own counters for the first nodes, and those of all."""
+    """What a kernel gets of a `Tally`: the calling thread's own copy of the first words, and all the words."""
 
     own: OutI64
     shared: OutI64
+    widths: Widths
 
 
 @helper
 def add_to_node(counters: Counters, node: Any, amount: Any) -> None:
-    if node < len(counters.own):
-        counters.own[np.uint64(node)] += amount
+    word = node
+    if node >= counters.widths.eight:
+        bit = first_bit(counters.widths, node)
+        word, amount = bit >> 6, np.int64(amount) << (bit & 63)
+    if word < len(counters.own):
+        counters.own[np.uint64(word)] += amount
     elif amount:
-        atomic_add(counters.shared, node, amount)
+        atomic_add(counters.shared, word, amount)
+
+
+@helper
+def prefetch_counter(counters: Counters, node: Any) -> None:
+    word = first_bit(counters.widths, node) >> 6
+    prefetch(counters.own if word < len(counters.own) else counters.shared, word)
 
 
 class Tally:
-    def __init__(self, nodes: int, start: np.ndarray | None = None) -> None:
-        self.shared = zeros(nodes, np.int64) if start is None else start
-        self._own = PerThread(functools.partial(zeros, _own_length(nodes), self.shared.dtype))
+    """See `narrow` for the counters. Those of full width may also be negative, or floats."""
+
+    def __init__(self, widths: Widths, dtype: DTypeLike = np.int64) -> None:
+        self.widths, self._shared = widths, zeros(widths.words, dtype)
+        self._own = PerThread(functools.partial(zeros, own_bytes(8 * widths.words) // 8, dtype))
 
     def mine(self) -> Counters:
-        return Counters(self._own.get(), self.shared)
+        return Counters(self._own.get(), self._shared, self.widths)
 
     def total(self) -> np.ndarray:
-        """The counters. No thread may be adding."""
+        """The words. No thread may be adding."""
         for own in self._own.drain():
-            self.shared[: len(own)] += own
-        return self.shared
+            self._shared[: len(own)] += own
+        return self._shared
 
 
 class EntryCounters(NamedTuple):
@@ -86,12 +102,8 @@ class EntryTally:
 
     def _start(self, first: int, entries: int) -> None:
         self._first, self._shared = first, zeros(entries, np.uint32)
-        own_length = min(entries, _own_length(entries) + self._more)
+        own_length = min(entries, own_bytes(4 * entries) // 4 + self._more)
         self._own = PerThread(functools.partial(zeros, own_length, np.uint32))
-
-    @staticmethod
-    def entry_bytes(threads: int) -> int:
-        return 4 + -(-threads // 2)
 
     def hold(self, held: Window | None) -> None:
         """Put the last range on disk, and start on another or on none."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, oversize_bytes, steps
 from streamtri.jit.arrays import list_range, pack, pack_edge
@@ -18,8 +20,9 @@ from streamtri.store.reader import StoreFile
 
 
 def check_store(run: Run, store: StoreFile) -> None:
-    run.budget.require(
-        oversize_bytes(store, run.threads, down=store.has_down_lists), "verifying the longest list"
+    graph, down = Outline.of(store), store.has_down_lists
+    run.budget.plan(
+        lambda threads: Need("verifying the longest list", oversize_bytes(graph, threads, down=down))
     )
     edges, ends = _check_lists(run, store, store.up)
     if store.has_down_lists and _check_lists(run, store, store.down) != (edges, ends):

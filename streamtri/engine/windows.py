@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from streamtri.engine.budget import LIMITS
+from streamtri.engine.outline import Outline
 from streamtri.store.lists import Lists
-from streamtri.store.store import Store
 
 Span = tuple[int, int]
 
@@ -22,8 +22,8 @@ def steps(total: int, item_bytes: int) -> list[Span]:
     return [(start, min(start + step, total)) for start in range(0, total, step)]
 
 
-def oversize_bytes(graph: Store, threads: int, entry_bytes: int = 4, *, down: bool = False) -> int:
+def oversize_bytes(graph: Outline, threads: int, entry_bytes: int = 4, *, down: bool = False) -> int:
     """What windows of `up` lists, with or without `down` lists, may take beyond their usual size: no list is split."""
-    longest = graph.header.max_up + down * graph.header.max_degree
-    entries = min(threads * longest, (1 + down) * graph.edges)
+    longest = graph.longest + down * graph.max_degree
+    entries = min(threads * longest, (1 + down) * graph.entries)
     return entries * entry_bytes if longest * entry_bytes > LIMITS.window_bytes else 0

@@ -75,8 +75,8 @@ def check_node_count(run: Run, nodes: int, source: str) -> None:
     """Refuse at once a declared size that cannot be imported."""
     if not 0 <= nodes <= MAX_NODES:
         raise InputError(f"{source} declares {nodes:,} nodes; a graph can have at most {MAX_NODES:,}")
-    run.budget.require(4 * nodes, f"the {nodes:,} nodes of {source}")
-    run.scratch.require(8 * nodes, f"the {nodes:,} nodes of {source}")
+    run.budget.require(2 * nodes, f"the {nodes:,} nodes of {source}")
+    run.scratch.require(nodes, f"the {nodes:,} nodes of {source}")
 
 
 def declare_range(start: int, stop: int) -> Iterator[Pairs]:

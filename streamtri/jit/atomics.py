@@ -21,4 +21,5 @@ def _atomic(name: str) -> Any:
 
 
 fetch_add = _atomic("add")  # (array, index, amount)
+fetch_or = _atomic("or")  # (array, index, bits)
 fetch_max = _atomic("umax")  # (array of unsigned numbers, index, value)

@@ -33,11 +33,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Flat contiguous arrays. A kernel may write only to those marked Out.
 U8 = Annotated[NDArray[np.uint8], types.Array(types.uint8, 1, "C", readonly=True)]
+U16 = Annotated[NDArray[np.uint16], types.Array(types.uint16, 1, "C", readonly=True)]
 U32 = Annotated[NDArray[np.uint32], types.Array(types.uint32, 1, "C", readonly=True)]
 U64 = Annotated[NDArray[np.uint64], types.Array(types.uint64, 1, "C", readonly=True)]
 I64 = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C", readonly=True)]
 F64 = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "C", readonly=True)]
 OutU8 = Annotated[NDArray[np.uint8], types.uint8[::1]]
+OutU16 = Annotated[NDArray[np.uint16], types.uint16[::1]]
 OutU32 = Annotated[NDArray[np.uint32], types.uint32[::1]]
 OutU64 = Annotated[NDArray[np.uint64], types.uint64[::1]]
 OutI64 = Annotated[NDArray[np.int64], types.int64[::1]]

@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.engine.windows import steps
+from streamtri.engine.narrow import NarrowArray
 from streamtri.store.column import Column
 
+# Each rank's triangles. Use only what both kinds have: a length, `dtype`, slices, `take` and `sum`.
+NodeCounts = np.ndarray | NarrowArray
 # A value for each rank: held in memory, held on disk, or worked out for the ranks asked about.
 ByRank = np.ndarray | Column | Callable[[np.ndarray], np.ndarray]
 
 
 class Plan(NamedTuple):
-    """`scans` is for a budget with a given number of bytes free."""
+    """What a method would take at its defaults, in a budget that holds its `need`."""
 
-    least_bytes: int
     scans: int
     scratch_bytes: int = 0
 
@@ -24,18 +25,10 @@ class Plan(NamedTuple):
 @dataclass
 class Estimate:
     triangles: int | float
-    by_rank: np.ndarray | None = None  # each node's triangles
+    by_rank: NodeCounts | None = None
     exact: bool = False
     parameters: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     interval: tuple[float, float] | None = None  # 95%
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the result
     columns: dict[str, ByRank] = field(default_factory=dict)  # further per-node columns, in the file's order
-
-
-def as_floats(counters: np.ndarray, divisor: float) -> np.ndarray:
-    """int64 counters divided, as float64, in the same memory."""
-    floats = counters.view(np.float64)
-    for start, stop in steps(len(counters), 16):
-        floats[start:stop] = counters[start:stop] / divisor
-    return floats

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtri.engine.narrow import Widths
 from streamtri.engine.run import Run
-from streamtri.engine.tally import Counters
+from streamtri.engine.tally import Tally
 from streamtri.engine.windows import steps
 from streamtri.methods import sample
 from streamtri.methods.exact import nodes as exact
@@ -26,11 +27,11 @@ _PROBE_LISTS, _PROBE_LENGTH, _PROBE_SECONDS = 2048, 24, 0.00076
 
 class Forecast(NamedTuple):
     pairs: int  # of entries in one `up` list, summed over all lists
-    seconds: dict[str, float]  # by method
+    seconds: dict[str, float]  # on one thread, by method
 
 
 def forecast(run: Run, graph: Store) -> Forecast:
-    up, free = graph.up, run.budget.free()
+    up = graph.up
     lists = np.zeros(up.longest + 1, np.int64)  # by length
     for counts in run.map(lambda span: np.bincount(np.diff(up.bounds(*span))), steps(up.nodes, 16)):
         lists[: len(counts)] += counts
@@ -40,7 +41,7 @@ def forecast(run: Run, graph: Store) -> Forecast:
     def reading(scans: int, entry: float) -> float:
         return _NODE * up.nodes + (entry + _SCANNED_ENTRY * scans) * up.entries
 
-    scans = exact.plan(graph, run.threads, free).scans
+    scans = exact.plan(run, graph).scans
     if exact.is_dense(up):
         whole = reading(scans, _DENSE_ENTRY) + _DENSE_VISIT * up.entries + _PAIR * pairs
     else:
@@ -48,12 +49,12 @@ def forecast(run: Run, graph: Store) -> Forecast:
         whole = (
             reading(scans, _SPARSE_ENTRY) + (_SPARSE_VISIT * work.visits + _PAIR * work.pairs) * up.entries
         )
-    sampled, neighbors = whole, sample.default_neighbors(graph, run.threads, free)
+    sampled, neighbors = whole, sample.default_neighbors(run, graph)
     if neighbors < up.longest:
         drawn = lists * np.minimum(visits, neighbors)
-        sampled = reading(sample.plan(graph, run.threads, free).scans, _DENSE_ENTRY)
+        sampled = reading(sample.plan(run, graph).scans, _DENSE_ENTRY)
         sampled += float(drawn @ (_DRAWN_VISIT + _PAIR * visits / 2))
-    scale = 1e-9 / (_speed() * run.threads)
+    scale = 1e-9 / _speed()
     return Forecast(pairs, {"exact": whole * scale, "sample": sampled * scale})
 
 
@@ -63,9 +64,9 @@ def _speed() -> float:
     lists = Window(
         0, np.arange(_PROBE_LISTS + 1) * _PROBE_LENGTH, gaps.cumsum(axis=1).astype(np.uint32).ravel()
     )
-    counters, times = np.zeros(_PROBE_LISTS, np.int64), []
+    counters, times = Tally(Widths.full(_PROBE_LISTS)).mine(), []
     for _ in range(5):
         began = time.perf_counter()
-        sparse.count_window(lists, lists, _PROBE_LENGTH, Counters(counters, counters))
+        sparse.count_window(lists, lists, _PROBE_LENGTH, counters)
         times.append(time.perf_counter() - began)
     return _PROBE_SECONDS / min(times)

@@ -9,7 +9,7 @@ from streamtri.errors import UsageError, check_choice
 
 class Method(NamedTuple):
     module: str
-    suffix: str = ""  # of its `count` and `plan` functions, where a module has several
+    suffix: str = ""  # of its `need`, `plan` and `count` functions, where a module has several
     options: tuple[str, ...] = ()
     seeded: bool = True
     per_node: bool = True

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
 from streamtri.methods.estimate import Estimate
@@ -28,18 +29,11 @@ def estimate(
 
 
 def counting_need(
-    run: Run, store: Store, method: str, options: Mapping[str, Any], measures: Measures = PLAIN
+    graph: Outline, threads: int, method: str, options: Mapping[str, Any], measures: Measures = PLAIN
 ) -> Need:
     """The least memory of a method with its own `options`. The nodes' counts stay in memory afterwards."""
     if any(measures):
         from streamtri.methods.exact import directed_weighted
 
-        return directed_weighted.need(store, run.threads, measures)
-    chosen = METHODS[method]
-    if chosen.shares_scans:
-        least = next(chosen.load("passes")(run, store, 0, **options)).least_bytes(store, run.threads)
-    else:
-        sizes = {"rank": options["rank"]} if "rank" in options else {}  # No other option changes the least.
-        least = chosen.load("plan")(store, run.threads, run.budget.free(), **sizes).least_bytes
-    purpose = f"{method} counts of {store.nodes:,} nodes"
-    return Need(purpose, least, 8 * store.nodes * chosen.per_node)
+        return directed_weighted.need(graph, threads, measures)
+    return METHODS[method].load("need")(graph, threads, **options)

@@ -11,12 +11,19 @@ the odd draws are compared with the even ones. Later entries find more triangles
 Memory: as `exact.dense`, with only the drawn visits held.
 """
 
+import math
+from functools import partial
+
 import numpy as np
 
+from streamtri.engine.budget import LIMITS, Need
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
+from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.errors import UsageError, check_range
 from streamtri.jit.hashing import derive_seed
-from streamtri.methods.estimate import Estimate, Plan, as_floats
+from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.exact import dense, sparse
 from streamtri.methods.exact import nodes as exact
 from streamtri.methods.exact.visits import Choice
@@ -26,26 +33,38 @@ from streamtri.store.store import Store
 NEIGHBORS = 16  # where the graph does not fit
 
 
-def default_neighbors(graph: Store, threads: int, free: int) -> int:
-    """All, if the budget holds all the lists at once."""
-    spare = free - sparse.least_bytes(graph.up, threads)
-    fits = spare >= 0 and sparse.count_rounds(graph.up, spare) <= 1
+def _widths(graph: Outline) -> Widths:
+    """No weight passes the length of the longest list."""
+    return Widths.of(graph, lambda degree: math.comb(degree, 2) * graph.longest)
+
+
+def need(graph: Outline, threads: int, neighbors: int | None = None) -> Need:
+    least = tally_bytes(_widths(graph), threads) + dense.least_bytes(graph, threads)
+    least = max(least, exact.need(graph, threads).bytes)
+    return Need(f"estimates for {graph.nodes:,} nodes", least, tally_bytes(_widths(graph), 0))
+
+
+def default_neighbors(run: Run, graph: Store) -> int:
+    """All, if the budget holds all the lists at once, and more would not save the exact count a scan."""
+    spare = run.budget.offer(partial(exact.need, Outline.of(graph))).spare
+    fits = spare >= 0 and sparse.count_rounds(run, graph.up, spare) <= 1
+    fits = fits and exact.count_rounds(run, graph, spare) == exact.count_rounds(
+        run, graph, LIMITS.spare_bytes
+    )
     return max(1, graph.up.longest) if fits or graph.up.longest > exact.LONGEST_DENSE else NEIGHBORS
 
 
-def plan(graph: Store, threads: int, free: int) -> Plan:
-    neighbors, least = default_neighbors(graph, threads, free), dense.least_bytes(graph.up, threads)
-    if neighbors >= graph.up.longest:
-        return exact.plan(graph, threads, free)._replace(least_bytes=least)
-    return Plan(least, dense.count_rounds(graph.up, max(0, free - least), neighbors))
+def plan(run: Run, graph: Store) -> Plan:
+    if (neighbors := default_neighbors(run, graph)) >= graph.up.longest:
+        return exact.plan(run, graph)
+    spare = run.budget.offer(partial(need, Outline.of(graph))).spare
+    return Plan(dense.count_rounds(run, graph.up, spare, neighbors))
 
 
 def count(run: Run, graph: Store, seed: int, neighbors: int | None = None) -> Estimate:
     check_range("neighbors", neighbors, 1, 2**32)
     # A resumed count keeps its default, whatever the budget is now.
-    neighbors = neighbors or run.checkpoint.notes.setdefault(
-        "neighbors", default_neighbors(graph, run.threads, run.budget.free())
-    )
+    neighbors = neighbors or run.checkpoint.notes.setdefault("neighbors", default_neighbors(run, graph))
     if neighbors >= graph.up.longest:
         estimate = exact.count(run, graph)
     elif graph.up.longest > exact.LONGEST_DENSE:
@@ -59,8 +78,8 @@ def count(run: Run, graph: Store, seed: int, neighbors: int | None = None) -> Es
 def _estimate(run: Run, graph: Store, choice: Choice) -> Estimate:
     sums, totals = run.add_up(_count_share, graph, choice)
     hits, high_half, low_half = map(int, totals)
-    by_rank = as_floats(sums, choice.drawn)
-    total, variance = float(by_rank.sum()) / 3, ((high_half << 32) + low_half) / 16
+    by_rank = NarrowArray(sums, _widths(Outline.of(graph)), graph.nodes, choice.drawn)
+    total, variance = by_rank.sum() / 3, ((high_half << 32) + low_half) / 16
     # The triangles that were found exist for certain. Only the rest is an estimate.
     heaviest = (graph.up.longest - 1) / choice.drawn - 1
     low, high = score_interval(max(0.0, total - hits), variance + heaviest**2, heaviest)
@@ -70,7 +89,5 @@ def _estimate(run: Run, graph: Store, choice: Choice) -> Estimate:
 
 
 def _count_share(run: Run, graph: Store, choice: Choice) -> list[np.ndarray]:
-    spare = run.budget.require(
-        dense.least_bytes(graph.up, run.threads), f"estimates for {graph.nodes:,} nodes"
-    )
-    return dense.DenseCount(run, graph.up, spare, choice).run()
+    spare = run.budget.plan(partial(need, outline := Outline.of(graph)))
+    return dense.DenseCount(run, graph.up, spare, Tally(_widths(outline)), choice).run()

@@ -6,16 +6,19 @@ sums is an unbiased estimate of their common neighbours; an edge's estimate is t
 of `width` products. Its error is about sqrt(d(u) d(v) / width), which is poor on sparse graphs. One scan
 builds as many columns as the budget holds, and a second multiplies them across every edge.
 
-Memory: 4 bytes a node for each column of a batch, then as `exact`. Scratch: 8 x depth bytes an edge.
+Memory: 4 bytes a node for each column of a batch, then 8. Scratch: 8 x depth bytes an edge.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.checkpoint import State
 from streamtri.engine.memory import zeros
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.engine.windows import Span, oversize_bytes, steps
@@ -25,7 +28,7 @@ from streamtri.jit.compiler import I64, U32, OutF64, OutI64, OutU32, helper, ker
 from streamtri.jit.hashing import derive_seed, random_bits
 from streamtri.jit.lanes import LANES, splat, store_first, where
 from streamtri.jit.machine import at
-from streamtri.methods.estimate import Estimate, Plan, as_floats
+from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.exact.edges import add_to_ends
 from streamtri.methods.intervals import mean_interval
 from streamtri.store.column import Column
@@ -43,8 +46,11 @@ _BIASED = Doubt(
 )
 
 
-def _least_bytes(graph: Store, threads: int) -> int:
-    return tally_bytes(graph.nodes, threads) + oversize_bytes(graph, threads, down=True)
+def need(graph: Outline, threads: int, **shape: int) -> Need:
+    """The nodes' sums, which may be negative, take the place of two columns."""
+    widths = Widths.full(graph.nodes)
+    least = tally_bytes(widths, threads) + oversize_bytes(graph, threads, down=True)
+    return Need(f"sketches of {graph.nodes:,} nodes", least, tally_bytes(widths, 0))
 
 
 def _batch_columns(graph: Store, spare: int) -> int:
@@ -52,9 +58,9 @@ def _batch_columns(graph: Store, spare: int) -> int:
     return min(_SIGNS, 1 << (2 + min(spare, LIMITS.spare_bytes) // (4 * graph.nodes + 1)).bit_length() - 1)
 
 
-def plan(graph: Store, threads: int, free: int) -> Plan:
-    least = _least_bytes(graph, threads)
-    return Plan(least, 2 * _WIDTH // _batch_columns(graph, max(0, free - least)) + 1, 8 * graph.edges)
+def plan(run: Run, graph: Store) -> Plan:
+    spare = max(0, run.budget.offer(partial(need, Outline.of(graph))).spare)
+    return Plan(2 * _WIDTH // _batch_columns(graph, spare) + 1, 8 * graph.edges)
 
 
 class Sketches:
@@ -64,7 +70,7 @@ class Sketches:
         check_range("width", width, 1, 2**20)
         check_range("depth", depth, 1, 15)
         self._run, self._graph, self.width, self.depth = run, graph, width, depth
-        spare = run.budget.require(_least_bytes(graph, run.threads), f"sketches of {graph.nodes:,} nodes")
+        spare = run.budget.plan(partial(need, Outline.of(graph)))
         run.scratch.require(8 * depth * graph.edges, "the sketches' products")
         self._rows = [run.scratch.column(np.int64, graph.edges) for _ in range(depth)]
         self.totals = np.zeros(depth * width)  # each column's estimate of all triangles
@@ -113,13 +119,13 @@ class Sketches:
 
 
 def count(run: Run, graph: Store, seed: int, **shape: int) -> Estimate:
-    sketches, sums = Sketches(run, graph, seed, **shape), Tally(graph.nodes)
+    sketches, sums = Sketches(run, graph, seed, **shape), Tally(Widths.full(graph.nodes))
     add_to_ends(run, graph.up, lambda window: (sketches.scaled(window.entries), None), sums)
     run.scans += 1
-    by_rank = as_floats(sums.total(), 4 * sketches.width)
+    by_rank = NarrowArray(sums.total(), sums.widths, graph.nodes, 4 * sketches.width)
     parameters = {"width": sketches.width, "depth": sketches.depth}
     return Estimate(
-        float(by_rank.sum()) / 3,
+        by_rank.sum() / 3,
         by_rank,
         False,
         parameters,

@@ -10,16 +10,22 @@ Memory: as `exact`. Scratch: 8 bytes a node and 8 for each kept edge.
 import math
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from streamtri.engine.budget import Need
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.outline import Outline
+from streamtri.engine.rounds import end_of_pairs, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.errors import UsageError, check_range
 from streamtri.jit.compiler import U32, OutI64, kernel
 from streamtri.jit.hashing import derive_seed
 from streamtri.jit.machine import at
-from streamtri.methods.estimate import Estimate, Plan, as_floats
+from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.exact import edges
 from streamtri.methods.exact import nodes as exact
 from streamtri.methods.intervals import FEW_HITS, hits_warnings, score_interval
@@ -32,13 +38,40 @@ _FIRST_KEEP = 0.01
 _SEARCH_REPEATS = 6  # two runs often agree by luck
 
 
-def plan(graph: Store, threads: int, free: int) -> Plan:
-    least = tally_bytes(graph.nodes, threads) + edges.least_bytes(graph.up, threads)
-    room = free - tally_bytes(graph.nodes, threads)
-    rounds = math.ceil(
-        (8 * graph.nodes + edges.held_entry_bytes(threads) * _KEEP * graph.edges) / max(1, room)
-    )
-    return Plan(least, 1 + rounds, 8 * graph.nodes + int(8 * _KEEP * graph.edges))
+def _widths(graph: Outline, repeats: int) -> Widths:
+    """Each run adds twice a node's kept triangles."""
+    return Widths.of(graph, lambda degree: repeats * degree * (degree - 1))
+
+
+def _chosen_repeats(error: float | None, repeats: int | None) -> int:
+    check_range("error", error, 0, 1, above=True)
+    check_range("repeats", repeats, 2 if error else 1, 10_000)
+    return repeats or (_SEARCH_REPEATS if error else 1)
+
+
+def need(
+    graph: Outline,
+    threads: int,
+    keep: float | None = None,
+    error: float | None = None,
+    repeats: int | None = None,
+) -> Need:
+    widths = _widths(graph, _chosen_repeats(error, repeats))
+    least = tally_bytes(widths, threads) + edges.need(graph, threads).bytes
+    return Need(f"estimates for {graph.nodes:,} nodes", least, tally_bytes(widths, 0))
+
+
+def plan(run: Run, graph: Store) -> Plan:
+    """The rounds depend on the edges that are kept, so the count may take one more or fewer.
+
+    The nodes' counters are first touched after the rounds.
+    """
+    kept = replace(Outline.of(graph), entries=int(_KEEP * graph.edges))
+    spare = max(0, run.budget.offer(partial(edges.need, kept)).spare)
+    nodes = end_of_pairs(run, graph.up)
+    room = least_held_bytes(kept, edges.HELD_ENTRY_BYTES) + spare
+    rounds = math.ceil((8 * nodes + edges.HELD_ENTRY_BYTES * kept.entries) / max(1, room))
+    return Plan(1 + rounds, 8 * graph.nodes + 8 * kept.entries)
 
 
 def edge_key(seed: int, run_number: int = 0) -> np.uint64:
@@ -92,18 +125,20 @@ class _Runs:
     def _trial(self, keep: float, number: int) -> int:
         if number == len(self._searched):
             key = derive_seed(self._seed, number, 1)
-            self._searched.append(_one_run(self._run, self._graph, keep, key, Tally(self._graph.nodes))[0])
+            sums = Tally(_widths(Outline.of(self._graph), 1))
+            self._searched.append(_one_run(self._run, self._graph, keep, key, sums)[0])
         return self._searched[number]
 
     def average(self, keep: float, repeats: int) -> Estimate:
-        run, sums = self._run, Tally(self._graph.nodes)
+        run, sums = self._run, Tally(_widths(Outline.of(self._graph), repeats))
         if repeats > 1:  # A checkpoint would lack the sums of earlier runs.
             run.checkpoint.suspend()
         outcomes = [_one_run(run, self._graph, keep, edge_key(self._seed, i), sums) for i in range(repeats)]
         hits, weight = sum(outcome[0] for outcome in outcomes), 1 / (repeats * keep**3)
         variance = math.fsum(outcome[1] for outcome in outcomes) / repeats**2
         interval = score_interval(hits * weight, variance, weight)
-        by_rank, warnings = as_floats(sums.total(), 2 / weight), hits_warnings(hits, interval, "--keep")
+        by_rank = NarrowArray(sums.total(), sums.widths, self._graph.nodes, 2 / weight)
+        warnings = hits_warnings(hits, interval, "--keep")
         return Estimate(hits * weight, by_rank, warnings=warnings, interval=interval, details={"hits": hits})
 
 
@@ -116,14 +151,12 @@ def count(
     repeats: int | None = None,
 ) -> Estimate:
     check_range("keep", keep, 1e-9, 1)
-    check_range("error", error, 0, 1, above=True)
-    check_range("repeats", repeats, 2 if error else 1, 10_000)
+    repeats = _chosen_repeats(error, repeats)
     if keep and error:
         raise UsageError("--error searches for a --keep; give one or the other")
-    run.budget.require(plan(graph, run.threads, 0).least_bytes, f"estimates for {graph.nodes:,} nodes")
+    run.budget.plan(partial(need, Outline.of(graph), repeats=repeats))
     runs = _Runs(run, graph, seed)
     keep = keep or _KEEP
-    repeats = repeats or (_SEARCH_REPEATS if error else 1)
     details = {}
     if error:
         # The estimate comes from fresh runs: those that ended the search were picked for agreeing.

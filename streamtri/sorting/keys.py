@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import Recycler, zeros
 from streamtri.engine.run import PerThread, Run
 from streamtri.sorting.radix import MOST_KEYS, sort_keys, without_repeats
@@ -80,8 +80,12 @@ class Sorter:
 
     def _spare(self) -> int:
         """The memory beyond what a sort of few keys needs."""
-        few, least = (sorter_bytes(self._run.threads, keys, bool(self._merger)) for keys in (0, self._total))
-        return min(self._run.budget.require(least, "sorting the edges") + least - few, LIMITS.spare_bytes)
+        valued, total = bool(self._merger), self._total
+        spare = self._run.budget.plan(
+            lambda threads: Need("sorting the edges", sorter_bytes(threads, total, valued))
+        )
+        few, least = (sorter_bytes(self._run.threads, keys, valued) for keys in (0, total))
+        return min(spare + least - few, LIMITS.spare_bytes)
 
     def make_runs(
         self, fill: Callable[[T, np.ndarray, np.ndarray], int], items: Iterable[T], longest: int = 0
@@ -138,11 +142,8 @@ class Sorter:
         stretches = sum(file.stretches for files in runs.files for file in files)
         stride = max((files[0].stride for files in runs.files), default=self._stride)
         # A slice is held while it is sorted, converted, and used.
-        key_bytes = (120 if merger else 40) * (run.threads + 2)
-        most = (
-            self._window_keys // 2
-            + max(0, self._spare() - self._set_aside - _FENCE_BYTES * stretches) // key_bytes
-        )
+        spare = max(0, self._spare() - self._set_aside - _FENCE_BYTES * stretches)
+        most = self._window_keys // 2 + spare // ((120 if merger else 40) * (run.threads + 2))
         fan_in = max(4, most // (4 * stride))
         while len(runs.files) > fan_in:
             self._merge_first_runs(min(fan_in, len(runs.files) - fan_in + 1), most, label)

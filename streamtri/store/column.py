@@ -1,7 +1,8 @@
 """Flat arrays that are read a range at a time."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,6 +10,7 @@ from numpy.typing import DTypeLike
 from streamtri.store.files import File, MemoryFile
 
 GATHER_BYTES = 1 << 21
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # `map`, or one that uses threads
 _APPENDING = threading.Lock()
 
 

@@ -90,11 +90,12 @@ class Lists(ABC):
         Without `by_landmarks` they take longer to find, but are the same for every form of the same lists.
         """
         together, per_node = [self, *beside], 8 * (1 + len(beside))
-        marks, entries = self.landmarks()
-        for other in beside:  # whose starts at our landmarks are at most those at its own next ones
-            their_marks, their_entries = other.landmarks()
-            entries = entries + their_entries[their_marks.searchsorted(marks)]
-        bytes_at_marks = per_node * marks + entry_bytes * entries
+        (marks, entries), others = self.landmarks(), [other.landmarks() for other in beside]
+
+        def bytes_at(mark: int) -> int:
+            """The starts of other lists at our landmark are at most those at their own next one."""
+            theirs = sum(starts.item(nodes.searchsorted(marks[mark])) for nodes, starts in others)
+            return per_node * marks.item(mark) + entry_bytes * (entries.item(mark) + theirs)
 
         def bytes_before(node: int) -> int:
             return per_node * node + entry_bytes * sum(each.start(node) for each in together)
@@ -102,11 +103,11 @@ class Lists(ABC):
         count = 0
         while start < stop:
             before = bytes_before(start) if start else 0
-            mark = bytes_at_marks.searchsorted(before + size, "right") - 1
+            mark = bisect_right(range(len(marks)), before + size, key=bytes_at) - 1
             if (
                 by_landmarks
                 and mark >= 0
-                and (marks[mark] >= stop or bytes_at_marks[mark] - before > size // 2)
+                and (marks[mark] >= stop or bytes_at(mark) - before > size // 2)
                 and marks[mark] > start
             ):
                 count = min(int(marks[mark]), stop) - start

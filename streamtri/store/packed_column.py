@@ -15,7 +15,7 @@ from streamtri.jit.lanes import LANES, load, splat, store
 from streamtri.jit.machine import at, stack_words, word_at
 from streamtri.jit.shuffles import last_lane, running_sums
 from streamtri.store.codec import SLACK, decode_stream, encode_stream, stream_room
-from streamtri.store.column import Column, ComputedColumn
+from streamtri.store.column import Column, ComputedColumn, Map
 
 BLOCK = 1024
 _HEAD_BYTES = 5  # the first number and the step
@@ -71,21 +71,39 @@ class ColumnPacker:
             more = values[start : start + _WRITE_BLOCKS * BLOCK].astype(self._waiting.dtype, copy=False)
             joined = np.concatenate([self._waiting, more])
             whole = len(joined) // BLOCK * BLOCK
-            self._write(joined[:whole])
+            self._write(*_encoded(joined[:whole]))
             self._waiting = joined[whole:].copy()
 
-    def _write(self, values: np.ndarray) -> None:
-        words = values.view(np.uint32).reshape(-1, BLOCK, values.itemsize // 4).transpose(0, 2, 1).ravel()
-        ends = np.empty(len(words) // BLOCK, np.int64)
-        data = np.empty(len(ends) * (_HEAD_BYTES + stream_room(BLOCK)), np.uint8)
-        size = _encode(words, data, ends)
-        self._index.append(ends + self._data.append(data[:size]))
+    def add_many(self, length: int, values: Callable[[tuple[int, int]], np.ndarray], each: Map) -> None:
+        """The next `length` values. `each` runs the tasks that fetch a range of them, from 0 on, and compress it."""
+        head, step = min(length, -len(self._waiting) % BLOCK), _WRITE_BLOCKS * BLOCK
+        tail = length - (length - head) % BLOCK
+
+        def encode(start: int) -> tuple[np.ndarray, np.ndarray]:
+            return _encoded(values((start, min(start + step, tail))).astype(self._waiting.dtype, copy=False))
+
+        self.add(values((0, head)))
+        for coded in each(encode, range(head, tail, step)):
+            self._write(*coded)
+        self._length += tail - head
+        self.add(values((tail, length)))
+
+    def _write(self, data: np.ndarray, ends: np.ndarray) -> None:
+        self._index.append(ends + self._data.append(data))
 
     def finish(self) -> PackedColumn:
         if len(self._waiting):
-            self._write(np.pad(self._waiting, (0, BLOCK - len(self._waiting)), "edge"))
+            self._write(*_encoded(np.pad(self._waiting, (0, BLOCK - len(self._waiting)), "edge")))
         end_data(self._data)
         return PackedColumn(self._index, self._data, self._waiting.dtype, self._length)
+
+
+def _encoded(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bytes of whole blocks, and where each ends."""
+    words = values.view(np.uint32).reshape(-1, BLOCK, values.itemsize // 4).transpose(0, 2, 1).ravel()
+    ends = np.empty(len(words) // BLOCK, np.int64)
+    data = np.empty(len(ends) * (_HEAD_BYTES + stream_room(BLOCK)), np.uint8)
+    return data[: _encode(words, data, ends)], ends
 
 
 @kernel

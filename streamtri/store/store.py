@@ -13,6 +13,8 @@ from streamtri.store.format import SIGNATURE, Header, warnings_of
 from streamtri.store.lists import Lists
 from streamtri.store.texts import TextColumn
 
+_RANKS_AT_ONCE = GATHER_BYTES // 4
+
 
 def is_hdf5(path: object) -> bool:
     if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
@@ -37,6 +39,7 @@ class Store:
         self.degree, self.ids = columns["nodes/degree"], columns.get("nodes/id")
         named = header.name_bytes is not None
         self.names = TextColumn(columns["names/offsets"], columns["names/bytes"]) if named else None
+        self._ranks_above: dict[int, int] = {}
 
     @property
     def has_down_lists(self) -> bool:
@@ -70,6 +73,23 @@ class Store:
     def degrees(self, start: int, stop: int) -> np.ndarray:
         """The degrees of ranks start..stop."""
         return self.columns["nodes/degree_by_rank"].map(start, stop)
+
+    @cached_property
+    def _greatest_degrees(self) -> np.ndarray:
+        """Of each `_RANKS_AT_ONCE` ranks."""
+        starts = range(0, self.nodes, _RANKS_AT_ONCE)
+        return np.array([self.degrees(at, min(at + _RANKS_AT_ONCE, self.nodes)).max() for at in starts])
+
+    def ranks_above(self, degree: int) -> int:
+        """The least rank from which on no node has a greater degree. The first call reads all degrees."""
+        if degree not in self._ranks_above:
+            end = 0
+            for part in np.flatnonzero(self._greatest_degrees > degree)[-1:].tolist():
+                start = part * _RANKS_AT_ONCE
+                degrees = self.degrees(start, min(start + _RANKS_AT_ONCE, self.nodes))
+                end = start + int(np.flatnonzero(degrees > degree)[-1]) + 1
+            self._ranks_above[degree] = end
+        return self._ranks_above[degree]
 
     def directions(self, start: int, stop: int) -> np.ndarray:
         """`format.OUT`, `IN` or both, in a byte for each of the `up` entries start..stop."""

@@ -9,9 +9,8 @@ the other datasets are moved in behind it. The disk then holds little more than 
 
 import io
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -19,12 +18,11 @@ import numpy as np
 from streamtri.store import version2
 from streamtri.store.atomic import can_rename, replacing, set_mark
 from streamtri.store.checksums import BLOCK_BYTES, add_checksums, seal
-from streamtri.store.column import GATHER_BYTES, Column
+from streamtri.store.column import GATHER_BYTES, Column, Map
 from streamtri.store.files import File
 from streamtri.store.format import FORMAT, FORMAT_VERSION, LEAD, Header
 
 _MOVED_AT_ONCE = 8 * GATHER_BYTES
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 class WrittenWrongly(Exception):

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,9 +13,9 @@ from streamtri.engine.memory import Recycler
 from streamtri.engine.run import Run
 from streamtri.errors import InputError
 from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, Pairs, edge_count
+from streamtri.ingest.building.needs import ranking_need
 from streamtri.ingest.building.spill import Block, Coded, Segment, Spill, block_pairs, blocks_of, encode_block
 from streamtri.ingest.building.target import EdgeData
-from streamtri.sorting.keys import sorter_bytes
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
 from streamtri.store.format import MAX_NODES
@@ -85,12 +86,12 @@ class Collector:
         run, spill, codes = self._run, self._spill, self._range.high + 1
         spill.end_segment()
         edges = Edges(spill, self._data, codes, self._declared, self._doubled)
-        room = min(run.budget.free() - sorter_bytes(run.threads, spill.pairs), LIMITS.spare_bytes)
+        fits = run.budget.offer(partial(ranking_need, codes, spill.pairs, data=self._data)).spare >= 0
         if self.names:
             edges.names, edges.id_type = self.names.finish(), "none"
             edges.codes = len(edges.names)
             edges.spill = self._with_name_codes(self.names)
-        elif spill.wide or codes > min(8 * spill.pairs, max(0, room) // 4, MAX_NODES):
+        elif spill.wide or not fits or codes > min(8 * spill.pairs, LIMITS.spare_bytes // 2, MAX_NODES):
             from streamtri.ingest.building.sparse_ids import distinct_ids, renumberings
 
             edges.ids = distinct_ids(run, self._work, spill, self._range.dtype)

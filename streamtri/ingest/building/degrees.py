@@ -1,16 +1,17 @@
 """The node columns that follow from the ranks and the `up` lists: degrees, and the position of each rank."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut, steps
-from streamtri.ingest.building.thread_counters import count_in_copies
-from streamtri.jit.arrays import four_at
+from streamtri.ingest.building.degree_table import DegreeTable
+from streamtri.ingest.building.needs import ranking_need
 from streamtri.jit.compiler import U32, OutU32, kernel
-from streamtri.jit.machine import prefetch
+from streamtri.jit.machine import at
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
 from streamtri.store.format import Header
@@ -18,49 +19,51 @@ from streamtri.store.lists import Lists, count_wedges
 from streamtri.store.packed_column import ColumnPacker
 
 
-def packed(work: Workspace, dtype: DTypeLike, parts: Iterable[np.ndarray]) -> Column:
+def packed(
+    run: Run, work: Workspace, dtype: DTypeLike, length: int, values: Callable[[Span], np.ndarray]
+) -> Column:
     packer = ColumnPacker(work.column, dtype)
-    for values in parts:
-        packer.add(values)
+    packer.add_many(length, values, run.map)
     return packer.finish()
 
 
 def describe_nodes(run: Run, work: Workspace, up: Lists, ranks: Column, header: Header) -> dict[str, Column]:
     """Also puts the summary of the degrees in the header."""
+    run.budget.plan(partial(ranking_need, up.nodes, 0))
+    table, nodes = DegreeTable(up.nodes), up.nodes
 
-    def count(span: Span, counts: np.ndarray) -> int:
+    def count(span: Span) -> None:
         window = up.window(*span)
-        counts[span[0] : span[1]] += np.diff(window.offsets).astype(np.uint32)
-        _count_each(window.targets, counts)
-        return 0
+        table.add_in_order(window.first, window.offsets)
+        table.add(window.targets)
 
-    (table, *others), _ = count_in_copies(run, up.nodes, list(cut([up], 0, up.nodes)), count)
-    while others:
-        table += others.pop()
-    spans = steps(up.nodes, 16)
-    header.wedges = sum(run.map(lambda span: count_wedges(table[span[0] : span[1]]), spans))
-    header.max_degree, header.max_up = int(table.max(initial=0)), up.longest
-    columns = {
-        "nodes/degree_by_rank": packed(work, np.uint32, [table]),
-        "nodes/degree": packed(work, np.uint32, run.map(lambda span: table.take(ranks.map(*span)), spans)),
+    def summarise(span: Span) -> tuple[int, int]:
+        degrees = table.scores(span) >> 1
+        return count_wedges(degrees), int(degrees.max())
+
+    run.each(count, list(cut([up], 0, nodes)), "counting degrees")
+    table.finish()
+    parts = run.each(summarise, steps(nodes, 32), "wedges")
+    header.wedges, header.max_up = sum(part[0] for part in parts), up.longest
+    header.max_degree = max((part[1] for part in parts), default=0)
+    return {
+        "nodes/degree_by_rank": packed(run, work, np.uint32, nodes, lambda span: table.scores(span) >> 1),
+        "nodes/degree": packed(run, work, np.uint32, nodes, lambda span: table.degrees(ranks.map(*span))),
+        "nodes/by_rank": _inverse(run, work, ranks, table.words.view(np.uint32)),
     }
-    run.each(lambda span: _invert(ranks.map(*span), span[0], table), spans, "ranks")
-    return columns | {"nodes/by_rank": packed(work, np.uint32, [table])}
+
+
+def _inverse(run: Run, work: Workspace, ranks: Column, room: np.ndarray) -> Column:
+    """The position of each rank, found for as many ranks at a time as `room` holds."""
+    packer, spans = ColumnPacker(work.column, np.uint32), steps(len(ranks), 8)
+    for least in range(0, len(ranks), max(1, len(room))):
+        run.each(lambda span: _invert(ranks.map(*span), span[0], least, room), spans, "ranks")  # noqa: B023
+        packer.add_many(min(len(room), len(ranks) - least), lambda span: room[span[0] : span[1]], run.map)
+    return packer.finish()
 
 
 @kernel
-def _count_each(targets: U32, counts: OutU32) -> None:
-    whole = len(targets) & -4
-    for i in range(0, whole, 4):
-        for soon in four_at(targets, min(i + 32, whole - 4)):
-            prefetch(counts, soon)
-        for target in four_at(targets, i):
-            counts[target] += 1
-    for i in range(whole, len(targets)):
-        counts[targets[i]] += 1
-
-
-@kernel
-def _invert(ranks: U32, first: int, positions: OutU32) -> None:
+def _invert(ranks: U32, first: int, least: int, positions: OutU32) -> None:
     for i in range(len(ranks)):
-        positions[ranks[i]] = first + i
+        if 0 <= at(ranks, i) - least < len(positions):
+            positions[np.uint64(at(ranks, i) - least)] = first + i

@@ -1,5 +1,6 @@
 """What an import needs of memory and disk, so that it can refuse at the start."""
 
+from functools import partial
 from pathlib import Path
 
 from streamtri.engine.budget import Need
@@ -30,24 +31,29 @@ def check_node_limit(nodes: int, directed: bool = False) -> None:
         raise InputError(f"the graph has more than {most:,} nodes, which is the most that {kind} can hold")
 
 
-def ranking_need(run: Run, nodes: int, pairs: int, data: EdgeData | None = None) -> Need:
-    """The fullest step of an import: a rank for each node, and the sort."""
+def table_bytes(nodes: int) -> int:
+    """Of the nodes' degrees or ranks; see `ranking`."""
+    return 9 * nodes // 4
+
+
+def ranking_need(nodes: int, pairs: int, threads: int, data: EdgeData | None = None) -> Need:
+    """The fullest step of an import: the table of ranks, and the sort."""
     weighted = data is not None and data.merge is not None
-    return Need(f"a graph of {nodes:,} nodes", 4 * nodes + sorter_bytes(run.threads, pairs, weighted))
+    purpose = f"a graph of {nodes:,} nodes" if nodes else "import"
+    return Need(purpose, table_bytes(nodes) + sorter_bytes(threads, pairs, weighted))
 
 
 def check_memory(run: Run, size: Size, data: EdgeData, down_lists: bool) -> None:
     """A refusal's figure also allows for what is not known yet: the reader, names, nodes and the largest degree."""
     check_node_limit(size.nodes or 0, data.directed)
-    need = ranking_need(run, size.nodes or 0, size.edges or 0, data)
-    purpose = need.purpose if size.nodes else "import"
+    ranking = partial(ranking_need, size.nodes or 0, size.edges or 0, data=data)
     try:
-        run.budget.expect(Need(purpose, need.bytes))
+        run.budget.plan(ranking)
     except BudgetError:
         guessed = 0 if size.nodes else min(2 * (size.edges or 0), _MOST_GUESSED_NODES)
         hub = min(size.edges or 0, size.nodes or guessed, _MOST_GUESSED_NODES // 2) if down_lists else 0
-        more = _READER_BYTES + max(4 * guessed, 2 * LEAST_NAME_TABLE, HUB_ENTRY_BYTES * hub)
-        raise run.budget.refusal(need.bytes + more, purpose) from None
+        more = _READER_BYTES + max(table_bytes(guessed), 2 * LEAST_NAME_TABLE, HUB_ENTRY_BYTES * hub)
+        raise run.budget.refusal(ranking(1).bytes + more, ranking(1).purpose) from None
 
 
 def disk_bytes(

@@ -1,8 +1,11 @@
 """Making `down` lists from `up` lists, in scratch space."""
 
+from functools import partial
+
 import numpy as np
 
 from streamtri.engine.budget import Need
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut
 from streamtri.ingest.building.entries import entries_of
@@ -17,10 +20,9 @@ from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
 
-def reversing_need(run: Run, graph: Store) -> Need:
+def reversing_need(graph: Outline, threads: int) -> Need:
     return Need(
-        "the reverse lists",
-        sorter_bytes(run.threads, graph.edges) + HUB_ENTRY_BYTES * graph.header.max_degree,
+        "the reverse lists", sorter_bytes(threads, graph.entries) + HUB_ENTRY_BYTES * graph.max_degree
     )
 
 
@@ -29,7 +31,7 @@ def with_down_lists(run: Run, graph: Store, keeper: Workspace | None = None) -> 
     if graph.has_down_lists:
         return graph
     up, work, hub_bytes = graph.up, Workspace(run), HUB_ENTRY_BYTES * graph.header.max_degree
-    run.budget.expect(reversing_need(run, graph))
+    run.budget.plan(partial(reversing_need, Outline.of(graph)))
     run.scratch.require(graph.edges, "the reverse lists")  # They seldom take less.
     sorter = Sorter(run, work, graph.edges, set_aside=hub_bytes)
 

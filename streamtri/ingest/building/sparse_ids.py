@@ -4,12 +4,13 @@ Here ids are compared as unsigned numbers, so signed ones have their sign bit fl
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
-from streamtri.ingest.building.needs import check_node_limit, ranking_need
+from streamtri.ingest.building.needs import check_node_limit, ranking_need, table_bytes
 from streamtri.ingest.building.spill import Segment, Spill, blocks_of
 from streamtri.jit.arrays import lower_bound
 from streamtri.jit.compiler import U32, U64, OutU32, OutU64, kernel
@@ -49,8 +50,8 @@ def renumberings(run: Run, ids: Column, pairs: int) -> Iterator[Callable[[np.nda
     They go through the ids in ascending order, and a code is never above its id. So a code that one has
     written is never taken for an id by a later one.
     """
-    run.budget.expect(need := ranking_need(run, len(ids), pairs))
-    held = max(64, (4 * len(ids) + run.budget.require(need.bytes, need.purpose)) // _HELD_BYTES)
+    spare = run.budget.plan(partial(ranking_need, len(ids), pairs))
+    held = max(64, (table_bytes(len(ids)) + spare) // _HELD_BYTES)
     all_known, sign = zeros(min(held, len(ids)), ids.dtype), _sign_bit(ids.dtype)
     whole_directory = zeros(len(all_known) + 3, np.uint32)
     for first in range(0, len(ids), held):

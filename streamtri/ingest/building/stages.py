@@ -1,15 +1,13 @@
 """From spilled edges to a store: rank the nodes, sort the edges into `up` lists, describe the nodes."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
-from streamtri.engine.windows import steps
 from streamtri.errors import InputError
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.building.collecting import Collector, Edges
@@ -18,12 +16,11 @@ from streamtri.ingest.building.delivery import deliver, lay_out, write
 from streamtri.ingest.building.entries import entries_of
 from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import check_node_limit, ranking_need
-from streamtri.ingest.building.ranking import ABSENT, rank_codes
+from streamtri.ingest.building.ranking import Ranks
 from streamtri.ingest.building.spill import Segment, blocks_of
 from streamtri.ingest.building.target import Destination, EdgeData, Tally, counted_origin
-from streamtri.jit.arrays import four_at, pack
-from streamtri.jit.compiler import U32, OutU32, OutU64, kernel
-from streamtri.jit.machine import prefetch
+from streamtri.jit.arrays import pack
+from streamtri.jit.compiler import OutU64, kernel
 from streamtri.sorting.keys import Runs, Sorter
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
@@ -59,7 +56,7 @@ class Build:
     def __init__(self, run: Run, work: Workspace, edges: Edges, origin: dict[str, Any]) -> None:
         self._run, self._work, self._edges, self._origin = run, work, edges, origin
         self._columns: dict[str, Column] = {}
-        self._loops = 0
+        self._loops, self._class_ends = 0, np.zeros(0, np.int64)
         self._keys = 0  # made so far, with their repeats
         self._runs = Runs()
         self._listing: Listing | None = None
@@ -82,26 +79,22 @@ class Build:
             work.checkpoint(always=True, last=True)
         return write(work, self._writer, destination, verify=resumed)
 
-    def _expect_ranks(self) -> None:
+    def _plan_ranks(self) -> None:
         edges = self._edges
-        self._run.budget.expect(ranking_need(self._run, edges.codes, edges.spill.pairs, edges.data))
+        self._run.budget.plan(partial(ranking_need, edges.codes, edges.spill.pairs, data=edges.data))
 
-    def _rank(self) -> np.ndarray:
-        """Write the nodes' ranks, ids and names. Returns the rank of each code."""
-        work, edges = self._work, self._edges
-        self._expect_ranks()
-        ranks, nodes, self._loops = rank_codes(self._run, edges.spill, edges.codes)
+    def _rank(self) -> Ranks:
+        """Write the nodes' ranks, ids and names."""
+        run, work, edges = self._run, self._work, self._edges
+        self._plan_ranks()
+        ranks, self._loops = Ranks.by_degree(run, edges.spill, edges.codes)
+        nodes, self._class_ends = ranks.nodes, ranks.class_ends
         check_node_limit(nodes, edges.data.directed)
-
-        def present() -> Iterator[np.ndarray]:
-            return (
-                start + np.flatnonzero(ranks[start:stop] != ABSENT) for start, stop in steps(len(ranks), 16)
-            )
-
-        columns = {"nodes/rank": packed(work, np.uint32, map(ranks.take, present()))}
+        columns = {"nodes/rank": packed(run, work, np.uint32, nodes, ranks.of_positions)}
         if edges.id_type != "none":
-            ids = present() if edges.ids is None else (values for _, values in edges.ids.blocks())
-            columns["nodes/id"] = packed(work, edges.id_type, ids)
+            known = edges.ids
+            ids = ranks.codes_at if known is None else lambda span: known.map(*span)
+            columns["nodes/id"] = packed(run, work, edges.id_type, nodes, ids)
         if edges.names is not None:
             if len(edges.names) != nodes:
                 raise InputError(
@@ -113,16 +106,12 @@ class Build:
         work.checkpoint(always=True)
         return ranks
 
-    def _load_ranks(self) -> np.ndarray:
+    def _load_ranks(self) -> Ranks:
         """What `_rank` returned, from the columns that it wrote."""
-        self._expect_ranks()
-        ranks, saved = zeros(self._edges.codes, np.uint32), self._columns["nodes/rank"]
-        for start, stop in steps(len(saved), 16):
-            codes = (
-                slice(start, stop) if len(saved) == len(ranks) else self._columns["nodes/id"].map(start, stop)
-            )
-            ranks[codes] = saved.map(start, stop)
-        return ranks
+        self._plan_ranks()
+        saved, codes = self._columns["nodes/rank"], self._edges.codes
+        ids = None if len(saved) == codes else self._columns["nodes/id"]
+        return Ranks.restored(self._run, codes, saved, ids, self._class_ends)
 
     def _sorter(self) -> Sorter:
         edges, merger = self._edges, None
@@ -132,7 +121,7 @@ class Build:
             merger = Merger(edges.data.merge)
         return Sorter(self._run, self._work, edges.spill.pairs, self._runs, merger)
 
-    def _make_runs(self, ranks: np.ndarray) -> None:
+    def _make_runs(self, ranks: Ranks) -> None:
         """Turn the spill into sorted runs, which take its place on disk."""
         edges, sorter, spill = self._edges, self._sorter(), self._edges.spill
         groups = deque(spill.groups(sorter.run_keys >> edges.doubled))
@@ -143,7 +132,7 @@ class Build:
             count = 0
             for segment, block in blocks_of(group):
                 some, weights = segment.keys(block, keys[count:]), segment.weights(block)
-                _look_up(some.view(np.uint32), ranks)
+                ranks.replace(some.view(np.uint32))
                 if weights is not None:
                     weights = weights[np.not_equal(*some.view(np.uint32).reshape(-1, 2).T)]
                     values[count : count + (len(weights) << block.both_ways)] = np.tile(
@@ -183,19 +172,6 @@ class Build:
         )
         described = describe_nodes(self._run, self._work, up, ranks, header)
         return Store(header, up, self._columns | listing.columns | described)
-
-
-@kernel
-def _look_up(codes: OutU32, ranks: U32) -> None:
-    """Replace codes by their ranks."""
-    whole = len(codes) & -4
-    for i in range(0, whole, 4):
-        for soon in four_at(codes, min(i + 96, whole - 4)):
-            prefetch(ranks, soon)
-        for j, code in enumerate(four_at(codes, i)):
-            codes[np.uint64(i + j)] = ranks[code]
-    for i in range(whole, len(codes)):
-        codes[i] = ranks[codes[i]]
 
 
 @kernel

@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.passes import Algorithm, Needs, Pass, Slab
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
@@ -125,19 +126,28 @@ class WedgeReservoirs(_Reservoirs):
 
 
 def _edge_needs(samples: int) -> Needs:
+    check_range("samples", samples, 1, 2**30)
     return Needs(held_bytes(samples) + 8 * samples, 12, reads_down=False)
 
 
-def _wedge_needs(graph: Store, samples: int) -> Needs:
-    return Needs(held_bytes(samples) + 24 * graph.header.max_degree, 12)
+def _wedge_needs(max_degree: int, samples: int) -> Needs:
+    check_range("samples", samples, 1, 2**30)
+    return Needs(held_bytes(samples) + 24 * max_degree, 12)
 
 
-def plan_edge(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(_edge_needs(SAMPLES).least_bytes(graph, threads), 1)
+def need_edge(graph: Outline, threads: int, samples: int = SAMPLES) -> Need:
+    return _edge_needs(samples).need(graph, threads)
 
 
-def plan_incidence(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(_wedge_needs(graph, SAMPLES).least_bytes(graph, threads), 1)
+def need_incidence(graph: Outline, threads: int, samples: int = SAMPLES) -> Need:
+    return _wedge_needs(graph.max_degree, samples).need(graph, threads)
+
+
+def plan_edge(run: Run, graph: Store) -> Plan:
+    return Plan(1)
+
+
+plan_incidence = plan_edge
 
 
 class Blocks:
@@ -169,7 +179,6 @@ def _arcs(slab: Slab, both_ways: bool) -> np.ndarray:
 
 
 def passes_edge(run: Run, graph: Store, seed: int, samples: int = SAMPLES) -> Algorithm:
-    check_range("samples", samples, 1, 2**30)
     yield _edge_needs(samples)
     reservoirs = EdgeReservoirs(run, seed, samples)
     blocks = Blocks(block_edges(samples), lambda edges: reservoirs.add(edges, graph.nodes))
@@ -179,8 +188,7 @@ def passes_edge(run: Run, graph: Store, seed: int, samples: int = SAMPLES) -> Al
 
 
 def passes_incidence(run: Run, graph: Store, seed: int, samples: int = SAMPLES) -> Algorithm:
-    check_range("samples", samples, 1, 2**30)
-    yield _wedge_needs(graph, samples)
+    yield _wedge_needs(graph.header.max_degree, samples)
     reservoirs = WedgeReservoirs(run, seed, samples)
     blocks = Blocks(block_edges(samples), reservoirs.add)
     yield Pass(lambda slab: _arcs(slab, True), blocks.take)

@@ -16,7 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from streamtri.engine.budget import Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.passes import Algorithm, Needs, Pass, Slab
 from streamtri.engine.run import Run
 from streamtri.errors import check_range
@@ -33,12 +35,24 @@ from streamtri.store.store import Store
 _EDGE_SAMPLES, _WEDGE_SAMPLES = 1_000_000, 1_500_000
 
 
-def plan_edge(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(Needs(32 * _EDGE_SAMPLES, reads_down=False).least_bytes(graph, threads), 3)
+def _needs(samples: int, *, of_wedges: bool) -> Needs:
+    check_range("samples", samples, 1, 2**40)
+    return Needs((8 if of_wedges else 32) * samples, reads_down=of_wedges)
 
 
-def plan_incidence(graph: Store, threads: int, free: int) -> Plan:
-    return Plan(Needs(8 * _WEDGE_SAMPLES).least_bytes(graph, threads), 3)
+def need_edge(graph: Outline, threads: int, samples: int = _EDGE_SAMPLES) -> Need:
+    return _needs(samples, of_wedges=False).need(graph, threads)
+
+
+def need_incidence(graph: Outline, threads: int, samples: int = _WEDGE_SAMPLES) -> Need:
+    return _needs(samples, of_wedges=True).need(graph, threads)
+
+
+def plan_edge(run: Run, graph: Store) -> Plan:
+    return Plan(3)
+
+
+plan_incidence = plan_edge
 
 
 class _Stream:
@@ -79,8 +93,7 @@ class _Stream:
 
 
 def passes_edge(run: Run, graph: Store, seed: int, samples: int = _EDGE_SAMPLES) -> Algorithm:
-    check_range("samples", samples, 1, 2**40)
-    yield Needs(32 * samples, reads_down=False)
+    yield _needs(samples, of_wedges=False)
     if not graph.wedges:
         return from_hits(0, samples, 0)
     stream, awaited, key = _Stream(), zeros(2 * samples, np.uint64), derive_seed(seed)
@@ -95,8 +108,7 @@ def passes_edge(run: Run, graph: Store, seed: int, samples: int = _EDGE_SAMPLES)
 
 
 def passes_incidence(run: Run, graph: Store, seed: int, samples: int = _WEDGE_SAMPLES) -> Algorithm:
-    check_range("samples", samples, 1, 2**40)
-    yield Needs(8 * samples)
+    yield _needs(samples, of_wedges=True)
     if not graph.wedges:
         return from_hits(0, samples, 0)
     stream, awaited, key = _Stream(), zeros(samples, np.uint64), derive_seed(seed)

@@ -7,9 +7,10 @@ Why it is fast: v's list is marked in a bit set once for all its visits, so that
 of cached memory; the held lists that a visit needs are known in advance, and prefetched; and the first ranks are
 compared a whole row of bits at a time (see `bit_rows`).
 
-Memory: the counters, a bit for each node and thread, and 4 bytes for each held entry and 8 for each visit.
+Memory: the counters, and 4 bytes for each held entry and 8 for each visit.
 """
 
+import itertools
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,9 +20,10 @@ import numpy as np
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.rounds import list_work, until_checkpoint
 from streamtri.engine.run import PerThread, Run
-from streamtri.engine.tally import Tally, tally_bytes
+from streamtri.engine.tally import Tally
 from streamtri.engine.windows import Span, cut
 from streamtri.jit.lanes import LANES
 from streamtri.methods.exact import dense_kernels as kernels
@@ -76,38 +78,43 @@ def _parts(up: Lists, start: int, stop: int) -> list[_Part]:
     ]
 
 
-def _least_held_bytes(up: Lists) -> int:
+def _least_held_bytes(up: ListSizes) -> int:
     whole = 14 * up.entries
     return min(whole, max(4 * LIMITS.window_bytes + 14 * up.longest, whole // _MOST_ROUNDS))
 
 
-def least_bytes(up: Lists, threads: int) -> int:
-    widest_cell = 8 * up.entries >> 12  # hubs have few ranks to a cell, and others short lists
-    each_thread = min(2 * MIB, 32 * up.nodes + 8 * up.entries) + up.nodes // 8 + widest_cell
-    tables = min(6 * MIB, 512 * up.nodes)
-    return tally_bytes(up.nodes, threads) + threads * each_thread + tables + _least_held_bytes(up)
+def _mark_words(nodes: int) -> int:
+    """A thread's bits for the first ranks: at least a row of hubs, and one word that stays 0."""
+    return min(nodes // 32, LIMITS.window_bytes // 4) + ROW_WORDS + 1
+
+
+def least_bytes(up: ListSizes, threads: int) -> int:
+    """Beside the counters."""
+    each_thread = min(4 * MIB, 32 * up.nodes + 8 * up.entries) + 4 * _mark_words(up.nodes)
+    return threads * each_thread + min(6 * MIB, 512 * up.nodes) + _least_held_bytes(up)
 
 
 def _rounds(up: Lists, parts: list[_Part], spare: int, drawn: int) -> list[list[_Part]]:
     """A few rounds are faster than one: their lists stay nearer the cache, and their pages are used again."""
-    fastest = max(_FAST_ROUND_BYTES, sum(part.bytes(drawn) for part in parts) * 2 // 7)
-    room = min(_least_held_bytes(up) + spare, LIMITS.spare_bytes, 4 * MOST_WORDS, fastest)
-    rounds, used = list[list[_Part]](), room + 1
+    room = min(_least_held_bytes(up) + spare, LIMITS.spare_bytes, 4 * MOST_WORDS)
+    fastest = max(_FAST_ROUND_BYTES, sum(part.bytes(0) for part in parts) * 2 // 7)
+    rounds, used, undrawn = list[list[_Part]](), room + 1, 0
     for part in parts:
-        if (used := used + part.bytes(drawn)) > room:
+        used, undrawn = used + part.bytes(drawn), undrawn + part.bytes(0)
+        if used > room or undrawn > fastest:
             rounds.append([])
-            used = part.bytes(drawn)
+            used, undrawn = part.bytes(drawn), part.bytes(0)
         rounds[-1].append(part)
     return rounds
 
 
-def count_rounds(up: Lists, spare: int, drawn: int = 0) -> int:
+def count_rounds(run: Run, up: Lists, spare: int, drawn: int = 0) -> int:
     """Given the bytes to spare beyond `least_bytes`."""
     return len(_rounds(up, _parts(up, 0, up.nodes), spare, drawn))
 
 
-def count(run: Run, up: Lists, spare: int) -> np.ndarray:
-    return DenseCount(run, up, spare, Choice()).run()[0]
+def count(run: Run, up: Lists, spare: int, counters: Tally) -> None:
+    DenseCount(run, up, spare, counters, Choice()).run()
 
 
 @dataclass
@@ -124,21 +131,21 @@ class DenseCount:
     With `choice.drawn`, the nodes' counters are estimates times that number.
     """
 
-    def __init__(self, run: Run, up: Lists, spare: int, choice: Choice) -> None:
+    def __init__(self, run: Run, up: Lists, spare: int, counters: Tally, choice: Choice) -> None:
         self._run, self._up, self._spare, self._choice = run, up, spare, choice
-        self._counters, self._totals = Tally(up.nodes), np.zeros(3, np.uint64)
+        self._counters, self._totals = counters, np.zeros(3, np.uint64)
         self._least_hubs = _NO_ROWS if choice.drawn else kernels.LEAST_HUBS
         self._hub_rows = np.zeros(0 if choice.drawn else min(HUBS, up.nodes) * ROW_WORDS, np.uint32)
         for span in cut([up], 0, len(self._hub_rows) // ROW_WORDS):
             kernels.fill_hub_rows(up.window(*span), self._hub_rows)
         self._cells = cell_starts(up.nodes)
         # Groups never reach across these cells, so that a group's lists are about a window's worth.
-        firsts = [span[0] for span in cut([up], 0, up.nodes)]
+        firsts = self._window_starts = np.array([span[0] for span in cut([up], 0, up.nodes)], np.int64)
         self._borders = (
             self._cells.searchsorted(np.append(firsts, np.arange(0, up.nodes, WIDEST)), "right") - 1
         )
         self._group_visits = LIMITS.window_bytes // 16
-        self._marks = PerThread(lambda: zeros(up.nodes // 32 + ROW_WORDS, np.uint32))
+        self._marks = PerThread(lambda: zeros(_mark_words(up.nodes), np.uint32))
         self._words, self._visits = np.zeros(0, np.uint32), np.zeros(0, np.uint64)
 
     def state(self) -> list[np.ndarray]:
@@ -252,20 +259,27 @@ class DenseCount:
 
     def _visit(self, span: Span, visits: np.ndarray) -> int:
         """Make the visits to a group of middle nodes, and return the triangles found."""
-        middles, found, step = self._up.window(*span), 0, 2 * self._group_visits
-        ends, ordered = np.empty(span[1] - span[0], np.uint32), np.empty(min(step, len(visits)), np.uint64)
+        found, step, starts = 0, 2 * self._group_visits, self._window_starts
+        ends, ordered = (
+            np.zeros(span[1] - span[0] + 1, np.uint32),
+            np.empty(min(step, len(visits)), np.uint64),
+        )
         hits = np.empty(2 * (kernels.HITS_AT_ONCE + self._up.longest + LANES), np.uint32)
-        for start in range(0, len(visits), step):
-            some = visits[start : start + step]
-            sort_visits(some, ends, ordered)
-            found += kernels.make_visits(
-                middles,
-                ends,
-                ordered[: len(some)],
-                self._words,
-                self._choice.drawn,
-                self._marks.get(),
-                hits,
-                self._counters.mine(),
-            )
+        # On a large graph one cell may have several windows of lists.
+        inner = starts[starts.searchsorted(span[0], "right") + 1 : starts.searchsorted(span[1])]
+        for first, stop in itertools.pairwise([span[0], *inner.tolist(), span[1]]):
+            middles = self._up.window(first, stop)
+            for start in range(0, len(visits), step):
+                sort_visits(visits[start : start + step], ends[1:], ordered)
+                own = ends[first - span[0] : stop - span[0] + 1]
+                found += kernels.make_visits(
+                    middles,
+                    own[1:] - own[0],
+                    ordered[own[0] : own[-1]],
+                    self._words,
+                    self._choice.drawn,
+                    self._marks.get(),
+                    hits,
+                    self._counters.mine(),
+                )
         return found

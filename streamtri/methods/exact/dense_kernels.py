@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.engine.tally import Counters, add_to_node
-from streamtri.jit.arrays import copy_range, list_range, lower_bound, pack, unpack
+from streamtri.engine.tally import Counters, add_to_node, prefetch_counter
+from streamtri.jit.arrays import compare_blocks, copy_range, list_range, lower_bound, pack, unpack
 from streamtri.jit.compiler import U32, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load_first, minimum, splat, store
 from streamtri.jit.machine import at, atomic_add, count_ones, prefetch, stack_words
@@ -108,6 +108,17 @@ def _probe(words: U32, start: Any, stop: Any, marks: U32, hits: OutU32, count: A
 
 
 @helper
+def _merge(words: U32, i: Any, stop: Any, others: U32, j: Any, j_stop: Any, hits: OutU32, count: Any) -> Any:
+    """Append those of words[i:stop] that are in others[j:j_stop] to `hits`, and return its new count."""
+    i = lower_bound(words, i, stop, at(others, j))
+    while i < stop and j < j_stop and count <= len(hits) // 2 - LANES:  # Only damaged lists fill it.
+        bits, _, next_i, next_j = compare_blocks(words, i, stop, others, j, j_stop)
+        store_picked(hits, count, bits, load_first(words, i, min(LANES, stop - i)))
+        count, i, j = count + count_ones(bits), next_i, next_j
+    return count
+
+
+@helper
 def _make_visits(
     middles: Window,
     ends: U32,
@@ -119,14 +130,17 @@ def _make_visits(
     counters: Counters,
 ) -> Any:
     sums, done, count, first_visit, found_in_all = stack_words(ROOM), 0, 0, 0, 0
-    sums[:] = 0
+    sums[:], most_marked = 0, 32 * (len(marks) - 1)
     weights, settled = hits[len(hits) // 2 :], 0  # Visits that are made give their place to what u gains.
     for index in range(len(ends)):
         start, stop = list_range(middles.offsets, index)
         some, first_visit, at_middle = range(first_visit, at(ends, index)), at(ends, index), 0
         if start == stop or not len(some):
             continue
-        for entry in range(start, stop):
+        marked = stop
+        if at(middles.targets, stop - 1) >= most_marked:
+            marked = lower_bound(middles.targets, start, stop, most_marked)
+        for entry in range(start, marked):
             set_bit(marks, 0, at(middles.targets, entry))
         for i in some:
             _prefetch_visit(words, visits[np.uint64(min(i + _AHEAD, len(visits) - 1))])
@@ -136,6 +150,8 @@ def _make_visits(
                 found, done = count_common(words, body, marks, 0, sums, done), done + 1
                 body, before = body + ROW_WORDS, before - ROW_WORDS
             count = _probe(words, body, body + before, marks, hits, count)
+            if marked < stop:
+                count = _merge(words, body, body + before, middles.targets, marked, stop, hits, count)
             found += count - old_count
             found_in_all += found
             if drawn:
@@ -151,13 +167,12 @@ def _make_visits(
             if count >= HITS_AT_ONCE:
                 count = _credit_hits(hits, weights, count, drawn, counters)
         add_to_node(counters, middles.first + index, at_middle)
-        for entry in range(start, stop):
+        for entry in range(start, marked):
             marks[np.uint64(at(middles.targets, entry) >> 5)] = 0
     _credit_hits(hits, weights, count, drawn, counters)
     credit_hubs(sums, done, counters)
     for i in range(settled):
-        soon = unpack(visits[np.uint64(min(i + 16, settled - 1))])[0]
-        prefetch(counters.own if soon < len(counters.own) else counters.shared, soon)
+        prefetch_counter(counters, unpack(visits[np.uint64(min(i + 16, settled - 1))])[0])
         u, gain = unpack(visits[np.uint64(i)])
         add_to_node(counters, u, gain)
     return found_in_all
@@ -183,7 +198,8 @@ def make_visits(
 ) -> int:
     """Mark each middle node's list once, probe the marks for each of its visits, and return the triangles found.
 
-    `ends` is from `sort_visits`. `marks` has a bit for each node, all 0 before and after. The first half of `hits`
+    `ends` is from `sort_visits`. `marks` has a bit for each of the first ranks, all 0 before and after; entries
+    beyond those are compared by merging. The first half of `hits`
     collects first corners until they are credited, and where visits are drawn the second half has their weights.
     """
     if drawn:  # Each case is compiled apart.

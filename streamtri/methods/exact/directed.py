@@ -5,23 +5,25 @@ Why it is fast: a corner's six counts are small fields of one word, so a triangl
 corner. Those words lie beside the window's entries, and go to the nodes only when a field is half full or the
 window is done.
 
-Memory: 56 bytes a node, and a byte for each held entry.
+Memory: nine narrow counters a node, and a byte for each held entry.
 """
 
 import itertools
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamtri.engine.memory import zeros
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import PerThread, Run
 from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.engine.windows import Span, steps
 from streamtri.jit.arrays import list_range
-from streamtri.jit.compiler import I64, U8, U32, OutF64, OutI64, helper, kernel
+from streamtri.jit.compiler import I64, U8, OutF64, OutI64, helper, kernel
 from streamtri.jit.machine import at
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.exact.census import CLOSED, DegreeSums, closed_pattern, triad_census
@@ -30,10 +32,9 @@ from streamtri.store.format import IN, OUT
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
-# A node's row. _LINKS are the arcs among its neighbours; _ARCS has its out-degree, and its in-degree above that.
-_TRIANGLES, _CYCLE, _MIDDLEMAN, _IN, _OUT, _LINKS, _ARCS = range(7)
-_DEGREE = _TRIANGLES  # takes their place when the count is done
-_WIDTH, _FIELDS, _KINDS = 7, 6, len(CLOSED)
+# A node's counters. _LINKS are the arcs among its neighbours. The last three are its edges, by their directions.
+_TRIANGLES, _CYCLE, _MIDDLEMAN, _IN, _OUT, _LINKS, _ONLY_OUT, _ONLY_IN, _MUTUAL = range(9)
+_WIDTH, _FIELDS, _KINDS = 9, 6, len(CLOSED)
 _LOW = 0xFFFFFFFF
 
 # A triangle adds at most 2 to a corner's field, and 1 to a pattern's. So _AT_ONCE fit into a field below half.
@@ -78,11 +79,15 @@ class _Waiting(NamedTuple):
 class Directed:
     """A `directed_weighted.Measure`."""
 
-    row_words, held_entry_bytes, window_entry_bytes = _WIDTH, 1, 8 + 3
+    held_entry_bytes, window_entry_bytes = 1, 8 + 3
+
+    @staticmethod
+    def widths(graph: Outline) -> Widths:
+        return Widths.of(graph, lambda degree: max(degree, degree * (degree - 1)), _WIDTH)
 
     def __init__(self, graph: Store, window_entries: int, window_lists: int) -> None:
-        self._graph, self._tally = graph, Tally(_WIDTH * graph.nodes)
-        self._closed, self._held = Tally(_KINDS), np.zeros(0, np.uint8)
+        self._graph, self._tally = graph, Tally(self.widths(Outline.of(graph)))
+        self._closed, self._held = Tally(Widths.full(_KINDS)), np.zeros(0, np.uint8)
         self._waiting = PerThread(
             lambda: _Waiting(zeros(window_entries, np.int64), zeros(window_lists, np.int64))
         )
@@ -107,56 +112,59 @@ class Directed:
         return [self._tally.total(), self._closed.total()]
 
 
-def add_results(run: Run, graph: Store, rows: np.ndarray, closed: np.ndarray, found: Estimate) -> None:
-    """Fill in the triangles, and the directed columns and keys, from `Directed.state`."""
-    by_rank, table = found.by_rank, rows.reshape(-1, _WIDTH)
-    assert by_rank is not None
+class DirectedCounts:
+    """The first array of `Directed.state`, read."""
 
-    def finish(span: Span) -> tuple[float, list[int]]:
-        halves, some = np.zeros(2 * len(DegreeSums._fields), np.int64), table[span[0] : span[1]].reshape(-1)
-        clustering = _finish_nodes(some, graph.degrees(*span), by_rank[span[0] : span[1]], halves)
-        return clustering, [(high << 32) + low for high, low in halves.reshape(-1, 2).tolist()]
+    def __init__(self, graph: Store, words: np.ndarray) -> None:
+        self._rows = NarrowArray(words, Directed.widths(Outline.of(graph)), _WIDTH * graph.nodes)
 
-    parts = run.each(finish, steps(graph.nodes, 16), "directed clustering")
-    sums = DegreeSums(*(sum(part[1][i] for part in parts) for i in range(len(DegreeSums._fields))))
-    arcs = sums.out + sums.mutual
-    found.details |= {
-        "arcs": arcs,
-        "reciprocity": sums.mutual / max(1, arcs),
-        "average_directed_clustering": math.fsum(part[0] for part in parts) / max(1, graph.nodes),
-        "triad_census": triad_census(graph.nodes, sums, closed.tolist()),
-    }
+    def _sum(self, *fields: int) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda ranks: reduce(np.add, (self._rows.take(ranks, field, _WIDTH) for field in fields))
 
-    def field(place: int) -> Callable[[np.ndarray], np.ndarray]:
-        return lambda ranks: table[ranks, place]
+    def _of(self, span: Span) -> np.ndarray:
+        return self._rows[_WIDTH * span[0] : _WIDTH * span[1]]
 
-    def in_degree(ranks: np.ndarray) -> np.ndarray:
-        return table[ranks, _ARCS] >> 32 & _LOW
-
-    def out_degree(ranks: np.ndarray) -> np.ndarray:
-        return table[ranks, _ARCS] & _LOW
-
-    def clustering(ranks: np.ndarray, ldbc: bool) -> np.ndarray:
-        _clustering_of(rows, ranks.astype(np.uint32, copy=False), ldbc, values := np.empty(len(ranks)))
+    def _clustering(self, ranks: np.ndarray, ldbc: bool) -> np.ndarray:
+        rows = np.column_stack([self._rows.take(ranks, field, _WIDTH) for field in range(_WIDTH)])
+        _clustering_of(rows.reshape(-1), ldbc, values := np.empty(len(ranks)))
         return values
 
-    found.columns |= {
-        "in_degree": in_degree,
-        "out_degree": out_degree,
-        "reciprocal_degree": lambda ranks: in_degree(ranks) + out_degree(ranks) - table[ranks, _DEGREE],
-        "cycle": field(_CYCLE),
-        "middleman": field(_MIDDLEMAN),
-        "in": field(_IN),
-        "out": field(_OUT),
-        "directed_clustering": partial(clustering, ldbc=False),
-        "ldbc_clustering": partial(clustering, ldbc=True),
-    }
+    def possible(self, span: Span) -> np.ndarray:
+        """The most directed triangles that some ranks' arcs allow."""
+        _possible_of(self._of(span), most := np.empty(span[1] - span[0]))
+        return most
 
+    def add_results(self, run: Run, closed: np.ndarray, by_rank: Tally, found: Estimate) -> None:
+        """Fill in the nodes' triangles, and the directed columns and keys."""
+        nodes = len(self._rows) // _WIDTH
 
-def possible_triangles(rows: np.ndarray, span: Span) -> np.ndarray:
-    """The most directed triangles that some ranks' arcs allow, from the rows that `add_results` has finished."""
-    _possible_of(rows[_WIDTH * span[0] : _WIDTH * span[1]], most := np.empty(span[1] - span[0]))
-    return most
+        def finish(span: Span) -> tuple[float, list[int]]:
+            halves, clustering = np.zeros(2 * len(DegreeSums._fields), np.int64), 0.0
+            for start, stop in steps(span[1] - span[0], 8 * _WIDTH):
+                part = span[0] + start, span[0] + stop
+                clustering = _finish_nodes(self._of(part), part[0], clustering, by_rank.mine(), halves)
+            return clustering, [(high << 32) + low for high, low in halves.reshape(-1, 2).tolist()]
+
+        parts = run.each(finish, steps(nodes, 16), "directed clustering")
+        sums = DegreeSums(*(sum(part[1][i] for part in parts) for i in range(len(DegreeSums._fields))))
+        arcs = sums.out + sums.mutual
+        found.details |= {
+            "arcs": arcs,
+            "reciprocity": sums.mutual / max(1, arcs),
+            "average_directed_clustering": math.fsum(part[0] for part in parts) / max(1, nodes),
+            "triad_census": triad_census(nodes, sums, closed[:_KINDS].tolist()),
+        }
+        found.columns |= {
+            "in_degree": self._sum(_ONLY_IN, _MUTUAL),
+            "out_degree": self._sum(_ONLY_OUT, _MUTUAL),
+            "reciprocal_degree": self._sum(_MUTUAL),
+            "cycle": self._sum(_CYCLE),
+            "middleman": self._sum(_MIDDLEMAN),
+            "in": self._sum(_IN),
+            "out": self._sum(_OUT),
+            "directed_clustering": partial(self._clustering, ldbc=False),
+            "ldbc_clustering": partial(self._clustering, ldbc=True),
+        }
 
 
 @helper
@@ -215,7 +223,7 @@ def _count(
 def _finish_window(window: Window, bits: U8, with_arcs: bool, waiting: _Waiting, rows: Counters) -> None:
     """Give the waiting words to their nodes. The first round, which sees every window, also counts the arcs."""
     for index in range(len(window.offsets) - 1):
-        arcs = 0
+        edges = leaving = arriving = 0
         for entry in range(*list_range(window.offsets, index)):
             target = at(window.targets, entry)
             word = at(waiting.of_entries, entry)
@@ -224,9 +232,12 @@ def _finish_window(window: Window, bits: U8, with_arcs: bool, waiting: _Waiting,
                 waiting.of_entries[np.uint64(entry)] = 0
             if with_arcs:
                 leaves, arrives = at(bits, entry) & OUT, (at(bits, entry) & IN) >> 1
-                add_to_node(rows, _WIDTH * target + _ARCS, arrives + (leaves << 32))
-                arcs += leaves + (arrives << 32)
-        add_to_node(rows, _WIDTH * (window.first + index) + _ARCS, arcs)
+                add_to_node(rows, _WIDTH * target + _ONLY_OUT + leaves + (leaves & arrives), 1)
+                edges, leaving, arriving = edges + 1, leaving + leaves, arriving + arrives
+        row = _WIDTH * (window.first + index)
+        add_to_node(rows, row + _ONLY_OUT, edges - arriving)
+        add_to_node(rows, row + _ONLY_IN, edges - leaving)
+        add_to_node(rows, row + _MUTUAL, leaving + arriving - edges)
         word = at(waiting.of_lists, index)
         if word:
             _credit(rows, window.first + index, word)
@@ -236,9 +247,7 @@ def _finish_window(window: Window, bits: U8, with_arcs: bool, waiting: _Waiting,
 @helper
 def _edges_by_direction(rows: I64, row: Any) -> tuple[Any, Any, Any]:
     """How many of a node's edges lead only out, only in, and both ways."""
-    degree, arcs = at(rows, row + _DEGREE), at(rows, row + _ARCS)
-    leaving, arriving = arcs & _LOW, (arcs >> 32) & _LOW
-    return degree - arriving, degree - leaving, leaving + arriving - degree
+    return at(rows, row + _ONLY_OUT), at(rows, row + _ONLY_IN), at(rows, row + _MUTUAL)
 
 
 @helper
@@ -263,12 +272,11 @@ def _add_halves(halves: OutI64, place: Any, a: Any, b: Any, shift: Any) -> None:
 
 
 @kernel
-def _finish_nodes(rows: OutI64, degrees: U32, triangles: OutI64, halves: OutI64) -> float:
-    """Move the triangles out of some rows, and add up their `DegreeSums`. Returns the sum of their clustering."""
-    clustering = 0.0
-    for node in range(len(degrees)):
+def _finish_nodes(rows: I64, first: int, clustering: float, triangles: Counters, halves: OutI64) -> float:
+    """Copy the triangles out of some rows, and add up their `DegreeSums`. Returns `clustering` plus theirs."""
+    for node in range(len(rows) // _WIDTH):
         row = _WIDTH * node
-        triangles[node], rows[row + _DEGREE] = rows[row + _TRIANGLES], degrees[node]
+        add_to_node(triangles, first + node, at(rows, row + _TRIANGLES))
         out, into, mutual = _edges_by_direction(rows, row)
         clustering += _fagiolo(rows, row)
         _add_halves(halves, 0, out, 1, 0)
@@ -283,10 +291,10 @@ def _finish_nodes(rows: OutI64, degrees: U32, triangles: OutI64, halves: OutI64)
 
 
 @kernel
-def _clustering_of(rows: I64, ranks: U32, ldbc: bool, values: OutF64) -> None:
-    for i in range(len(ranks)):
-        row = _WIDTH * at(ranks, i)
-        degree = float(at(rows, row + _DEGREE))
+def _clustering_of(rows: I64, ldbc: bool, values: OutF64) -> None:
+    for i in range(len(values)):
+        row = _WIDTH * i
+        degree = float(sum(_edges_by_direction(rows, row)))
         values[i] = at(rows, row + _LINKS) / max(1.0, degree * (degree - 1)) if ldbc else _fagiolo(rows, row)
 
 

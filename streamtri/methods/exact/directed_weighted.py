@@ -7,25 +7,29 @@ from typing import Protocol
 import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
-from streamtri.engine.memory import zeros
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.outline import ListSizes, Outline
 from streamtri.engine.rounds import Rounds, end_of_pairs, least_held_bytes
 from streamtri.engine.run import Run
-from streamtri.engine.tally import tally_bytes
+from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.engine.windows import cut
 from streamtri.methods.estimate import Estimate
-from streamtri.methods.exact import directed, weighted
+from streamtri.methods.exact import directed, nodes, weighted
 from streamtri.methods.exact.search import Search, Triangles, search_bytes
 from streamtri.methods.measures import Measures
-from streamtri.store.lists import Lists, Window
+from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
 
 class Measure(Protocol):
     """What is added up over the triangles."""
 
-    row_words: int  # for each node
     held_entry_bytes: int
     window_entry_bytes: int
+
+    @staticmethod
+    def widths(graph: Outline) -> Widths:
+        """Of its counters for all nodes."""
 
     def hold(self, run: Run, held: Window | None) -> None:
         """Load what it needs of the held lists' edges as a round begins; None ends the round."""
@@ -42,7 +46,7 @@ def _kinds(asked: Measures) -> list[type[Measure]]:
     return [kind for kind, wanted in zip(kinds, asked, strict=True) if wanted]
 
 
-def _largest_window(up: Lists) -> tuple[int, int]:
+def _largest_window(up: ListSizes) -> tuple[int, int]:
     """Its entries and its lists."""
     return (
         min(up.entries, max(LIMITS.window_bytes // 4, up.longest)),
@@ -54,32 +58,34 @@ def _held_entry_bytes(asked: Measures) -> int:
     return 4 + sum(kind.held_entry_bytes for kind in _kinds(asked))
 
 
-def need(graph: Store, threads: int, asked: Measures) -> Need:
-    up, kinds, (entries, lists) = graph.up, _kinds(asked), _largest_window(graph.up)
-    rows = sum(tally_bytes(kind.row_words * up.nodes, threads) for kind in kinds)
+def need(graph: Outline, threads: int, asked: Measures) -> Need:
+    kinds, (entries, lists) = _kinds(asked), _largest_window(graph)
+    counters = [nodes.widths(graph), *(kind.widths(graph) for kind in kinds)]
     windows = threads * (8 * lists + entries * sum(kind.window_entry_bytes for kind in kinds))
-    searching = rows + windows + search_bytes(up, threads) + least_held_bytes(up, _held_entry_bytes(asked))
-    kept = 8 * up.nodes * (1 + sum(kind.row_words for kind in kinds))
-    return Need(f"{asked.adjective} counts of {up.nodes:,} nodes", max(searching, kept), kept)
+    searching = windows + search_bytes(graph, threads) + least_held_bytes(graph, _held_entry_bytes(asked))
+    in_use, kept = (sum(tally_bytes(widths, each) for widths in counters) for each in (threads, 0))
+    return Need(f"{asked.adjective} counts of {graph.nodes:,} nodes", in_use + searching, kept)
 
 
 def count(run: Run, graph: Store, asked: Measures) -> Estimate:
-    sums = run.add_up(_count_share, graph, asked)
-    run.budget.require(8 * graph.nodes, f"the counts of {graph.nodes:,} nodes")
-    by_rank = zeros(graph.nodes, np.int64)
-    found = Estimate(0, by_rank, exact=True)
+    sums, widths = run.add_up(_count_share, graph, asked), nodes.widths(Outline.of(graph))
+    run.budget.plan(
+        lambda threads: Need(f"the counts of {graph.nodes:,} nodes", tally_bytes(widths, threads))
+    )
+    found, by_rank, possible = Estimate(0, exact=True), Tally(widths), None
     if asked.directed:
-        directed.add_results(run, graph, sums[0], sums[1], found)
+        (counts := directed.DirectedCounts(graph, sums[0])).add_results(run, sums[1], by_rank, found)
+        possible = counts.possible
     if asked.weighted:
-        possible = partial(directed.possible_triangles, sums[0]) if asked.directed else None
-        weighted.add_results(run, graph, sums[-1], possible, found)
-    found.triangles = int(by_rank.view(np.uint64).sum()) // 3
+        weighted.add_results(run, graph, sums[-1], possible, by_rank, found)
+    found.by_rank = NarrowArray(by_rank.total(), widths, graph.nodes)
+    found.triangles = found.by_rank.sum() // 3
     return found
 
 
 def _count_share(run: Run, graph: Store, asked: Measures) -> list[np.ndarray]:
-    least, (entries, lists) = need(graph, run.threads, asked), _largest_window(graph.up)
-    spare, search = run.budget.require(least.bytes, least.purpose), Search(graph.up)
+    spare = run.budget.plan(partial(need, Outline.of(graph), asked=asked))
+    search, (entries, lists) = Search(graph.up), _largest_window(graph.up)
     measures: list[Measure] = []
     if asked.directed:
         measures.append(directed.Directed(graph, entries, lists))

@@ -1,12 +1,23 @@
 """Exact triangles on each edge, and the sums of per-edge values at the nodes. The counts live on disk."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.rounds import Rounds, least_held_bytes
 from streamtri.engine.run import R, Run
-from streamtri.engine.tally import Counters, EntryCounters, EntryTally, Tally, add_to_entry, add_to_node
+from streamtri.engine.tally import (
+    Counters,
+    EntryCounters,
+    EntryTally,
+    Tally,
+    add_to_entry,
+    add_to_node,
+    own_bytes,
+)
 from streamtri.engine.windows import Span, cut
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import I64, OutU32, kernel
@@ -15,20 +26,18 @@ from streamtri.methods.exact.search import Search, Triangles, search_bytes
 from streamtri.store.column import Column
 from streamtri.store.lists import Lists, Window
 
-
-def held_entry_bytes(threads: int) -> int:
-    return 4 + EntryTally.entry_bytes(threads)
+HELD_ENTRY_BYTES = 8  # with its counter
 
 
-def least_bytes(up: Lists, threads: int) -> int:
-    return search_bytes(up, threads) + least_held_bytes(up, held_entry_bytes(threads))
+def need(up: ListSizes, threads: int) -> Need:
+    least = search_bytes(up, threads) + threads * own_bytes(4 * up.entries)
+    return Need("counting on each edge", least + least_held_bytes(up, HELD_ENTRY_BYTES))
 
 
 def count_edges(run: Run, up: Lists) -> list[Column]:
     """The triangles on each entry of `up`; a task for `Run.add_up`."""
-    entry_bytes = held_entry_bytes(run.threads)
-    spare = run.budget.require(least_bytes(up, run.threads), "counting on each edge")
-    counters, search = EntryTally(run, up, spare - 8 * up.nodes - entry_bytes * up.entries), Search(up)
+    spare = run.budget.plan(partial(need, up))
+    counters, search = EntryTally(run, up, spare - 8 * up.nodes - HELD_ENTRY_BYTES * up.entries), Search(up)
 
     def visit(held: Window, window: Window) -> None:
         found = np.zeros(len(window.targets), np.uint32)
@@ -36,7 +45,9 @@ def count_edges(run: Run, up: Lists) -> list[Column]:
             _count(triangles, found, counters.mine())
         counters.add(window.entries[0], found)
 
-    Rounds(run, up, spare, entry_bytes).scan(visit, lambda: [counters.total()], "counting", counters.hold)
+    Rounds(run, up, spare, HELD_ENTRY_BYTES).scan(
+        visit, lambda: [counters.total()], "counting", counters.hold
+    )
     return [counters.total()]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.rounds import Rounds, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.jit.compiler import OutU32, kernel
@@ -12,7 +13,7 @@ from streamtri.methods.exact.search import Search, Triangles, search_bytes
 from streamtri.store.lists import Lists, Window
 
 
-def least_bytes(up: Lists) -> int:
+def least_bytes(up: ListSizes) -> int:
     return 2 * search_bytes(up, 1) + least_held_bytes(up)
 
 

@@ -6,12 +6,18 @@ decides between them, whatever the budget; their results are equal.
 """
 
 import importlib
+import math
 import weakref
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamtri.engine.budget import Need
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
+from streamtri.engine.tally import Tally, tally_bytes
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.exact import sparse
 from streamtri.store.lists import Lists, common_starts
@@ -21,6 +27,7 @@ from streamtri.store.store import Store
 # where most pairs are triangles.
 DENSE_PAIRS = 28
 LONGEST_DENSE = 65_000  # list that fits the visits of `dense`
+_DENSE = f"{__package__}.dense"
 _SAMPLES, _SAMPLE_LISTS, _SAMPLE_ENTRIES = 16, 64, 8192
 _sampled_pairs = weakref.WeakKeyDictionary[Lists, float]()  # A job asks several times as it plans.
 
@@ -57,23 +64,34 @@ def is_dense(up: Lists) -> bool:
 
 def _loop(up: Lists) -> Any:
     """The module that counts these lists. `dense` takes long to compile, so it is imported only if needed."""
-    return importlib.import_module(f"{__package__}.dense") if is_dense(up) else sparse
+    return importlib.import_module(_DENSE) if is_dense(up) else sparse
 
 
-def plan(graph: Store, threads: int, free: int) -> Plan:
-    loop = _loop(graph.up)
-    least = loop.least_bytes(graph.up, threads)
-    return Plan(least, loop.count_rounds(graph.up, max(0, free - least)))
+def widths(graph: Outline) -> Widths:
+    return Widths.of(graph, lambda degree: math.comb(degree, 2))
+
+
+def need(graph: Outline, threads: int) -> Need:
+    loops = [_loop(graph.store.up)] if graph.store else [sparse, importlib.import_module(_DENSE)]
+    least = tally_bytes(widths(graph), threads) + max(loop.least_bytes(graph, threads) for loop in loops)
+    return Need(f"exact counts of {graph.nodes:,} nodes", least, tally_bytes(widths(graph), 0))
+
+
+def count_rounds(run: Run, graph: Store, spare: int) -> int:
+    return _loop(graph.up).count_rounds(run, graph.up, spare)
+
+
+def plan(run: Run, graph: Store) -> Plan:
+    return Plan(count_rounds(run, graph, run.budget.offer(partial(need, Outline.of(graph))).spare))
 
 
 def count(run: Run, graph: Store) -> Estimate:
-    (by_rank,) = run.add_up(_count_share, graph)
-    return Estimate(int(by_rank.view(np.uint64).sum()) // 3, by_rank, exact=True)
+    (words,) = run.add_up(_count_share, graph)
+    by_rank = NarrowArray(words, widths(Outline.of(graph)), graph.nodes)
+    return Estimate(by_rank.sum() // 3, by_rank, exact=True)
 
 
 def _count_share(run: Run, graph: Store) -> list[np.ndarray]:
-    loop = _loop(graph.up)
-    spare = run.budget.require(
-        loop.least_bytes(graph.up, run.threads), f"exact counts of {graph.nodes:,} nodes"
-    )
-    return [loop.count(run, graph.up, spare)]
+    spare = run.budget.plan(partial(need, outline := Outline.of(graph)))
+    _loop(graph.up).count(run, graph.up, spare, counters := Tally(widths(outline)))
+    return [counters.total()]

@@ -15,6 +15,7 @@ import numpy as np
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.run import PerThread
 from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, pack, unpack
 from streamtri.jit.compiler import U32, U64, OutU32, OutU64, helper, kernel
@@ -52,11 +53,11 @@ class _Room(NamedTuple):
     places: OutU32
 
 
-def _batch_size(up: Lists) -> int:
+def _batch_size(up: ListSizes) -> int:
     return min(LIMITS.window_bytes // 16, up.entries * up.longest // 3 + 1)
 
 
-def search_bytes(up: Lists, threads: int) -> int:
+def search_bytes(up: ListSizes, threads: int) -> int:
     """What the search takes, beyond what a budget holds back for each thread's window."""
     visits = 12 * min(up.entries, LIMITS.window_bytes // 4 + up.longest)
     return threads * (visits + 11 * _batch_size(up) + 8 * up.longest + 4 * min(up.nodes, _MOST_PLACES))

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.engine.rounds import Rounds, held_spans, least_held_bytes
+from streamtri.engine.outline import ListSizes
+from streamtri.engine.rounds import Rounds, end_of_pairs, held_spans, least_held_bytes
 from streamtri.engine.run import Run
-from streamtri.engine.tally import Counters, Tally, add_to_node, tally_bytes
+from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.jit.arrays import add_where, compare_blocks, list_range, lower_bound, prefetch_lists
 from streamtri.jit.compiler import U32, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, load_first, members
@@ -33,22 +34,20 @@ class _Places(NamedTuple):
     as_middle: OutU32  # triangles in which it is v, in one of them
 
 
-def least_bytes(up: Lists, threads: int) -> int:
-    return tally_bytes(up.nodes, threads) + least_held_bytes(up)
+def least_bytes(up: ListSizes, threads: int) -> int:
+    """Beside the counters."""
+    return least_held_bytes(up)
 
 
-def count_rounds(up: Lists, spare: int) -> int:
-    return len(held_spans(up, spare))
+def count_rounds(run: Run, up: Lists, spare: int) -> int:
+    return len(held_spans(up, spare, stop=end_of_pairs(run, up)))
 
 
-def count(run: Run, up: Lists, spare: int) -> np.ndarray:
-    counters = Tally(up.nodes)
-
+def count(run: Run, up: Lists, spare: int, counters: Tally) -> None:
     def visit(held: Window, window: Window) -> None:
         count_window(held, window, up.longest, counters.mine())
 
     Rounds(run, up, spare).scan(visit, lambda: [counters.total()], "counting")
-    return counters.total()
 
 
 def count_window(held: Window, window: Window, longest: int, counters: Counters) -> None:

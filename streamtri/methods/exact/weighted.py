@@ -19,12 +19,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtri.engine.memory import zeros
+from streamtri.engine.narrow import Widths
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import PerThread, Run
-from streamtri.engine.tally import Tally
+from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import Doubt, InputError
 from streamtri.jit.arrays import list_range
-from streamtri.jit.compiler import F64, U32, OutF64, OutI64, helper, kernel
+from streamtri.jit.compiler import F64, U32, OutF64, helper, kernel
 from streamtri.jit.floats import atomic_add_float
 from streamtri.jit.machine import at
 from streamtri.methods.estimate import Estimate
@@ -58,11 +60,15 @@ class _Sums(NamedTuple):
 class Weighted:
     """A `directed_weighted.Measure`."""
 
-    row_words, held_entry_bytes, window_entry_bytes = _WIDTH, 16, 8 * _WAITING + 16
+    held_entry_bytes, window_entry_bytes = 16, 8 * _WAITING + 16
+
+    @staticmethod
+    def widths(graph: Outline) -> Widths:
+        return Widths.full(_WIDTH * graph.nodes)
 
     def __init__(self, graph: Store, window_entries: int, directed: bool) -> None:
         self._graph, self._directed, self._held = graph, directed, _new_edges(0)
-        self._tally = Tally(_WIDTH * graph.nodes, zeros(_WIDTH * graph.nodes, np.float64))
+        self._tally = Tally(self.widths(Outline.of(graph)), np.float64)
         self._waiting = PerThread(lambda: zeros(_WAITING * window_entries, np.float64))  # 0 between windows
         self._scanned = PerThread(lambda: _new_edges(window_entries))
 
@@ -95,7 +101,7 @@ class Weighted:
             edges = _part(self._scanned.get(), 0, stop - start)
             for span in steps(stop - start, 32):
                 self._load(start, edges, span)
-        waiting, sums = self._waiting.get(), _Sums(*self._tally.mine())  # type: ignore[arg-type]
+        waiting, sums = self._waiting.get(), _Sums(*self._tally.mine()[:2])  # type: ignore[arg-type]
         return (
             partial(_count, edges.roots, self._held, waiting),
             partial(_finish_window, window, edges.weights, held.first == 0, waiting, sums),
@@ -131,14 +137,18 @@ def _weight_range(run: Run, graph: Store, directed: bool) -> tuple[float, float]
 
 
 def add_results(
-    run: Run, graph: Store, rows: np.ndarray, possible: Callable[[Span], np.ndarray] | None, found: Estimate
+    run: Run,
+    graph: Store,
+    rows: np.ndarray,
+    possible: Callable[[Span], np.ndarray] | None,
+    by_rank: Tally,
+    found: Estimate,
 ) -> None:
-    """Fill in the triangles, and the weighted columns and keys, from `Weighted.state`.
+    """Fill in the nodes' triangles, and the weighted columns and keys, from `Weighted.state`.
 
-    For the directed form, `possible` gives the most triangles that the arcs of some ranks allow.
+    For the directed form, which has filled in the triangles, `possible` gives the most that some ranks' arcs allow.
     """
-    by_rank, table = found.by_rank, rows.reshape(-1, _WIDTH)
-    assert by_rank is not None
+    table = rows[: _WIDTH * graph.nodes].reshape(-1, _WIDTH)
     least, greatest = _weight_range(run, graph, possible is not None)
     if greatest == 0 and least < 0:
         found.warnings.append(
@@ -161,7 +171,8 @@ def add_results(
             graph.degrees(*span),
             possible(span) if possible else np.zeros(0),
             greatest or -least or 1.0,
-            by_rank[span[0] : span[1]],
+            span[0],
+            by_rank.mine(),
         )
 
     parts = run.each(finish, steps(graph.nodes, 16), "weighted clustering")
@@ -244,7 +255,7 @@ def _finish_window(window: Window, weights: F64, with_strength: bool, waiting: O
 
 @kernel
 def _finish_nodes(
-    rows: OutF64, degrees: U32, possible: F64, greatest: float, triangles: OutI64
+    rows: OutF64, degrees: U32, possible: F64, greatest: float, first: int, triangles: Counters
 ) -> tuple[float, float, bool]:
     """Turn some rows' sums into clustering. Returns the sums of both kinds, and whether all is finite."""
     all_onnela = all_barrat = 0.0
@@ -252,8 +263,9 @@ def _finish_nodes(
     for node in range(len(degrees)):
         row, degree = _WIDTH * node, float(degrees[node])
         strength, onnela, barrat = rows[row + _STRENGTH], 0.0, 0.0
-        triangles[node] = np.int64(rows[row + _TRIANGLES])
-        if triangles[node]:
+        if rows[row + _TRIANGLES]:
+            if not len(possible):
+                add_to_node(triangles, first + node, np.int64(rows[row + _TRIANGLES]))
             most = possible[node] if len(possible) else degree * (degree - 1) / 2
             onnela = rows[row + _ONNELA] / greatest / most
             barrat = rows[row + _BARRAT] / strength / (degree - 1) if strength else 0.0

@@ -6,16 +6,19 @@ each node's least neighbouring label; a second compares those minima across ever
 as the budget holds share the two scans; see `minima`. All sums are integers, so the result does
 not depend on the batching or the threads.
 
-Memory: 8 bytes a node and 1 more for each thread. A node with a `down` list takes 5 more, and 4 for each
-pass of a batch.
+Memory: 4 to 8 bytes for each node but the leaves; the external variant needs those only after the passes. A node
+with a `down` list takes 5 more, and 4 for each pass of a batch.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.checkpoint import State
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.outline import Outline
 from streamtri.engine.rows import Rows, count_rows, rows_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Counters, Tally, add_to_node, tally_bytes
@@ -25,7 +28,7 @@ from streamtri.jit.arrays import has_row, list_range, row_of
 from streamtri.jit.compiler import I64, U32, U64, kernel
 from streamtri.jit.lanes import LANES
 from streamtri.jit.machine import at
-from streamtri.methods.estimate import Estimate, Plan, as_floats
+from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.minwise.minima import MOST_PASSES, Minima
 from streamtri.store.column import Column
 from streamtri.store.lists import Window
@@ -51,23 +54,31 @@ def pass_seeds(seed: int, passes: int) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(passes, np.uint32)
 
 
-def _pass_bytes(graph: Store, rows: int, threads: int) -> int:
-    """What one pass at a time takes, beside the `Rows`."""
-    return tally_bytes(graph.nodes, threads) + 5 * rows + oversize_bytes(graph, threads, 8)
+def _widths(graph: Outline, passes: int | None) -> Widths:
+    """For sums of matches over `passes`, or with None for those in fixed point. A leaf has no match."""
+    each = 1 << 32 if passes is None else passes
+    return Widths.of(graph, lambda degree: each * degree * (degree + graph.max_degree) * (degree > 1))
 
 
-def _all_bytes(graph: Store, rows: int, threads: int) -> int:
-    return rows_bytes(graph.nodes, rows) + _pass_bytes(graph, rows, threads)
+def _need(graph: Outline, threads: int, widths: Widths, *, beside_minima: bool) -> Need:
+    """For one pass at a time."""
+    rows, counters = count_rows(graph), tally_bytes(widths, threads)
+    least = rows_bytes(graph.nodes, rows) + oversize_bytes(graph, threads, 8)
+    least += 5 * rows + counters if beside_minima else max(5 * rows, counters)
+    return Need(f"min-wise passes over {graph.nodes:,} nodes", least, tally_bytes(widths, 0))
 
 
-def _require(run: Run, graph: Store, needed: int) -> int:
-    return run.budget.require(needed, f"min-wise passes over {graph.nodes:,} nodes")
+def need_memory(graph: Outline, threads: int, passes: int | None = None) -> Need:
+    return _need(graph, threads, _widths(graph, _chosen_passes(graph.nodes, passes)), beside_minima=True)
 
 
-def _rows(run: Run, graph: Store) -> Rows:
-    if run.budget.free() < _all_bytes(graph, graph.nodes, run.threads):  # Else there is room for any number.
-        _require(run, graph, _all_bytes(graph, count_rows(graph), run.threads))
-    return Rows(run, graph)
+def need_external(graph: Outline, threads: int, passes: int | None = None) -> Need:
+    return _need(graph, threads, _widths(graph, None), beside_minima=False)
+
+
+def _passes_need(graph: Outline, threads: int) -> Need:
+    """Of the external variant, before it has counters."""
+    return _need(graph, threads, Widths.full(0), beside_minima=False)
 
 
 def _batch_width(rows: int, spare: int, passes: int) -> int:
@@ -77,15 +88,18 @@ def _batch_width(rows: int, spare: int, passes: int) -> int:
     return min(widest, passes, width + -width % LANES)
 
 
-def plan_memory(graph: Store, threads: int, free: int) -> Plan:
-    rows, passes = count_rows(graph), default_passes(graph.nodes)
-    width = _batch_width(rows, max(0, free - _all_bytes(graph, rows, threads)), passes)
-    return Plan(_all_bytes(graph, rows, threads), 2 * -(-passes // width))
+def _count_scans(run: Run, graph: Store, need: Callable[[Outline, int], Need]) -> int:
+    outline, passes = Outline.of(graph), default_passes(graph.nodes)
+    spare = max(0, run.budget.offer(partial(need, outline)).spare)
+    return 2 * -(-passes // _batch_width(count_rows(outline), spare, passes))
 
 
-def plan_external(graph: Store, threads: int, free: int) -> Plan:
-    least, scans, _ = plan_memory(graph, threads, free)
-    return Plan(least, scans + 1, graph.edges)
+def plan_memory(run: Run, graph: Store) -> Plan:
+    return Plan(_count_scans(run, graph, need_memory))
+
+
+def plan_external(run: Run, graph: Store) -> Plan:
+    return Plan(_count_scans(run, graph, _passes_need) + 1, graph.edges)
 
 
 class _Passes:
@@ -94,16 +108,18 @@ class _Passes:
     A share of the job is a share of the passes.
     """
 
-    def __init__(self, run: Run, graph: Store, rows: Rows, seed: int, passes: int) -> None:
-        self._run, self._graph, self._rows = run, graph, rows
+    def __init__(
+        self, run: Run, graph: Store, need: Callable[[Outline, int], Need], seed: int, passes: int
+    ) -> None:
+        spare = run.budget.plan(partial(need, Outline.of(graph)))
+        self._run, self._graph, self.rows = run, graph, Rows(run, graph)
         self._seeds = run.share.take(pass_seeds(seed, passes)).copy()
-        spare = _require(run, graph, _pass_bytes(graph, rows.count, run.threads))
-        self._width = _batch_width(rows.count, spare, max(1, len(self._seeds)))
+        self._width = _batch_width(self.rows.count, spare, max(1, len(self._seeds)))
 
     def compare(self, visit: Callable[[Window, np.ndarray], None], state: Callable[[], State]) -> None:
         """For each batch of passes, call `visit(window, matches)` over all `up` lists."""
         run, passes, up = self._run, len(self._seeds), self._graph.up
-        minima = Minima(run, self._rows, self._width)
+        minima = Minima(run, self.rows, self._width)
 
         def match(span: Span) -> None:
             window, common = up.window_and_starts(*span)
@@ -122,25 +138,26 @@ class _Passes:
                 run.checkpoint.save(stop, state())
 
 
-def _chosen_passes(graph: Store, passes: int | None) -> int:
+def _chosen_passes(nodes: int, passes: int | None) -> int:
     check_range("passes", passes, 1, 2**16 - 1)
-    return passes or default_passes(graph.nodes)
+    return passes or default_passes(nodes)
 
 
-def _estimate(by_rank: np.ndarray, passes: int, warnings: list[str]) -> Estimate:
-    return Estimate(float(by_rank.sum()) / 3, by_rank, parameters={"passes": passes}, warnings=warnings)
+def _estimate(by_rank: NarrowArray, passes: int, warnings: list[str]) -> Estimate:
+    return Estimate(by_rank.sum() / 3, by_rank, parameters={"passes": passes}, warnings=warnings)
 
 
 def count_memory(run: Run, graph: Store, seed: int, passes: int | None = None) -> Estimate:
     """A match adds d(u) + d(v) to Z(u), and T(u) = Z(u) / 3P."""
-    passes = _chosen_passes(graph, passes)
+    passes = _chosen_passes(graph.nodes, passes)
     (sums,) = run.add_up(_match_nodes, graph, seed, passes)
-    return _estimate(as_floats(sums, 3 * passes), passes, [_BIASED, _NOISY])
+    by_rank = NarrowArray(sums, _widths(Outline.of(graph), passes), graph.nodes, 3 * passes)
+    return _estimate(by_rank, passes, [_BIASED, _NOISY])
 
 
 def _match_nodes(run: Run, graph: Store, seed: int, passes: int) -> list[np.ndarray]:
-    rows = _rows(run, graph)
-    work, counters = _Passes(run, graph, rows, seed, passes), Tally(graph.nodes)
+    work = _Passes(run, graph, partial(need_memory, passes=passes), seed, passes)
+    rows, counters = work.rows, Tally(_widths(Outline.of(graph), passes))
     work.compare(
         lambda window, matches: _add_terms(
             *window, matches, rows.index, rows.degrees, 0, 0.0, counters.mine()
@@ -152,12 +169,15 @@ def _match_nodes(run: Run, graph: Store, seed: int, passes: int) -> list[np.ndar
 
 def count_external(run: Run, graph: Store, seed: int, passes: int | None = None) -> Estimate:
     """Z(u,v) counts matches, on disk, and T(u) is half the sum of Z / (Z + P) x (d(u) + d(v))."""
-    passes = _chosen_passes(graph, passes)
-    rows = _rows(run, graph)
-    (on_disk,) = run.add_up(_match_edges, graph, None if run.cluster else rows, seed, passes)
+    passes = _chosen_passes(graph.nodes, passes)
+    made: list[Rows] = []
+    (on_disk,) = run.add_up(_match_edges, graph, made, seed, passes)
+    if not made:
+        run.budget.plan(partial(need_external, Outline.of(graph)))
+    rows = made[0] if made else Rows(run, graph)
     # Fixed point, with as many binary places as the largest possible sum leaves room for.
     scale = 2.0 ** (62 - (graph.header.max_degree**2 + 2 * graph.edges).bit_length())
-    counters = Tally(graph.nodes)
+    counters = Tally(_widths(Outline.of(graph), None))
 
     def add(span: Span) -> None:
         window = graph.up.window(*span)
@@ -165,12 +185,14 @@ def count_external(run: Run, graph: Store, seed: int, passes: int | None = None)
         _add_terms(*window, matches, rows.index, rows.degrees, passes, scale, counters.mine())
 
     run.each(add, run.spans(graph.up, entry_bytes=8), "estimating")
-    return _estimate(as_floats(counters.total(), 2 * scale), passes, [_RATIO, _NOISY])
+    by_rank = NarrowArray(counters.total(), counters.widths, graph.nodes, 2 * scale)
+    return _estimate(by_rank, passes, [_RATIO, _NOISY])
 
 
-def _match_edges(run: Run, graph: Store, rows: Rows | None, seed: int, passes: int) -> list[Column]:
-    """A worker makes its own `rows`."""
-    work, dtype = _Passes(run, graph, rows or _rows(run, graph), seed, passes), np.min_scalar_type(passes)
+def _match_edges(run: Run, graph: Store, made: list[Rows], seed: int, passes: int) -> list[Column]:
+    """The rows are added to `made`, which a cluster's client does not see."""
+    work, dtype = _Passes(run, graph, _passes_need, seed, passes), np.min_scalar_type(passes)
+    made.append(work.rows)
     run.scratch.require(graph.edges * dtype.itemsize, "the counters of minwise-external")
     on_disk = run.scratch.column(dtype, graph.edges)
     work.compare(

@@ -8,9 +8,13 @@ out. That is far too low on many graphs, so a sample of wedges checks the answer
 Memory: 8 bytes a node for each eigenvector, and about 330 for the Lanczos vectors.
 """
 
+from functools import partial
+
 import numpy as np
 
+from streamtri.engine.budget import Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
 from streamtri.errors import BudgetError, Doubt, UsageError, check_range
@@ -19,12 +23,11 @@ from streamtri.methods.buriol.three_pass import passes_incidence
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.sparsify import edge_key
 from streamtri.methods.spectral.spectrum import (
-    LIBRARY_BYTES,
     TIE,
     Spectrum,
     check_size,
     linear_algebra,
-    spectrum_bytes,
+    spectrum_need,
 )
 from streamtri.methods.thinning import write_kept
 from streamtri.store.store import Store
@@ -39,10 +42,14 @@ _DISAGREEMENT = 0.05
 _TYPICAL_SCANS = 120
 
 
-def plan(graph: Store, threads: int, free: int, rank: int | None = None) -> Plan:
+def need(graph: Outline, threads: int, rank: int | None = None, **others: float) -> Need:
     check_range("rank", rank, 1, 2**32)
     check_size(graph)
-    return Plan(LIBRARY_BYTES + spectrum_bytes(graph, threads, rank or 2 * _BLOCK), _TYPICAL_SCANS)
+    return spectrum_need(graph, threads, rank or 2 * _BLOCK)._replace(kept=8 * graph.nodes)
+
+
+def plan(run: Run, graph: Store) -> Plan:
+    return Plan(_TYPICAL_SCANS)
 
 
 def _stopping_rank(values: np.ndarray, tol: float) -> int | None:
@@ -89,11 +96,9 @@ def count(
     if rank and tol is not None:
         raise UsageError("--tol chooses a --rank; give one or the other")
     tol = _TOL if tol is None else tol
-    check_size(graph)
+    check_size(outline := Outline.of(graph))
     with linear_algebra():
-        run.budget.require(
-            spectrum_bytes(graph, run.threads, rank or _BLOCK), f"eigenvectors of {graph.nodes:,} nodes"
-        )
+        run.budget.plan(partial(spectrum_need, outline, rank=rank or _BLOCK))
         check = run_together(run, graph, [passes_incidence(run, graph, seed, _CHECK_SAMPLES)])[0].answer
         spectrum = Spectrum(run, _thinned(run, graph, keep, seed), seed, _RESIDUAL)
         warnings = list[str]()

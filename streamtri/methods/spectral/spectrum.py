@@ -6,11 +6,14 @@ as settled only once a later search has found nothing larger.
 """
 
 import contextlib
+import sys
 from collections.abc import Iterator
 
 import numpy as np
 
+from streamtri.engine.budget import Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut, oversize_bytes, steps
 from streamtri.errors import UnsuitedError, import_extra
@@ -26,7 +29,7 @@ _LEAST_BLOCK = 4
 _SPARE_VECTORS = 12
 _MOST_ENTRIES = 2**31 - 1  # in all the Lanczos vectors: ARPACK indexes them with 32 bits, and crashes beyond
 TIE = 1e-6
-LIBRARY_BYTES = 16 * MIB  # SciPy, which a plan does not load
+_LIBRARY_BYTES = 16 * MIB  # SciPy, which a plan does not load
 
 
 class Matrix:
@@ -72,7 +75,7 @@ def _largest_block(nodes: int) -> int:
     return min((vectors - 1) // 2, vectors - _SPARE_VECTORS)
 
 
-def check_size(graph: Store) -> None:
+def check_size(graph: Outline) -> None:
     if _largest_block(graph.nodes) < 1:
         raise UnsuitedError(
             f"SciPy's ARPACK finds eigenvalues for at most {_MOST_ENTRIES // _lanczos_vectors(1):,} nodes, and "
@@ -85,11 +88,16 @@ def _is_dense(nodes: int, rank: int) -> bool:
     return nodes <= max(_DENSE_NODES, 6 * rank)
 
 
-def spectrum_bytes(graph: Store, threads: int, rank: int, block: int = _LEAST_BLOCK) -> int:
+def library_bytes() -> int:
+    return 0 if "scipy.sparse.linalg" in sys.modules else _LIBRARY_BYTES
+
+
+def spectrum_need(graph: Outline, threads: int, rank: int, block: int = _LEAST_BLOCK) -> Need:
     """To add `rank` pairs in blocks of `block`."""
     # ARPACK has its basis, as much again for the answer, and a few vectors of workspace.
     vectors = 5 * graph.nodes if _is_dense(graph.nodes, rank) else rank + 2 * _lanczos_vectors(block) + 9
-    return 8 * graph.nodes * vectors + oversize_bytes(graph, threads, down=True)
+    least = 8 * graph.nodes * vectors + oversize_bytes(graph, threads, down=True)
+    return Need(f"{rank} eigenvectors of {graph.nodes:,} nodes", library_bytes() + least)
 
 
 class Spectrum:
@@ -136,8 +144,13 @@ class Spectrum:
         from scipy.sparse import linalg
 
         nodes, budget, block = self.matrix.nodes, self._run.budget, min(wanted, _LEAST_BLOCK)
-        least = spectrum_bytes(self._graph, self._run.threads, wanted, block)
-        spare = budget.require(least, f"{len(self.values) + wanted} eigenvectors of {nodes:,} nodes")
+        graph, purpose = (
+            Outline.of(self._graph),
+            f"{len(self.values) + wanted} eigenvectors of {nodes:,} nodes",
+        )
+        spare = budget.plan(
+            lambda threads: spectrum_need(graph, threads, wanted, block)._replace(purpose=purpose)
+        )
         block = min(wanted, block + spare // (40 * nodes), _largest_block(nodes))
         with self._run.progress(
             None, f"eigenvalues {len(self.values) + 1}-{len(self.values) + block}", " scans"

@@ -9,10 +9,13 @@ Memory: that of `eigen`, then 16 bytes a node for each vector of a batch.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from streamtri.engine.budget import Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.errors import Doubt, check_range
@@ -21,11 +24,11 @@ from streamtri.jit.hashing import derive_seed, random_bits
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.intervals import mean_interval
 from streamtri.methods.spectral.spectrum import (
-    LIBRARY_BYTES,
     Spectrum,
     check_size,
+    library_bytes,
     linear_algebra,
-    spectrum_bytes,
+    spectrum_need,
 )
 from streamtri.store.store import Store
 
@@ -39,23 +42,21 @@ def _width(graph: Store, spare: int) -> int:
     return min(_MOST_WIDTH, 1 + max(0, spare) // (16 * graph.nodes + 1))
 
 
-def _check_rank(graph: Store, rank: int) -> None:
+def need(graph: Outline, threads: int, rank: int = _RANK, probes: int = _PROBES) -> Need:
     check_range("rank", rank, 0, 2**32)
-    if rank:
-        check_size(graph)
+    if not rank:
+        return Need(f"probes of {graph.nodes:,} nodes", library_bytes() + 16 * graph.nodes)
+    check_size(graph)
+    return spectrum_need(graph, threads, rank)
 
 
-def plan(graph: Store, threads: int, free: int, rank: int = _RANK) -> Plan:
-    _check_rank(graph, rank)
-    width = _width(graph, free - 8 * graph.nodes * (rank + 2))
-    return Plan(
-        LIBRARY_BYTES + (spectrum_bytes(graph, threads, rank) if rank else 16 * graph.nodes),
-        _TYPICAL_LANCZOS_SCANS + 2 * -(-(rank + _PROBES) // width),
-    )
+def plan(run: Run, graph: Store) -> Plan:
+    spare = run.budget.offer(lambda _: Need("probes", library_bytes() + 8 * graph.nodes * (_RANK + 2))).spare
+    return Plan(_TYPICAL_LANCZOS_SCANS + 2 * -(-(_RANK + _PROBES) // _width(graph, spare)))
 
 
 def count(run: Run, graph: Store, seed: int, rank: int = _RANK, probes: int = _PROBES) -> Estimate:
-    _check_rank(graph, rank)
+    run.budget.plan(partial(need, Outline.of(graph), rank=rank))
     check_range("probes", probes, 4, 2**24)
     with linear_algebra():
         spectrum = Spectrum(run, graph, seed, _RESIDUAL)
@@ -87,7 +88,7 @@ def _estimates(
 ) -> np.ndarray:
     """The triangles according to each probe."""
     nodes, matrix = graph.nodes, spectrum.matrix
-    width = _width(graph, run.budget.require(16 * nodes, f"probes of {nodes:,} nodes"))
+    width = _width(graph, run.budget.plan(partial(need, Outline.of(graph), rank=0)))
     buffers, spans = zeros(2 * width * nodes, np.float64), steps(nodes, 8 * (len(spectrum.values) + width))
 
     def forms(total: int, fill: Callable[[int, np.ndarray], None], label: str) -> np.ndarray:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtri.engine.budget import Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.rows import number_rows
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut, steps
@@ -30,9 +32,9 @@ class _Band(NamedTuple):
     nodes: int
 
 
-def band_bytes(up: Lists, threads: int) -> int:
+def band_bytes(up: ListSizes, threads: int) -> int:
     """The least memory for trying a band."""
-    return up.nodes // 4 + max(4 * up.nodes, counting.least_bytes(up, threads))
+    return up.nodes // 4 + max(4 * up.nodes, counting.need(up, threads).bytes)
 
 
 def settle_band(run: Run, up: Lists, bounds: Bounds) -> bool:
@@ -80,7 +82,7 @@ def settle_band(run: Run, up: Lists, bounds: Bounds) -> bool:
 
 
 def _widest_band(run: Run, up: Lists, reaches: Column, highest: int) -> _Band | None:
-    run.budget.require(band_bytes(up, run.threads), "finding trusses")
+    run.budget.plan(lambda threads: Need("finding trusses", band_bytes(up, threads)))
     by_node = zeros(up.nodes, np.uint32)  # the greatest reach of a node's edges
 
     def tally(span: Span) -> np.ndarray:
@@ -93,7 +95,7 @@ def _widest_band(run: Run, up: Lists, reaches: Column, highest: int) -> _Band | 
     nodes = sum(np.bincount(by_node[slice(*span)], minlength=highest + 1) for span in steps(up.nodes, 8))
     edges, nodes = (np.cumsum(each[::-1])[::-1] for each in (edges, np.asarray(nodes)))
     # The supports are counted while only the `up` lists are in memory.
-    count_bytes = counting.least_bytes(up, run.threads)
+    count_bytes = counting.need(up, run.threads).bytes
     needs = np.maximum(peeling_bytes(nodes, edges) - count_bytes, 8 * nodes + 4 * edges)
     spare = run.budget.require(up.nodes // 4 + count_bytes - by_node.nbytes, "finding trusses")
     fitting = np.flatnonzero(((needs <= spare) & (edges <= MOST_EDGES))[1:])

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import zeros
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.rounds import Rounds, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
@@ -26,7 +27,7 @@ from streamtri.store.lists import Lists, Window
 _MARKS = 4
 
 
-def scan_bytes(up: Lists, threads: int, width: int = _MARKS) -> int:
+def scan_bytes(up: ListSizes, threads: int, width: int = _MARKS) -> int:
     """The least memory for a scan that finds `width` numbers for each edge."""
     window = min(up.entries, LIMITS.window_bytes // 4 + up.longest)
     return search_bytes(up, threads) + threads * window * 4 * width + least_held_bytes(up, 8 + 4 * width)
@@ -74,7 +75,7 @@ class Bounds:
     def _scan(self, note: Callable[..., None], width: int, combine: np.ufunc, label: str) -> Column:
         """Let a kernel `note` each triangle in `width` numbers of each of its edges."""
         run, up = self._run, self._up
-        spare = run.budget.require(scan_bytes(up, run.threads, width), "finding trusses")
+        spare = run.budget.plan(lambda threads: Need("finding trusses", scan_bytes(up, threads, width)))
         run.scratch.require(4 * width * up.entries, "finding trusses")
         column, search = run.scratch.column(np.uint32, width * up.entries), Search(up)
         held_first, held_bounds, held_notes = 0, *np.zeros((2, 0), np.uint32)

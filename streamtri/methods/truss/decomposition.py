@@ -11,25 +11,26 @@ from collections.abc import Callable
 
 import numpy as np
 
+from streamtri.engine.budget import Need
+from streamtri.engine.outline import ListSizes
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span
 from streamtri.methods.truss.bands import band_bytes, settle_band
 from streamtri.methods.truss.bounds import Bounds, scan_bytes
 from streamtri.methods.truss.pieces import peel_in_pieces
-from streamtri.store.lists import Lists
 from streamtri.store.store import Store
 
 _MOST_SCANS_BETWEEN_TRIES = 4
 
 
-def least_bytes(up: Lists, threads: int) -> int:
-    return max(band_bytes(up, threads), scan_bytes(up, threads))
+def need(up: ListSizes, threads: int) -> Need:
+    return Need("finding trusses", max(band_bytes(up, threads), scan_bytes(up, threads)))
 
 
 def truss_numbers(run: Run, graph: Store) -> Callable[[Span], np.ndarray]:
     """Returns a function that reads the truss numbers of a range of `up` entries, as uint32, while the run lasts."""
     up = graph.up
-    run.budget.require(least_bytes(up, run.threads), "finding trusses")
+    run.budget.plan(lambda threads: need(up, threads))
     bounds, scans = Bounds(run, up), 0
     while bounds.highest_open > 1:  # One triangle is all that level 1 takes.
         scans = 0 if settle_band(run, up, bounds) else min(scans + 1, _MOST_SCANS_BETWEEN_TRIES)
