@@ -5,6 +5,7 @@ Values are held by rank. They are put in the order of the user's ids a block at 
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from streamtri.store.texts import Texts
 from streamtri.tables.blocks import Block
 from streamtri.tables.writers import write_table
 
-_CELL_BYTES = 32  # while a block is written
+_CELL_BYTES = 16  # so that a block, while it is written, takes about three windows
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,11 @@ class NodeTable:
             node_ids(self.nodes, span), self.nodes.rank.map(*span), self.nodes.degree.map(*span)
         )
 
-    def blocks(self) -> Iterator[Block]:
-        """All the rows, in at least one block."""
-        return map(self.block, row_spans(self.nodes, 1 + len(self.measures)))
+    def blocks(self, growth: int = 1) -> Iterator[Callable[[], Block]]:
+        """All the rows, in at least one block. See `Budget.growth`."""
+        return (
+            partial(self.block, span) for span in row_spans(self.nodes, (1 + len(self.measures)) // growth)
+        )
 
     def rows(self, positions: np.ndarray) -> Block:
         """A few rows. Only their own names are read."""

@@ -8,7 +8,7 @@ from streamtri.api.options import (
     public,
 )
 from streamtri.api.outputs import require_room
-from streamtri.api.result import Result
+from streamtri.api.result import Result, save_result
 from streamtri.errors import Doubt, UsageError, check_range
 from streamtri.store.atomic import PathLike
 from streamtri.tables.writers import find_writer
@@ -68,6 +68,6 @@ def count(
                 Doubt("no-checkpoint", "there was no checkpoint to resume, so the count ran from the start")
             )
         if output is not None:
-            result.save(output, force=job.force, escape=job.reading.escape)
+            save_result(job.run, result, output, job.force, job.reading.escape)
         checkpoint.finish()
         return job.with_cost(result)

@@ -55,7 +55,10 @@ def edges(
 
         table = corner_tables.edge_table(run, store)
         write_table(
-            output, table.blocks(edge_corners(run, store, triangles)), run.map, escape=job.reading.escape
+            output,
+            table.blocks(edge_corners(run, store, triangles)),
+            run.map_in_turns,
+            escape=job.reading.escape,
         )
         total = sum(sums) // 3 if method == "exact" else sum(sums) / 3
         return {"path": str(output), "edges": store.edges, "triangles": total} | job.caveats(warnings)

@@ -45,7 +45,7 @@ def list_triangles(graph: Any, output: PathLike | None = None, **options: Unpack
                 yield Corners(list(np.empty((3, 0), np.uint32)), {})
 
         if output is None:
-            print_table(table.blocks(rows()), run.map, header=False, escape=job.reading.escape)
+            print_table(table.blocks(rows()), run.map_in_turns, header=False, escape=job.reading.escape)
         else:
-            write_table(output, table.blocks(rows()), run.map, escape=job.reading.escape)
+            write_table(output, table.blocks(rows()), run.map_in_turns, escape=job.reading.escape)
     return total

@@ -18,7 +18,7 @@ from streamtri.errors import UsageError, check_range, import_extra
 from streamtri.methods.estimate import Estimate
 from streamtri.store.atomic import PathLike
 from streamtri.store.texts import Texts
-from streamtri.tables.blocks import table_rows
+from streamtri.tables.blocks import made, table_rows
 from streamtri.tables.writers import write_table
 from streamtri.units import MIB
 
@@ -113,7 +113,7 @@ class Result(Totals):
         # The ids are copied out of the store's file, which the table would otherwise keep open.
         batches = (
             record_batch(block if isinstance(ids := block["node"], Texts) else block | {"node": ids.copy()})
-            for block in table_of(self).blocks()
+            for block in map(made, table_of(self).blocks())
         )
         first = next(batches)
         return arrow.RecordBatchReader.from_batches(first.schema, itertools.chain([first], batches))
@@ -158,8 +158,16 @@ class Result(Totals):
 
         Without `escape`, names in text get no apostrophe that keeps a spreadsheet from running them.
         """
-        check_output(path, force, self._nodes.path)
-        write_table(path, table_of(self).blocks(), escape=escape)
+        with Run(threads=self._threads) as run:
+            save_result(run, self, path, force, escape)
+
+
+def save_result(run: Run, result: Result, path: PathLike, force: bool, escape: bool) -> None:
+    check_output(path, force, result._nodes.path)
+    if (blocks := len(steps(result.nodes, 64))) <= 1:
+        run.do_without_threads()
+    growth = run.budget.growth() if blocks > 16 * run.threads else 1
+    write_table(path, table_of(result).blocks(growth), run.map_in_turns, escape=escape)
 
 
 def table_of(result: Result) -> NodeTable:

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from streamtri.api.opening import is_store
 from streamtri.api.options import JobOptions, Resources, public, seed_of
 from streamtri.api.outputs import check_output
-from streamtri.api.result import Result
+from streamtri.api.result import Result, save_result
 from streamtri.engine.host import usable_cores
 from streamtri.engine.memory import PeakMeter
 from streamtri.errors import Doubt, UsageError
@@ -105,7 +105,7 @@ def stream(
             output = None
         result = Result(run, seen, method, settings.seed, estimate, reading.found.notes)
         if output is not None:
-            result.save(output, force=force, escape=reading.given.escape)
+            save_result(run, result, output, force, reading.given.escape)
         result.seconds, result.peak_memory_bytes = clock() - began, meter.peak
     if partial:
         raise StreamInterrupted(result)

@@ -61,14 +61,17 @@ def truss(
         counts = trusses.edges_by_truss(run, store, numbers)
         if nodes is not None:
             write_table(
-                nodes, trusses.node_blocks(run, store, numbers, k or 0), run.map, escape=job.reading.escape
+                nodes,
+                trusses.node_blocks(run, store, numbers, k or 0),
+                run.map_in_turns,
+                escape=job.reading.escape,
             )
         if output is not None:
             table = corner_tables.edge_table(run, store)
             write_table(
                 output,
                 table.blocks(trusses.edge_rows(run, store, numbers, k or 0)),
-                run.map,
+                run.map_in_turns,
                 escape=job.reading.escape,
             )
         greatest = max(counts, default=0)

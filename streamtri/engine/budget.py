@@ -28,6 +28,7 @@ THREAD_RESERVE = 8 * MIB
 _HEADROOM = 8 * MIB
 # More than Python, streamtri and all its extras take. A process that starts a job larger holds other data.
 _OWN_BYTES = 320 * MIB
+_MOST_GROWTH, _ROOM_TO_GROW = 4, 64 * MIB  # for each thread and each step of growth
 _ROOM_TO_COMPILE = 512 * MIB
 _LOADED_KERNEL_BYTES = MIB // 4
 
@@ -120,6 +121,12 @@ class Budget:
     def free(self) -> int:
         """Bytes that may still be touched. Arrays allocated but not yet written do not count as used."""
         return self.limit - self._used() - self._reserve - THREAD_RESERVE * self.threads
+
+    def growth(self) -> int:
+        """How many times its usual size a task may be, from 1 to 4. Larger tasks spend less of their time in Python."""
+        return max(
+            1, min(_MOST_GROWTH, min(self.free(), LIMITS.spare_bytes) // (self.threads * _ROOM_TO_GROW))
+        )
 
     def _offer(self, steps: Steps, used: int) -> Offer:
         def cost(threads: int) -> int:

@@ -6,8 +6,9 @@ Kernels are short and release the GIL, so the main thread stays free for Ctrl-C 
 import contextlib
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from streamtri.engine.budget import Budget
@@ -42,6 +43,26 @@ class PerThread(Generic[T]):
         """Take away all the buffers."""
         made, self._made = self._made, {}
         return list(made.values())
+
+
+class Turn:
+    """`with turn:` waits until each earlier task of `Run.map_in_turns` has had its turn, or has ended."""
+
+    def __init__(self, before: "Turn | None") -> None:
+        self._open: threading.Lock = threading.Lock()
+        self._before = before._open if before else None
+        self._open.acquire()
+        self._is_over = False
+
+    def __enter__(self) -> None:
+        if self._before:
+            self._before.acquire()
+            self._before = None
+
+    def __exit__(self, *exception: object) -> None:
+        if not self._is_over:
+            self._is_over = True
+            self._open.release()
 
 
 class Share(NamedTuple):
@@ -110,14 +131,42 @@ class Run:
 
     def map(self, task: Callable[[T], R], items: Iterable[T], ahead: int | None = None) -> Iterator[R]:
         """Run tasks on the pool and yield their results in order, with at most `ahead` unfinished or unread."""
-        if not self._uses_pool:
-            yield from map(task, items)
-            return
+        return (
+            self._in_order((self._submit(task, item) for item in items), ahead)
+            if self._uses_pool
+            else map(task, items)
+        )
+
+    def map_in_turns(self, task: Callable[[T, Turn], R], items: Iterable[T]) -> Generator[R, None, None]:
+        """Like `map`, for tasks that have a short part which must run in their order, such as placing their output."""
+
+        def in_turn(item: T, turn: Turn) -> R:
+            try:
+                return task(item, turn)
+            finally:
+                with turn:
+                    pass
+
+        def submitted() -> Iterator[Future[R]]:
+            turn = None
+            for item in items:
+                future = self._submit(partial(in_turn, turn=(turn := Turn(turn))), item)
+                future.add_done_callback(turn.__exit__)  # also if it is cancelled
+                yield future
+
+        return (
+            self._in_order(submitted(), None)
+            if self._uses_pool
+            else (task(item, Turn(None)) for item in items)
+        )
+
+    def _in_order(self, futures: Iterator[Future[R]], ahead: int | None) -> Generator[R, None, None]:
         pending: deque[Future[R]] = deque()
         try:
-            for item in items:
-                pending.append(self._submit(task, item))
-                if len(pending) >= (ahead or self.threads + 1):
+            for future in futures:
+                pending.append(future)
+                del future
+                while len(pending) >= (ahead or self.threads + 1):
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

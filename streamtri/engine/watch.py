@@ -16,8 +16,7 @@ from streamtri.store.store import Store
 from streamtri.store.temporary import remove_own
 
 _LIBC = ctypes.CDLL(None)
-# Lists that were overwritten after their check can also lead a kernel outside its arrays.
-_FORMER_ACTIONS = {number: ctypes.create_string_buffer(256) for number in (signal.SIGBUS, signal.SIGSEGV)}
+_former_actions: dict[int, ctypes.Array[ctypes.c_char]] = {}
 _watches: list["StoreWatch"] = []
 _lock = threading.Lock()
 
@@ -53,9 +52,7 @@ class StoreWatch:
         if self._file:
             with _lock:
                 if not _watches:
-                    for number, former in _FORMER_ACTIONS.items():
-                        _LIBC.sigaction(number, None, former)
-                        _LIBC.signal(number, _on_fault)
+                    _take_actions()
                 _watches.append(self)
         return self
 
@@ -72,8 +69,18 @@ class StoreWatch:
             self.check()
 
 
+def _take_actions() -> None:
+    """Lists that were overwritten after their check can also lead a kernel outside its arrays, which is a SIGSEGV.
+
+    In another's program that signal is left alone: a JVM, for one, handles it as part of its usual work.
+    """
+    for number in (signal.SIGBUS, signal.SIGSEGV) if notice.own_process else (signal.SIGBUS,):
+        _LIBC.sigaction(number, None, _former_actions.setdefault(number, ctypes.create_string_buffer(256)))
+        _LIBC.signal(number, _on_fault)
+
+
 def _restore_actions() -> None:
-    for number, former in _FORMER_ACTIONS.items():
+    for number, former in _former_actions.items():
         _LIBC.sigaction(number, former, None)
 
 

@@ -36,12 +36,14 @@ class NamedPairs(_Edges):
     data: np.ndarray
     spans: np.ndarray
     hashes: np.ndarray = field(init=False)
+    text_bytes: int = field(init=False)  # of all the names, with a NUL for each
+    shortest: int = field(init=False)
 
     def __post_init__(self) -> None:
         from streamtri.ingest.name_hashes import hash_spans
 
         self.hashes = np.empty(len(self.spans) // 2, np.uint64)
-        hash_spans(self.data, self.spans, self.hashes)
+        self.text_bytes, self.shortest = hash_spans(self.data, self.spans, self.hashes)
 
     @classmethod
     def of(cls, texts: Texts, *, declares: bool = False) -> "NamedPairs":

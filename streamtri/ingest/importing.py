@@ -22,7 +22,7 @@ def import_source(
     if options.merge and not options.weighted:
         raise UsageError("--merge says how weights combine; pass --weighted too")
     data = EdgeData(options.directed, (options.merge or "sum") if options.weighted else None)
-    reading = Reading(run, options, narrow_ids=True)
+    reading = Reading(run, options, for_import=True)
     source, begun = Source(given, reading), None
     if destination.path is None and options.vertices is None and not source.vertices:
         taken: list[Batch] = []

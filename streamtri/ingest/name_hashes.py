@@ -5,6 +5,10 @@ from streamtri.jit.hashing import hash_bytes
 
 
 @kernel
-def hash_spans(data: U8, spans: I64, hashes: OutU64) -> None:
+def hash_spans(data: U8, spans: I64, hashes: OutU64) -> tuple[int, int]:
+    """Returns the bytes of all the names with a NUL for each, and those of the shortest."""
+    total, shortest = len(hashes), len(data)
     for i in range(len(hashes)):
-        hashes[i] = hash_bytes(data, spans[2 * i], spans[2 * i + 1])
+        hashes[i], length = hash_bytes(data, spans[2 * i], spans[2 * i + 1]), spans[2 * i + 1] - spans[2 * i]
+        total, shortest = total + length, min(shortest, length)
+    return total, shortest

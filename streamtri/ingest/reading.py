@@ -27,7 +27,7 @@ class Reading:
     run: Run
     given: ReadSettings = field(default_factory=ReadSettings)
     live: bool = False  # a pipe may pause, and what has come is then passed on
-    narrow_ids: bool = False  # the consumer takes uint32 ids as they are
+    for_import: bool = False  # An import takes uint32 ids as they are, and batches of any size.
     any_bytes: bool = False  # text that is not UTF-8 is no fault
     may_skip: bool = True  # False where a skipped line would give the later ones wrong numbers
     found: Findings = field(default_factory=Findings)

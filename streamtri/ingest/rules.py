@@ -286,8 +286,10 @@ def hashes_of(names: tuple[str, ...]) -> np.ndarray:
 
 def _without_missing(batch: NamedPairs, plan: Plan, reading: Reading) -> NamedPairs:
     """A node like NA would join all the rows that lack an id."""
-    short = np.flatnonzero(batch.spans[1::2] - batch.spans[0::2] <= max(map(len, MISSING_MARKS)))
-    missing = short[np.isin(batch.hashes[short], hashes_of(MISSING_MARKS))] if len(short) else short
+    if batch.shortest > (longest := max(map(len, MISSING_MARKS))):
+        return batch
+    short = np.flatnonzero(batch.spans[1::2] - batch.spans[0::2] <= longest)
+    missing = short[np.isin(batch.hashes[short], hashes_of(MISSING_MARKS))]
     if not len(missing):
         return batch
     mark = batch.texts(missing[:1]).tolist()[0]

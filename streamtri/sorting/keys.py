@@ -14,7 +14,7 @@ import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import Recycler, zeros
-from streamtri.engine.run import PerThread, Run
+from streamtri.engine.run import PerThread, Run, Turn
 from streamtri.sorting.radix import MOST_KEYS, sort_keys, without_repeats
 from streamtri.sorting.run_files import Fences, RunFile, write_run_file
 from streamtri.sorting.workspace import Workspace
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _RUNS_WANTED = 48  # Each run is then a small part of the disk space, and few runs merge fast.
-_SLICES_WANTED = 2048  # at most, so that a large sort reads long pieces
+_SLICES_WANTED = 128  # so that the pieces that are read are long
+_LONG_SLICE_WINDOWS = 16  # A longer slice gains nothing.
 _FILES_PER_RUN = 16
 _FENCE_BYTES = 32  # in memory, with the copies that planning the slices takes
 _STRETCHES_PER_RUN = 12  # in a slice, if memory allows: each run's first and last are decoded twice
@@ -74,7 +75,10 @@ class Sorter:
         self._window_keys = window_keys = max(256, LIMITS.window_bytes // 8)
         spare = self._spare()
         fitting = spare * 7 // 8 // (run.threads * (48 if merger else 16))
-        self.run_keys = max(window_keys, min(max(total // _RUNS_WANTED, 4 * window_keys), fitting, MOST_KEYS))
+        self.run_keys = max(
+            window_keys,
+            min(max(total // max(_RUNS_WANTED, run.threads), 4 * window_keys), fitting, MOST_KEYS),
+        )
         most_fences = (spare // 4 + 8 * window_keys) // _FENCE_BYTES
         self._stride = 1 << (max(window_keys // 256, total // most_fences, 8) - 1).bit_length()
 
@@ -133,8 +137,8 @@ class Sorter:
         keys = without_repeats(keys)
         return keys, np.empty((len(keys), 0))
 
-    def merged(self, convert: Callable[[np.ndarray, np.ndarray | None], T], label: str) -> Iterator[T]:
-        """`convert(keys, values)`, on any thread, of all distinct keys, in ascending parts that are not empty.
+    def merged(self, convert: Callable[[np.ndarray, np.ndarray | None, Turn], T], label: str) -> Iterator[T]:
+        """`convert(keys, values, turn)`, on any thread, of all distinct keys, in ascending parts that are not empty.
 
         Keys that differ only in their lowest bit are in one part. A part leaves the runs as it is yielded.
         """
@@ -148,8 +152,8 @@ class Sorter:
         while len(runs.files) > fan_in:
             self._merge_first_runs(min(fan_in, len(runs.files) - fan_in + 1), most, label)
 
-        def finish(keys: np.ndarray, states: np.ndarray) -> T:
-            return convert(keys, merger.values(states) if merger else None)
+        def finish(keys: np.ndarray, states: np.ndarray, turn: Turn) -> T:
+            return convert(keys, merger.values(states) if merger else None, turn)
 
         for high, parts in self._merge(len(runs.files), most, finish, label):
             runs.drop_below(high + 1)
@@ -158,7 +162,7 @@ class Sorter:
     def _merge_first_runs(self, count: int, most: int, label: str) -> None:
         """Make one run of several, because a slice cannot hold a part of every run."""
 
-        def write(keys: np.ndarray, states: np.ndarray) -> RunFile:
+        def write(keys: np.ndarray, states: np.ndarray, _: Turn) -> RunFile:
             return write_run_file(self._work, keys, states, self._stride, keys[:0])
 
         files = [file for _, parts in self._merge(count, most, write, label) for file in parts]
@@ -166,7 +170,7 @@ class Sorter:
         self._work.checkpoint()
 
     def _merge(
-        self, count: int, most: int, convert: Callable[[np.ndarray, np.ndarray], T], label: str
+        self, count: int, most: int, convert: Callable[[np.ndarray, np.ndarray, Turn], T], label: str
     ) -> Iterator[tuple[int, list[T]]]:
         """For each slice of the first `count` runs: its upper bound, and its conversion unless it is empty."""
         if not count:
@@ -174,9 +178,17 @@ class Sorter:
         waiting = [(file, file.fences()) for files in self._runs.files[:count] for file in files]
         waiting.sort(key=lambda pair: -pair[0].first_key)
         stride, recycler = max(file.stride for file, _ in waiting), Recycler()
-        least_keys = max(2 * self._window_keys, self._total // _SLICES_WANTED)
+        least_keys = max(
+            2 * self._window_keys,
+            min(
+                self._total // max(_SLICES_WANTED, 2 * self._run.threads),
+                _LONG_SLICE_WINDOWS * self._window_keys,
+            ),
+        )
         wanted = min(most // stride - 2 * count, max(least_keys // stride, _STRETCHES_PER_RUN * count))
-        highs = _upper_bounds([fences.keys for _, fences in waiting], max(count, wanted), self._runs.next_key)
+        highs = _upper_bounds(
+            [np.asarray(fences.keys) for _, fences in waiting], max(count, wanted), self._runs.next_key
+        )
 
         def slices(low: int) -> Iterator[tuple[int, int, list[tuple[RunFile, Fences]]]]:
             begun: list[tuple[RunFile, Fences]] = []
@@ -187,7 +199,7 @@ class Sorter:
                 yield low, high, begun.copy()
                 low = high + 1
 
-        def sort(task: tuple[int, int, list[tuple[RunFile, Fences]]]) -> tuple[int, list[T]]:
+        def sort(task: tuple[int, int, list[tuple[RunFile, Fences]]], turn: Turn) -> tuple[int, list[T]]:
             low, high, files = task
             spans = (fences.covering(low, high) for _, fences in files)
             room, filled = stride * sum(last - first for first, last in spans), 0
@@ -195,9 +207,11 @@ class Sorter:
             for file, fences in files:
                 filled += file.read(fences, low, high, keys[filled:], states[filled:])
             rows = self._sort(keys[:filled], recycler.empty(room, np.uint64))
-            return high, [convert(*self._distinct(keys[:filled], rows, states))] if filled else []
+            return high, [convert(*self._distinct(keys[:filled], rows, states), turn)] if filled else []
 
-        yield from self._run.track(self._run.map(sort, slices(self._runs.next_key)), len(highs), label)
+        yield from self._run.track(
+            self._run.map_in_turns(sort, slices(self._runs.next_key)), len(highs), label
+        )
 
 
 def _upper_bounds(fences: list[np.ndarray], step: int, low: int) -> list[int]:

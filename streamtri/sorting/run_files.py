@@ -4,22 +4,27 @@ A file has the coded keys, then their *fences*, then a column for each float of 
 first key of a stretch of `stride` keys, with the byte at which that stretch starts.
 """
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
+from streamtri.jit.arrays import copy_range, lower_bound
+from streamtri.jit.compiler import U8, OutU64, kernel
 from streamtri.sorting import coding
+from streamtri.sorting.coding import decode_keys
 from streamtri.sorting.workspace import ClosedFile, Workspace
 
 
 class Fences(NamedTuple):
-    keys: np.ndarray
-    starts: np.ndarray  # one more than the keys
+    """Memory views are searched without giving up the GIL, which would take far longer than the search."""
+
+    keys: memoryview
+    starts: memoryview  # one more than the keys
 
     def covering(self, low: int, high: int) -> tuple[int, int]:
         """The stretches that may hold keys from `low` to `high`, both included."""
-        first, last = self.keys.searchsorted(np.array([low, high], np.uint64), "right").tolist()
-        return max(0, first - 1), last
+        return max(0, bisect_right(self.keys, low) - 1), bisect_right(self.keys, high)
 
 
 class RunFile(NamedTuple):
@@ -37,18 +42,19 @@ class RunFile(NamedTuple):
 
     def fences(self) -> Fences:
         words = self.file.read(self.fences_at, self.fences_at + 16 * self.stretches + 8).view(np.uint64)
-        return Fences(words[: self.stretches], words[self.stretches :])
+        return Fences(words[: self.stretches].data, words[self.stretches :].data)
 
     def read(self, fences: Fences, low: int, high: int, keys: np.ndarray, states: np.ndarray) -> int:
         """Read the keys from `low` to `high`, and return how many. `keys` has room for their whole stretches."""
         first, last = fences.covering(low, high)
-        data = self.file.read(int(fences.starts[first]), int(fences.starts[last]), coding.PADDING)
+        data = self.file.read(fences.starts[first], fences.starts[last], coding.PADDING)
         before = first * self.stride
         keys = keys[: min(last * self.stride, self.length) - before]
-        if coding.decode_keys(data, 0, min(self.stride, coding.BLOCK_KEYS), keys) < 0:
+        start, stop = _decode_range(
+            data, min(self.stride, coding.BLOCK_KEYS), np.uint64(low), np.uint64(high), keys
+        )
+        if start < 0:
             raise self.file.damaged()
-        start, stop = int(keys.searchsorted(np.uint64(low))), int(keys.searchsorted(np.uint64(high), "right"))
-        keys[: stop - start] = keys[start:stop]
         for number, (at, size) in enumerate(self.columns):
             data = self.file.read(at + size * (before + start), at + (size * (before + stop) if size else 8))
             states[: stop - start, number] = coding.decode_values(size, data)
@@ -67,3 +73,14 @@ def write_run_file(
     file.append(data[:size], keys[::stride].copy(), np.append(bounds[: -1 : stride // block], size))
     columns = tuple((file.append(data), each) for each, data in map(coding.encode_values, states.T))
     return RunFile(file, len(keys), stride, int(keys[0]), int(keys[-1]), size, columns)
+
+
+@kernel
+def _decode_range(data: U8, block: int, low: np.uint64, high: np.uint64, keys: OutU64) -> tuple[int, int]:
+    """Fill `keys`, and move those from `low` to `high` to the front. Returns where they were, or -1 if damaged."""
+    if decode_keys(data, 0, block, keys) < 0:
+        return -1, -1
+    start, stop = lower_bound(keys, 0, len(keys), low), lower_bound(keys, 0, len(keys), high)
+    stop += stop < len(keys) and keys[stop] == high
+    copy_range(keys, start, keys, 0, stop - start)
+    return start, stop

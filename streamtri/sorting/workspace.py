@@ -23,11 +23,19 @@ class ClosedFile:
 
     def append(self, *parts: np.ndarray) -> int:
         """Returns where the first part starts."""
-        file, start = File(self.path, os.O_WRONLY | os.O_CREAT), self.size
-        for part in parts:
-            file.write(self.size, part.view(np.uint8).data)
-            self.size += part.nbytes
+        self.write(start := self.reserve(sum(part.nbytes for part in parts)), *parts)
         return start
+
+    def reserve(self, size: int) -> int:
+        """Where that many bytes can be written, on any thread."""
+        self.size += size
+        return self.size - size
+
+    def write(self, position: int, *parts: np.ndarray) -> None:
+        file = File(self.path, os.O_WRONLY | os.O_CREAT)
+        for part in parts:
+            file.write(position, part.view(np.uint8).data)
+            position += part.nbytes
 
     def read(self, start: int, stop: int, padding: int = 0) -> np.ndarray:
         data = np.empty(stop - start + padding, np.uint8)

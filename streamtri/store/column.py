@@ -64,11 +64,14 @@ class Column:
 
     def append(self, values: np.ndarray) -> int:
         """Add values to a column that ends its file, and return where they start. Thread-safe on disk."""
-        with _APPENDING:
-            start = self.length
-            self.length += len(values)
-        self.write(start, values)
+        self.write(start := self.reserve(len(values)), values)
         return start
+
+    def reserve(self, count: int) -> int:
+        """`append`, for values that are written later."""
+        with _APPENDING:
+            self.length += count
+            return self.length - count
 
 
 class ComputedColumn(Column):

@@ -1,14 +1,20 @@
 """Where a column's bytes lie: a file on disk, or an array in memory that stands in for one."""
 
+import ctypes
 import mmap
 import os
+import sys
 import weakref
 
 import numpy as np
 
 from streamtri.errors import StoreError
 
-_POPULATE = getattr(mmap, "MAP_POPULATE", 0)
+_POPULATE_READ = (
+    22  # Linux 5.14's advice to fill a map's page tables. Without it they fill as pages are first read.
+)
+_madvise = ctypes.CDLL(None).madvise if sys.platform == "linux" else None
+_MOST_COPIED = 1 << 20  # Copying that much is quicker than a map, whose end interrupts all other threads.
 _MOST_AT_ONCE = 1 << 30  # macOS refuses a single read or write of 2 GiB
 
 
@@ -37,12 +43,24 @@ class File:
             buffer, position = buffer[got:], position + got
 
     def view(self, begin: int, end: int) -> np.ndarray:
-        """Read-only bytes. Each view is a map of its own, so its pages leave the resident set with it."""
+        """Read-only bytes. A large view is a map of its own, so its pages leave the resident set with it."""
+        if end - begin <= _MOST_COPIED:
+            self.read_into(begin, (copy := np.empty(end - begin, np.uint8)).data)
+            copy.flags.writeable = False
+            return copy
         if os.fstat(self.fd).st_size < end:
             raise self.damaged("it is cut short")
         aligned = begin - begin % mmap.ALLOCATIONGRANULARITY
-        pages = mmap.mmap(self.fd, end - aligned, mmap.MAP_SHARED | _POPULATE, mmap.PROT_READ, offset=aligned)
-        return np.frombuffer(pages, np.uint8, end - begin, begin - aligned)
+        pages = np.frombuffer(
+            mmap.mmap(self.fd, end - aligned, access=mmap.ACCESS_READ, offset=aligned), np.uint8
+        )
+        if _madvise:  # Unlike MAP_POPULATE, this waits for the disk without the GIL.
+            _madvise(
+                ctypes.c_void_p(pages.__array_interface__["data"][0]),
+                ctypes.c_size_t(len(pages)),
+                _POPULATE_READ,
+            )
+        return pages[begin - aligned :]
 
     def damaged(self, cause: str) -> StoreError:
         return StoreError(f"{self.path} is damaged: {cause}. Copy or import it again")

@@ -46,13 +46,13 @@ class PackedColumn(ComputedColumn):
         halves, first, last = self.dtype.itemsize // 4, start // BLOCK, -(-stop // BLOCK)
         starts = self.index.map(first * halves, last * halves + 1)
         words = np.empty((last - first) * halves * BLOCK, np.uint32)
-        if not _decode(self.data.map(int(starts[0]), int(starts[-1]) + SLACK), starts, words):
+        if (largest := _decode(self.data.map(int(starts[0]), int(starts[-1]) + SLACK), starts, words)) < 0:
             raise self.file.damaged("a block of a node column cannot be decoded")
         if halves == 2:
             blocks = words.reshape(-1, 2, BLOCK)
             words = np.stack([blocks[:, 0], blocks[:, 1]], axis=-1).reshape(-1)
         values = words.view(self.dtype)[start - first * BLOCK : stop - first * BLOCK]
-        if self._bound is not None and values.max() >= self._bound:
+        if self._bound is not None and largest >= self._bound:
             raise self.file.damaged("it names a node that does not exist")
         return values
 
@@ -127,14 +127,14 @@ def _encode(words: U32, data: OutU8, ends: OutI64) -> int:
 
 
 @kernel
-def _decode(data: U8, starts: I64, words: OutU32) -> bool:
-    """`data` begins with the first block. False if a block is damaged."""
+def _decode(data: U8, starts: I64, words: OutU32) -> int:
+    """`data` begins with the first block. Returns the largest word, or -1 if a block is damaged."""
     for block in range(len(starts) - 1):
         position, end = starts[block] - starts[0], starts[block + 1] - starts[0]
         if not 0 <= position < end <= len(data) - SLACK:
-            return False
+            return -1
         if decode_stream(data, position + _HEAD_BYTES, end, words, block * BLOCK, BLOCK) != end:
-            return False
+            return -1
         step = at(data, position + 4)
         before = splat(np.int64(word_at(data, position)) - step)
         for i in range(block * BLOCK, (block + 1) * BLOCK, LANES):
@@ -142,4 +142,7 @@ def _decode(data: U8, starts: I64, words: OutU32) -> bool:
             sums = running_sums(((folded >> 1) ^ ((folded & 1) * 0xFFFFFFFF)) + step)
             store(words, i, sums + before)
             before = before + last_lane(sums)
-    return True
+    largest = np.uint32(0)
+    for i in range(len(words)):
+        largest = max(largest, words[i])
+    return int(largest)

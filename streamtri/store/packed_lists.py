@@ -5,12 +5,13 @@ In a crawl, a list often starts as the one before it does. So a list is stored a
 fresh entry. A block has one stream of each of the three.
 """
 
+from bisect import bisect_left, bisect_right
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamtri.jit.arrays import list_range
-from streamtri.jit.compiler import I64, U8, OutI64, OutU8, OutU32, helper, kernel
+from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU8, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, load, load_first, splat, store, store_first
 from streamtri.jit.machine import at, stack_words
 from streamtri.jit.shuffles import last_lane, one_lane, running_sums, splice
@@ -50,8 +51,8 @@ class PackedLists(Lists):
 
     def _blocks_of(self, start: int, stop: int) -> np.ndarray:
         """The index rows from the block of `start` to the first that does not begin before `stop`."""
-        first = self._block_nodes.searchsorted(start, "right") - 1
-        return self._rows[first : self._block_nodes.searchsorted(stop) + 1]
+        nodes = self._block_nodes.data  # NumPy would give up the GIL for each search, which takes far longer.
+        return self._rows[bisect_right(nodes, start) - 1 : bisect_left(nodes, stop) + 1]
 
     def _decode(self, rows: np.ndarray, offsets: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """With no room in `targets`, only the offsets. Returns how many entries each list shares."""
@@ -72,7 +73,7 @@ class PackedLists(Lists):
         return int(self._block_nodes[self._block_entries.searchsorted(entry, "right") - 1])
 
     def start(self, node: int) -> int:
-        block = self._block_nodes.searchsorted(node)
+        block = bisect_left(self._block_nodes.data, node)
         return int(
             self._block_entries[block] if self._block_nodes[block] == node else self.bounds(node, node)[0]
         )
@@ -105,47 +106,71 @@ class PackedLists(Lists):
             super().fill(window, entries)
 
 
+class CodedLists(NamedTuple):
+    """Whole blocks. `rows` has the lists, entries and bytes up to the end of each."""
+
+    rows: np.ndarray
+    data: np.ndarray
+    longest: int  # of the lists that were given
+
+    @property
+    def lists(self) -> int:
+        return int(self.rows[-1, 0]) if len(self.rows) else 0
+
+
+def encode_lists(offsets: np.ndarray, targets: np.ndarray, *, last: bool) -> CodedLists:
+    """All the blocks that some lists fill, from the start of a block on, and if they are the `last`, the rest."""
+    lists, entries, longest = len(offsets) - 1, len(targets), _longest(offsets)
+    most = lists // BLOCK_LISTS + entries // BLOCK_ENTRIES + 1
+    rows, data = np.empty((most, 3), np.int64), np.empty(stream_room(2 * lists + entries, 3 * most), np.uint8)
+    gaps = np.empty(min(entries, BLOCK_ENTRIES + longest) + 4, np.uint32)
+    rows = rows[: _encode(offsets, targets, last, gaps, data, rows.reshape(-1))]
+    return CodedLists(rows, data[: rows[-1, 2] if len(rows) else 0].copy(), longest)
+
+
 class ListsPacker:
     """Takes the lists of all nodes in order, in any number of windows. The bytes do not depend on those windows."""
 
     def __init__(self, new_column: NewColumn) -> None:
         self._index, self._data = new_column(np.int64), new_column(np.uint8)
-        self._index.append(np.zeros(3, np.int64))
+        self._end, self._longest = np.zeros(3, np.int64), 0
+        self._index.append(self._end)
         self._waiting = Window(0, np.zeros(1, np.int64), _NO_TARGETS)
-        self._longest = 0
 
     def add(self, offsets: np.ndarray, targets: np.ndarray) -> None:
         """The next nodes' lists, each strictly ascending. The offsets may start at any number."""
-        self._longest = max(self._longest, int(np.diff(offsets).max(initial=0)))
-        first, known, waiting = self._waiting
+        _, known, waiting = self._waiting
         offsets = np.concatenate([known, offsets[1:] + (known[-1] - offsets[0])])
-        self._write(Window(first, offsets, np.concatenate([waiting, targets])), False)
+        window = Window(0, offsets, np.concatenate([waiting, targets]))
+        self.write(coded := encode_lists(*window[1:], last=False))
+        rest = window.part(coded.lists, window.span[1])
+        self._waiting = Window(0, rest.offsets.copy(), rest.targets.copy())
 
-    def _write(self, window: Window, last: bool) -> None:
-        lists, entries = len(window.offsets) - 1, len(window.targets)
-        most = lists // BLOCK_LISTS + entries // BLOCK_ENTRIES + 1
-        rows, data = (
-            np.empty((most, 3), np.int64),
-            np.empty(stream_room(2 * lists + entries, 3 * most), np.uint8),
-        )
-        gaps = np.empty(min(entries, BLOCK_ENTRIES + self._longest) + 4, np.uint32)
-        rows = rows[: _encode(window, last, gaps, data, rows.reshape(-1))]
-        if len(rows):
-            rows[:, 2] += self._data.append(data[: rows[-1, 2]])
-            self._index.append(rows.reshape(-1))
-            window = window.part(int(rows[-1, 0]), window.span[1])
-        self._waiting = Window(window.first, window.offsets.copy(), window.targets.copy())
+    def write(self, coded: CodedLists) -> None:
+        """The next blocks, in place of `add`."""
+        self._longest = max(self._longest, coded.longest)
+        if coded.lists:
+            self._data.append(coded.data)
+            self._index.append((rows := coded.rows + self._end).reshape(-1))
+            self._end = rows[-1].copy()
 
     def finish(self) -> PackedLists:
-        self._write(self._waiting, True)
+        self.write(encode_lists(*self._waiting[1:], last=True))
         end_data(self._data)
         return PackedLists(self._index, self._data, self._longest)
 
 
 @kernel
-def _encode(window: Window, last: bool, gaps: OutU32, data: OutU8, rows: OutI64) -> int:
+def _longest(offsets: I64) -> int:
+    longest = 0
+    for i in range(len(offsets) - 1):
+        longest = max(longest, at(offsets, i + 1) - at(offsets, i))
+    return longest
+
+
+@kernel
+def _encode(offsets: I64, targets: U32, last: bool, gaps: OutU32, data: OutU8, rows: OutI64) -> int:
     """Encode all full blocks, and if `last` the rest. Writes an index row for the end of each; returns how many."""
-    offsets, targets = window.offsets, window.targets
     shared, fresh = stack_words(BLOCK_LISTS), stack_words(BLOCK_LISTS)
     blocks = position = lists = entries = count = 0
     for index in range(len(offsets) - 1):
@@ -162,7 +187,7 @@ def _encode(window: Window, last: bool, gaps: OutU32, data: OutU8, rows: OutI64)
         if lists == BLOCK_LISTS or entries >= BLOCK_ENTRIES or (last and index == len(offsets) - 2):
             for numbers, length in ((shared, lists), (fresh, lists), (gaps, count)):
                 position = encode_stream(numbers, length, data, position)
-            rows[3 * blocks], rows[3 * blocks + 1] = window.first + index + 1, offsets[index + 1]
+            rows[3 * blocks], rows[3 * blocks + 1] = index + 1, stop
             rows[3 * blocks + 2] = position
             blocks, lists, entries, count = blocks + 1, 0, 0, 0
     return blocks

@@ -1,6 +1,7 @@
 """A table travels as blocks of rows, so that it never has to be in memory at once."""
 
-from collections.abc import Callable, Iterable, Iterator
+import contextlib
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,18 @@ import numpy as np
 from streamtri.store.texts import Texts
 
 Block = dict[str, np.ndarray | Texts]
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a threaded one
+Blocks = Iterable[Block | Callable[[], Block]]  # A function makes its block on whichever thread writes it.
+Mapper = Callable[
+    [Callable[[Any, Any], Any], Iterable[Any]], Generator[Any, None, None]
+]  # `Run.map_in_turns`, or `on_one_thread`
+
+
+def on_one_thread(task: Callable[[Any, Any], Any], items: Iterable[Any]) -> Generator[Any, None, None]:
+    return (task(item, contextlib.nullcontext()) for item in items)
+
+
+def made(block: Block | Callable[[], Block]) -> Block:
+    return block() if callable(block) else block
 
 
 def table_rows(blocks: Iterable[Block]) -> Iterator[dict[str, Any]]:

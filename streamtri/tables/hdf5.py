@@ -1,18 +1,17 @@
 """HDF5 files with a dataset for each column."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from streamtri.store.texts import Texts
-from streamtri.tables.blocks import Block, Mapper
+from streamtri.tables.blocks import Blocks, Mapper, made
 
 
-def write(path: Path, blocks: Iterable[Block], mapper: Mapper) -> None:
+def write(path: Path, blocks: Blocks, mapper: Mapper) -> None:
     with path.open("r+b") as raw, h5py.File(raw, "w", track_order=True, rdcc_nbytes=0) as file:
-        for block in blocks:
+        for block in mapper(lambda block, _: made(block), blocks):
             for name, values in block.items():
                 array = (
                     np.array(values.tolist(), h5py.string_dtype()) if isinstance(values, Texts) else values

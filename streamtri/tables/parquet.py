@@ -12,7 +12,7 @@ import pyarrow.parquet as parquet
 
 from streamtri.store.texts import Texts
 from streamtri.tables.arrow import record_batch
-from streamtri.tables.blocks import Block, Mapper
+from streamtri.tables.blocks import Blocks, Mapper, made
 
 # Two groups are in memory at a time. Smaller ones would be many, and the
 # writer holds some kilobytes for each until the end.
@@ -24,8 +24,8 @@ def held_bytes() -> int:
     return (12 if arrow.default_memory_pool().backend_name == "system" else 40) << 20
 
 
-def write(path: Path, blocks: Iterable[Block], mapper: Mapper) -> None:
-    _write(path, map(record_batch, blocks))
+def write(path: Path, blocks: Blocks, mapper: Mapper) -> None:
+    _write(path, mapper(lambda block, _: record_batch(made(block)), blocks))
 
 
 def _write(sink: Any, batches: Iterator[arrow.RecordBatch]) -> None:

@@ -32,7 +32,7 @@ def test_keys_come_out_distinct_and_ascending(any_limits, tmp_path):
     keys = random.integers(0, 2**64, 6000, np.uint64) >> random.integers(0, 64, 6000, np.uint64)
     keys[:3] = 2**64 - 1
     with Run(scratch=tmp_path) as run:
-        parts = list(filled_sorter(run, keys).merged(lambda keys, _: keys.copy(), ""))
+        parts = list(filled_sorter(run, keys).merged(lambda keys, *_: keys.copy(), ""))
     assert np.array_equal(np.concatenate(parts), np.unique(keys))
     assert all(a[-1] >> 1 < b[0] >> 1 for a, b in itertools.pairwise(parts))
 
@@ -49,7 +49,9 @@ def test_merged_values_are_exact_however_the_runs_fall(any_limits, tmp_path, rul
     for key, value in zip(keys.tolist(), values.tolist(), strict=True):
         given[key].append(value)
     with Run(scratch=tmp_path) as run:
-        parts = filled_sorter(run, keys, values, rule).merged(lambda *part: np.column_stack(part)[:, 1], "")
+        parts = filled_sorter(run, keys, values, rule).merged(
+            lambda *part: np.column_stack(part[:2])[:, 1], ""
+        )
         assert np.concatenate(list(parts)).tolist() == [oracle(given[key]) for key in sorted(given)]
 
 

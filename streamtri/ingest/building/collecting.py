@@ -4,15 +4,15 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import Recycler
-from streamtri.engine.run import Run
+from streamtri.engine.run import Run, Turn
 from streamtri.errors import InputError
-from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, Pairs, edge_count
+from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, edge_count
 from streamtri.ingest.building.needs import ranking_need
 from streamtri.ingest.building.spill import Block, Coded, Segment, Spill, block_pairs, blocks_of, encode_block
 from streamtri.ingest.building.target import EdgeData
@@ -24,7 +24,16 @@ from streamtri.store.texts import TextColumn
 if TYPE_CHECKING:
     from streamtri.ingest.building.names import NameNumbers
 
-_Piece = tuple[np.ndarray, np.ndarray | None, bool, int]  # what `encode_block` takes
+_BLOCKS_AT_ONCE = 2
+
+
+class _Piece(NamedTuple):
+    """What a thread spills."""
+
+    ids: Callable[[], np.ndarray]  # which numbers any names
+    weights: np.ndarray | None
+    both_ways: bool
+    table: int
 
 
 @dataclass
@@ -53,11 +62,22 @@ class Collector:
 
     def add(self, batches: Iterable[Batch], look_at: Callable[[Coded], None] | None = None) -> None:
         recycler = Recycler()
-        for coded in self._run.map(lambda piece: encode_block(recycler, *piece), self._pieces(batches)):
-            self._spill.add(self._work, coded)
-            self._range.include(coded.extremes)
-            if look_at:
-                look_at(coded)
+
+        def spill(piece: _Piece, turn: Turn) -> list[Coded]:
+            ids, weights = piece.ids(), piece.weights
+            pairs, blocks = len(ids) // 2, []
+            step = -(-pairs // -(-pairs // block_pairs()))
+            for start in range(0, pairs, step):
+                some = None if weights is None else weights[start : start + step]
+                blocks.append(encode_block(recycler, ids[2 * start : 2 * (start + step)], some, *piece[2:]))
+            self._spill.add(self._work, blocks, turn)
+            return blocks
+
+        for blocks in self._run.map_in_turns(spill, self._pieces(batches)):
+            for coded in blocks:
+                self._range.include(coded.extremes)
+                if look_at:
+                    look_at(coded)
 
     def _pieces(self, batches: Iterable[Batch]) -> Iterator[_Piece]:
         for batch in batches:
@@ -66,21 +86,24 @@ class Collector:
             self.kind = self.kind or type(batch)
             if self.kind is not type(batch):
                 raise InputError(MIXED_IDS)
-            ids, table = (batch.ids, 0) if isinstance(batch, Pairs) else self._number(batch)
             weights = self._data.weights_of(batch, pairs)
             both_ways = batch.both_ways and self._data.directed and not batch.declares
             self._declared += pairs if batch.declares else 0
             self._doubled |= both_ways
-            step = -(-pairs // -(-pairs // block_pairs()))
+            if isinstance(batch, NamedPairs):
+                numbers, table = self._numbers().add(batch)
+                yield _Piece(numbers, weights, both_ways, table)
+                continue
+            step = -(-pairs // -(-pairs // (_BLOCKS_AT_ONCE * block_pairs())))
             for start in range(0, pairs, step):
                 some = None if weights is None else weights[start : start + step]
-                yield ids[2 * start : 2 * (start + step)], some, both_ways, table
+                yield _Piece(batch.ids[2 * start : 2 * (start + step)].view, some, both_ways, 0)
 
-    def _number(self, batch: NamedPairs) -> tuple[np.ndarray, int]:
+    def _numbers(self) -> "NameNumbers":
         from streamtri.ingest.building.names import NameNumbers
 
         self.names = self.names or NameNumbers(self._run, self._work)
-        return self.names.add(batch)
+        return self.names
 
     def finish(self) -> Edges:
         run, spill, codes = self._run, self._spill, self._range.high + 1
@@ -123,15 +146,16 @@ class Collector:
                 for segment, block in blocks_of([old.segments.pop(0)]):
                     yield segment, block, next(renumberings)
 
-        def rewrite(task: tuple[Segment, Block, Callable[[np.ndarray], np.ndarray]]) -> Coded:
+        def rewrite(task: tuple[Segment, Block, Callable[[np.ndarray], np.ndarray]], turn: Turn) -> int:
             segment, block, renumber = task
-            return encode_block(
+            coded = encode_block(
                 recycler, renumber(segment.ids(block)), segment.weights(block), block.both_ways
             )
+            new.add(self._work, [coded], turn)
+            return block.pairs
 
         with self._run.progress(old.pairs, "numbering nodes") as advance:
-            for coded in self._run.map(rewrite, tasks()):
-                new.add(self._work, coded)
-                advance(coded.block.pairs)
+            for pairs in self._run.map_in_turns(rewrite, tasks()):
+                advance(pairs)
         new.end_segment()
         return new

@@ -20,11 +20,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from streamtri.engine.checkpoint import CheckpointError
 from streamtri.engine.run import Run
 from streamtri.errors import ChangedError, InputError, StreamtriError, UsageError
 from streamtri.ingest.sources.byte_stream import is_address
 from streamtri.sorting.workspace import ClosedFile, Workspace
+from streamtri.store.column import GATHER_BYTES
 from streamtri.store.files import File
 from streamtri.store.temporary import exclusively
 from streamtri.version import VERSION
@@ -110,7 +113,7 @@ class Journal(Workspace):
     def checkpoint(self, *, always: bool = False, last: bool = False) -> None:
         if not always and not self.is_due():
             return
-        began, files = time.monotonic(), dict[str, File | ClosedFile]()
+        began, files = time.thread_time(), dict[str, File | ClosedFile]()
 
         def reference(value: Any) -> Any:
             if isinstance(value, File | ClosedFile):
@@ -122,16 +125,14 @@ class Journal(Workspace):
             persistent_id = staticmethod(reference)
 
         Pickler(state := io.BytesIO()).dump(self.state)
-        cost = time.monotonic() - began
-        sums = {
-            name: _UNCHECKED if last else self._checksum(name, os.path.getsize(self.folder / name))
-            for name in files
-        }
+        sums = dict.fromkeys(files, _UNCHECKED) if last else self._checksums(files)
         content = pickle.dumps((sums, state.getvalue()))
         self.write(_STATE, zlib.crc32(content).to_bytes(4) + content)
         self._sums, self._kept, self._saved = sums, files.copy(), time.monotonic()
         files.clear()  # The class above is freed only by the garbage collector.
-        self._pause = LEAST_SECONDS and max(LEAST_SECONDS, 30 * cost, self.seconds()[0] / 200)
+        self._pause = LEAST_SECONDS and max(
+            LEAST_SECONDS, 50 * (time.thread_time() - began), self.seconds()[0] / 200
+        )
 
     def write(self, name: str, content: bytes) -> None:
         """Whole or not at all. Nothing is synced: what a power cut loses fails its checksum."""
@@ -139,10 +140,20 @@ class Journal(Workspace):
         File(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC).write(0, memoryview(content))
         partial.replace(self.folder / name)
 
+    def _checksums(self, files: dict[str, File | ClosedFile]) -> dict[str, tuple[int, int]]:
+        sums = {name: self._sums.get(name, (0, 0)) for name in files}
+        sizes = {
+            name: file.size if isinstance(file, ClosedFile) else os.fstat(file.fd).st_size
+            for name, file in files.items()
+        }
+        grown = [name for name in files if sizes[name] != sums[name][0]]
+        found = self._run.map(lambda name: self._checksum(name, sizes[name]), grown, len(grown))
+        return sums | dict(zip(grown, found, strict=True))
+
     def _checksum(self, name: str, size: int) -> tuple[int, int]:
         done, checksum = self._sums.get(name, (0, 0))
         if done < size:
-            file, buffer = File(self.folder / name), memoryview(bytearray(min(size - done, 1 << 19)))
+            file, buffer = File(self.folder / name), np.empty(min(size - done, GATHER_BYTES), np.uint8).data
             for start in range(done, size, len(buffer)):
                 file.read_into(start, buffer[: size - start])
                 checksum = zlib.crc32(buffer[: size - start], checksum)

@@ -4,7 +4,7 @@ Names are first numbered within a table that fits in memory. Full tables are sor
 name's *code* is its place in the merged order.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -29,12 +29,12 @@ class NameNumbers:
         self._table: NameTable | None = None
         self._tables = 0  # that have been sorted
 
-    def add(self, batch: NamedPairs) -> tuple[np.ndarray, int]:
-        """The number of each name in the current table, and which table that is."""
+    def add(self, batch: NamedPairs) -> tuple[Callable[[], np.ndarray], int]:
+        """`NameTable.promise` for the current table, and which table that is."""
         if self._table is None or not self._table.has_room(batch):
             self.end_table()
             self._table = NameTable(max(self._table_bytes(), batch_bytes(batch)))
-        return self._table.add(batch), self._tables
+        return self._table.promise(batch), self._tables
 
     def _table_bytes(self) -> int:
         """Half of what is spare is left to the reader and its decompressor, which may have taken it by now."""
@@ -48,6 +48,7 @@ class NameNumbers:
 
     def end_table(self) -> None:
         if self._table is not None:
+            self._table.settle()
             self._sorter.add_run(self._table.hashes, self._table.texts)
             self._table, self._tables = None, self._tables + 1
 
@@ -70,8 +71,8 @@ def number_names(run: Run, batches: Iterable[NamedPairs]) -> tuple[Column, TextC
     numbers, codes, ends = NameNumbers(run, Workspace(run)), run.scratch.column(np.uint32), {}
     for batch in batches:
         if len(batch.hashes):
-            some, table = numbers.add(batch)
-            ends[table] = codes.append(some) + len(some)
+            number, table = numbers.add(batch)
+            ends[table] = codes.append(number()) + len(batch.hashes)
     names, start = numbers.finish(), 0
     for table, stop in ends.items():
         known = numbers.codes(table)

@@ -8,7 +8,6 @@ from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut
-from streamtri.ingest.building.entries import entries_of
 from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import HUB_ENTRY_BYTES
 from streamtri.ingest.building.target import EdgeData
@@ -47,8 +46,8 @@ def with_down_lists(run: Run, graph: Store, keeper: Workspace | None = None) -> 
     for _ in run.track(sorter.make_runs(fill, spans, up.longest), len(spans), "reversing edges"):
         pass
     listing = Listing(keeper or work, up.nodes, EdgeData())
-    for entries in sorter.merged(entries_of, "merging reversed edges"):
-        listing.add(entries)
+    for _ in listing.add(sorter, "merging reversed edges"):
+        pass
     return graph.with_down_lists(listing.finish())
 
 

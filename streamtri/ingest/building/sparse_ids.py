@@ -38,7 +38,7 @@ def distinct_ids(run: Run, work: Workspace, spill: Spill, dtype: np.dtype) -> Co
     groups = spill.groups(sorter.run_keys // 2)
     for _ in run.track(sorter.make_runs(fill, groups, 2 * spill.longest()), len(groups), "sorting ids"):
         pass
-    for some in sorter.merged(lambda keys, _: keys ^ flip, "merging ids"):
+    for some in sorter.merged(lambda keys, *_: keys ^ flip, "merging ids"):
         ids.append(some.view(dtype))
     check_node_limit(len(ids))
     return ids

@@ -13,6 +13,7 @@ import numpy as np
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import Recycler
+from streamtri.engine.run import Turn
 from streamtri.jit.arrays import pack
 from streamtri.jit.compiler import U32, U64, OutU64, kernel
 from streamtri.sorting import coding
@@ -114,14 +115,22 @@ class Spill:
     _file: ClosedFile | None = None
     _blocks: list[Block] = field(default_factory=list)
 
-    def add(self, work: Workspace, coded: Coded) -> None:
-        self._file = self._file or work.file()
-        start = self._file.append(*coded.data)
-        self._blocks.append(coded.block._replace(start=start, stop=self._file.size))
-        self.pairs, self.bytes = self.pairs + coded.block.pairs, self.bytes + coded.block.stop
-        self.wide |= coded.block.wide
-        if self._file.size > max(LIMITS.window_bytes // 2, self.bytes // _SEGMENTS_WANTED, 4096):
+    def add(self, work: Workspace, blocks: list[Coded], turn: Turn) -> None:
+        """Several threads may add at once. The blocks are placed in their turn, and then written."""
+        with turn:
+            places = [self._place(work, coded.block) for coded in blocks]
+        for (file, start), coded in zip(places, blocks, strict=True):
+            file.write(start, *coded.data)
+
+    def _place(self, work: Workspace, block: Block) -> tuple[ClosedFile, int]:
+        file = self._file = self._file or work.file()
+        start = file.reserve(block.stop)
+        self._blocks.append(block._replace(start=start, stop=file.size))
+        self.pairs, self.bytes = self.pairs + block.pairs, self.bytes + block.stop
+        self.wide |= block.wide
+        if file.size > max(LIMITS.window_bytes // 2, self.bytes // _SEGMENTS_WANTED, 4096):
             self.end_segment()
+        return file, start
 
     def end_segment(self) -> None:
         """Blocks can be read once their segment has ended."""

@@ -13,7 +13,6 @@ from streamtri.ingest.batches import Batch
 from streamtri.ingest.building.collecting import Collector, Edges
 from streamtri.ingest.building.degrees import describe_nodes, packed
 from streamtri.ingest.building.delivery import deliver, lay_out, write
-from streamtri.ingest.building.entries import entries_of
 from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.ranking import Ranks
@@ -156,8 +155,7 @@ class Build:
     def _merge_runs(self) -> Store:
         edges, ranks, data = self._edges, self._columns["nodes/rank"], self._edges.data
         listing = self._listing = self._listing or Listing(self._work, len(ranks), data)
-        for entries in self._sorter().merged(partial(entries_of, directed=data.directed), "merging edges"):
-            listing.add(entries)
+        for _ in listing.add(self._sorter(), "merging edges"):
             self._work.checkpoint()
         self._work.checkpoint(always=True)
         up, tally = listing.finish(), Tally(edges.spill.pairs, self._loops, edges.declared)

@@ -49,7 +49,7 @@ def open_grid(grid: np.ndarray, reading: Reading, name: str, headings: Any, numb
         if plan.format == "rows":
             table = replace(as_table(body[:, plan.labels is not None :].T), row_numbers=Table.row_numbers)
             return read_table(table, replace(plan, format="edgelist", skip_rows=0), reading)
-        is_ready = body.dtype == np.int64 or (body.dtype == np.uint32 and reading.narrow_ids)
+        is_ready = body.dtype == np.int64 or (body.dtype == np.uint32 and reading.for_import)
         is_pairs = body.shape[1] == 2 and body.flags.c_contiguous and body.flags.aligned
         if is_ready and is_pairs and plan.ends == (0, 1) and not plan.names:
             return _read_pairs(body, reading)
@@ -62,7 +62,7 @@ def _read_pairs(array: np.ndarray, reading: Reading) -> Iterator[Batch]:
     for start in range(0, len(array), step := _step(array, reading)):
         ids = next_part(array, slice(start, start + step)).reshape(-1)
         ids.flags.writeable = False
-        yield Pairs(ids if reading.narrow_ids else ids.copy())
+        yield Pairs(ids if reading.for_import else ids.copy())
 
 
 def _read_matrix(array: np.ndarray, plan: Plan, reading: Reading) -> Iterator[Batch]:

@@ -143,11 +143,12 @@ class _Parser:
         return causes
 
 
-def read_columns(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
-    """The plan's columns of every data line, in the order of the file."""
-    parser, line, rows = _Parser(plan, reading), plan.dialect.skip.number + 1, 0
-    chunks = stream.chunks(parser.boundary, plan.dialect.skip.end, _NAMES_CHUNK if plan.names else 0)
-    ended = False
+def _parsed(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Any]:
+    """What `_Parser.parse` gives for each chunk."""
+    parser, skip, size = _Parser(plan, reading), plan.dialect.skip.end, _NAMES_CHUNK if plan.names else 0
+    if reading.for_import:
+        skip = yield from stream.map_unquoted(parser.parse, skip, size)
+    chunks, ended = stream.chunks(parser.boundary, skip, size), False
 
     def until_pause() -> Iterator[np.ndarray]:
         """Threads work ahead of the reader, so they are drained whenever a live pipe has no more to give."""
@@ -158,19 +159,25 @@ def read_columns(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[B
                 return
         ended = True
 
+    while not ended:
+        yield from reading.run.map(parser.parse, until_pause())
+
+
+def read_columns(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
+    """The plan's columns of every data line, in the order of the file."""
+    line, rows = plan.dialect.skip.number + 1, 0
     try:
-        while not ended:
-            for batch, report, faults, data in reading.run.map(parser.parse, until_pause()):
-                for fault in faults:
-                    text = data[fault.start :][:400].tobytes().splitlines()[0].decode(errors="replace")
-                    place = f"{stream.name}, line {line + fault.line}"
-                    reading.reject(fault.bad_lines, problems.bad_row(place, text, fault.cause, plan.nodes))
-                if report[plain.UNESCAPED]:
-                    reading.report(_UNESCAPED)
-                line += int(report[plain.LINES])
-                rows += int(report[plain.ROWS] + report[plain.BAD])
-                reading.found.id_widths |= int(report[plain.WIDTHS]) if plan.has_ends else 0
-                yield batch
+        for batch, report, faults, data in _parsed(stream, plan, reading):
+            for fault in faults:
+                text = data[fault.start :][:400].tobytes().splitlines()[0].decode(errors="replace")
+                place = f"{stream.name}, line {line + fault.line}"
+                reading.reject(fault.bad_lines, problems.bad_row(place, text, fault.cause, plan.nodes))
+            if report[plain.UNESCAPED]:
+                reading.report(_UNESCAPED)
+            line += int(report[plain.LINES])
+            rows += int(report[plain.ROWS] + report[plain.BAD])
+            reading.found.id_widths |= int(report[plain.WIDTHS]) if plan.has_ends else 0
+            yield batch
     except LineTooLong:
         raise too_long(stream, line) from None
     if plan.entries and rows not in plan.entries:

@@ -224,6 +224,26 @@ class ByteStream:
         check_unpacked(self.name, self._given - self.expected_bytes, packed)
         return filled
 
+    @property
+    def is_plain_file(self) -> bool:
+        """Whether `read_at` and `move_to` work. Positions are then those in the file."""
+        return not (
+            self.compression or isinstance(self.path, Elsewhere) or self.path == "-" or self.size is None
+        )
+
+    def read_at(self, position: int, buffer: memoryview) -> bool:
+        """Fill the buffer, on any thread. False if the file ends first."""
+        return os.preadv(self._file.fileno(), [buffer], position) == len(buffer)
+
+    def tell(self) -> int:
+        return self._given
+
+    def move_to(self, position: int) -> None:
+        self._file.seek(position)
+        self._counted, self._pending, self.ended = _Counted(self._file, b""), memoryview(b""), False
+        self._source = io.BufferedReader(self._counted)
+        self._given = self._counted.count = position
+
     def _arrives_by(self, deadline: float) -> bool:
         left = deadline - time.monotonic()
         return left > 0 and bool(select.select([self._file], [], [], left)[0])

@@ -2,8 +2,8 @@
 
 import codecs
 import os
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,16 @@ from streamtri.engine.memory import Recycler
 from streamtri.engine.run import Run
 from streamtri.errors import InputError, UsageError
 from streamtri.ingest.sources.byte_stream import ByteStream
+from streamtri.jit.compiler import U8, kernel
 from streamtri.units import MIB
 
 HEAD_BYTES = 1 << 16
 MAX_LINE_BYTES = MIB
 PADDING = 64  # line feeds after a chunk, so that kernels may read whole vectors
+_QUOTE = ord('"')
+_TAIL_BYTES = 4096  # of a chunk, where its last line end is looked for
+
+T = TypeVar("T")
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -43,7 +48,7 @@ class TextStream:
     ) -> None:
         """With `any_bytes`, those that do not fit the encoding are read as Latin-1."""
         self.name, self.live, self.source, self._run = source.name, source.live, source, run
-        self._recycler = Recycler()
+        self._recycler, self._label = Recycler(), f"reading {os.path.basename(self.name)}"
         self.raw_head = source.read_head(HEAD_BYTES)
         self.complete = source.ended
         self.encoding = self._detect_encoding(encoding)
@@ -109,9 +114,9 @@ class TextStream:
         """
         size = min(size or LIMITS.text_bytes, LIMITS.text_bytes)
         carry, ended, reported = self.head[skip:], self.complete, 0
-        source, label = self.source, f"reading {os.path.basename(self.name)}"
+        source = self.source
         source.decompress_ahead()
-        with self._run.progress(source.size, label, "B") as advance:
+        with self._run.progress(source.size, self._label, "B") as advance:
             while carry or not ended:
                 buffer, length, ended = self._extend(carry, 0 if ended else size)
                 stop = length if ended else boundary(buffer, length)
@@ -124,6 +129,45 @@ class TextStream:
                     yield self._recycler.lend(buffer, stop + PADDING, np.uint8)
                 if len(carry) > MAX_LINE_BYTES:
                     raise LineTooLong
+
+    def map_unquoted(self, task: Callable[[np.ndarray], T], skip: int, size: int) -> Generator[T, None, int]:
+        """`task` of the first `chunks` of a plain file, each of which is read by the thread that takes it.
+
+        It stops at a chunk with a quotation mark, since that may not end where its last line does. It returns the
+        `skip` with which `chunks` goes on.
+        """
+        source, run = self.source, self._run
+        if self._decoder or self.complete or not source.is_plain_file:
+            return skip
+        start, end = source.tell() - len(self.head) + skip, source.size or 0
+        size = min(size or LIMITS.text_bytes, LIMITS.text_bytes)
+        size *= max(1, min(end // (64 * size), run.budget.growth()))
+        tail = min(size, _TAIL_BYTES)
+
+        def take(first: int) -> tuple[int, list[T]]:
+            """A chunk ends at the last line feed before first + size, and so the next one starts there."""
+            before = tail if first > start else 0
+            buffer = self._recycler.buffer(before + size + PADDING)
+            data = self._recycler.lend(buffer, before + size + PADDING, np.uint8)
+            if not source.read_at(first - before, data[: before + size].data):
+                return 0, []
+            begin, stop = (buffer.rfind(b"\n", max(0, at - tail), at) + 1 for at in (before, before + size))
+            if not stop or (before and not begin) or _has_quote(data[begin:stop]):
+                return 0, []
+            data[stop : stop + PADDING] = ord("\n")
+            return stop - begin, [task(data[begin : stop + PADDING])]
+
+        position = start
+        with run.progress(end, self._label, "B") as advance:
+            for length, results in run.map(take, range(start, end - size, size)):
+                if not results:
+                    break
+                position += length
+                advance(length)
+                yield results.pop()
+        source.move_to(position)
+        self.head = b""
+        return 0
 
     def _extend(self, carry: bytes, size: int) -> tuple[bytearray, int, bool]:
         """A buffer holding `carry` and about `size` more bytes, its length, and whether the text has ended."""
@@ -150,3 +194,11 @@ def too_long(stream: TextStream, line: int) -> InputError:
 def line_boundary(buffer: bytearray, length: int) -> int:
     # A carriage return in last place may yet be followed by its line feed.
     return buffer.rfind(b"\n", 0, length) + 1 or buffer.rfind(b"\r", 0, max(0, length - 1)) + 1
+
+
+@kernel
+def _has_quote(data: U8) -> bool:
+    found = False
+    for i in range(len(data)):
+        found |= data[i] == _QUOTE
+    return found

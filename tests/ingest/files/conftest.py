@@ -56,8 +56,8 @@ def start(tmp_path_factory):
     """Opens a source, for a test that takes its batches itself."""
     with Run(threads=2, scratch=tmp_path_factory.mktemp("scratch")) as run:
 
-        def open_source(source, signs=None, live=False, narrow_ids=False, **options):
-            reading = Reading(run, replace(ReadSettings.of(options), signs=signs), live, narrow_ids)
+        def open_source(source, signs=None, live=False, for_import=False, **options):
+            reading = Reading(run, replace(ReadSettings.of(options), signs=signs), live, for_import)
             return Source(source, reading), Read(reading)
 
         yield open_source

@@ -159,7 +159,7 @@ def test_arrays(read, digraph, tmp_path):
         np.savez_compressed(tmp_path / "a.npz", edges=array, **({} if array is records else {"x": np.eye(3)}))
         (tmp_path / "c.gz").write_bytes(gzip.compress((tmp_path / "c.npy").read_bytes()))
         for source in [array, *tmp_path.iterdir()]:
-            found = read(source, narrow_ids=True)
+            found = read(source, for_import=True)
             assert sorted(found.arcs) == sorted(digraph.edges), source
             assert not found.found.warnings
     for array in (triples, triples.T, dense):

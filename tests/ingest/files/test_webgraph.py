@@ -72,7 +72,7 @@ def test_either_file_a_folder_or_an_archive(start, read, tmp_path):
         for file in files:
             archive.write(file)
     for source in [*files, tmp_path, tmp_path / "g.zip"]:
-        assert read(source, narrow_ids=True).is_plainly(nx.DiGraph(LISTS))
+        assert read(source, for_import=True).is_plainly(nx.DiGraph(LISTS))
         assert start(source)[0].size() == (10, 10, True)
 
 

@@ -67,7 +67,7 @@ def _read_arcs(path: str, properties: Properties, reading: Reading) -> Iterator[
         with contextlib.closing(arcs):
             for ids in arcs:
                 advance(len(ids) // 2)
-                yield Pairs(ids if reading.narrow_ids else ids.astype(np.int64))
+                yield Pairs(ids if reading.for_import else ids.astype(np.int64))
     if decoder.arcs != properties.arcs:
         raise InputError(
             f"{path} holds {decoder.arcs:,} arcs but its properties state {properties.arcs:,}. Download both again"
