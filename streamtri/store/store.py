@@ -13,7 +13,7 @@ from streamtri.store.format import SIGNATURE, Header, warnings_of
 from streamtri.store.lists import Lists
 from streamtri.store.texts import TextColumn
 
-_RANKS_AT_ONCE = GATHER_BYTES // 4
+_RANKS_AT_ONCE = 1 << 17
 
 
 def is_hdf5(path: object) -> bool:

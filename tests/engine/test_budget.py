@@ -109,10 +109,10 @@ def process(monkeypatch):
 def test_one_refusal_carries_all_steps(process, threads):
     steps = Need("counting", 300 * MIB, kept=200 * MIB), Need("the tests", 250 * MIB), Need("charts", MIB)
     with pytest.raises(streamtri.BudgetError, match="too little for the tests") as refusal:
-        Budget("400M", threads).expect(*steps)
+        Budget("400M", threads).plan(lambda _: steps)
     figure = parse_size(re.search(r"use \D+(\w+)", str(refusal.value))[1])
     assert figure < 1.5 * 600 * MIB
-    (enough := Budget(figure, threads)).expect(*steps)
+    (enough := Budget(figure, threads)).plan(lambda _: steps)
     process(350 * MIB)
     assert enough.require(250 * MIB, "the tests") >= 0
 
@@ -120,20 +120,20 @@ def test_one_refusal_carries_all_steps(process, threads):
 def test_threads_are_given_up_before_a_refusal(process):
     def plan(memory):
         with Run(memory, 64) as run:
-            run.expect(lambda: [Need("counting", (200 + 50 * run.threads) * MIB)])
+            run.budget.plan(lambda threads: Need("counting", (200 + 50 * threads) * MIB))
             return run.threads, len(set(run.each(lambda _: threading.get_ident(), range(200), "")))
 
     with pytest.raises(streamtri.BudgetError) as refusal:
         plan("300M")
     threads, used = plan(re.search(r"use \D+(\w+)", str(refusal.value))[1])
     assert used <= threads < 5
-    assert plan("8G")[0] == 64
+    assert plan("16G")[0] == 64
 
 
 def test_what_is_held_back_is_not_free_and_is_in_the_figure(process):
     plain, holding = Budget("400M", 1), Budget("400M", 1)
     holding.hold_back(30 * MIB)
-    assert plain.free() - holding.free() == holding.least(0) - plain.least(0) == 30 * MIB
+    assert plain.free() - holding.free() == holding.least([]) - plain.least([]) == 30 * MIB
 
 
 def test_a_refusal_names_the_callers_own_data(process):

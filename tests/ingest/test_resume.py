@@ -10,7 +10,7 @@ import pytest
 import streamtri
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
-from streamtri.ingest.building import journal
+from streamtri.ingest.building import journal, large
 from streamtri.store.atomic import mark_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.fixture(autouse=True)
 def many_checkpoints(monkeypatch):
     monkeypatch.setattr(journal, "LEAST_SECONDS", 0)
+    monkeypatch.setattr(large, "_MOST_SECONDS_FOR_NAMES", 0)
     monkeypatch.setattr(LIMITS, "window_bytes", 2048)
 
 

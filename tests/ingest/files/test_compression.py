@@ -56,7 +56,7 @@ def test_xz_padding_comes_in_fours(read, tmp_path):
 def test_a_large_dictionary_is_budgeted(read, tmp_path, monkeypatch):
     filters = [{"id": lzma.FILTER_LZMA2, "preset": 0, "dict_size": 16 << 20}]
     (tmp_path / "e").write_bytes(lzma.compress(np.random.default_rng(1).bytes(600_000), filters=filters))
-    monkeypatch.setattr(Budget, "free", lambda self: 15 << 20)
+    monkeypatch.setattr(Budget, "free", lambda self: (23 - 8 * self.threads) << 20)
     with pytest.raises(BudgetError, match="decompressing"):
         read(tmp_path / "e")
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from streamtri import BudgetError, InputError, UsageError
-from streamtri.engine.budget import Budget
+from streamtri.engine.budget import THREAD_RESERVE, Budget
 from streamtri.ingest.read import graph_objects
 
 WRITERS = [nx.write_graphml, nx.write_gexf, nx.write_gml, nx.write_pajek]
@@ -42,7 +42,7 @@ def test_files_that_are_cut_or_too_large(write, read, graph, tmp_path, monkeypat
     (tmp_path / "cut").write_text(text[: text.rindex("\n", 0, -200)] + "\n1")
     with pytest.raises(InputError, match="not valid"):
         read(tmp_path / "cut")
-    monkeypatch.setattr(Budget, "free", lambda self: 1000)
+    monkeypatch.setattr(Budget, "free", lambda self: 1000 - THREAD_RESERVE * (self.threads - 1))
     with pytest.raises(BudgetError, match="loaded whole"):
         read(tmp_path / "g")
 

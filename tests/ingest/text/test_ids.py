@@ -5,6 +5,7 @@ import networkx as nx
 import pytest
 
 from streamtri.ingest import batches
+from streamtri.ingest.name_hashes import hash_spans
 from streamtri.store.texts import Texts
 
 
@@ -38,7 +39,12 @@ def test_names_are_hashed_as_by_mmh3():
 
 
 def test_colliding_names_stay_apart_across_runs(any_limits, count, monkeypatch):
-    monkeypatch.setattr("streamtri.ingest.name_hashes.hash_spans", lambda data, spans, hashes: hashes.fill(7))
+    def colliding(data, spans, hashes):
+        sizes = hash_spans(data, spans, hashes)
+        hashes.fill(7)
+        return sizes
+
+    monkeypatch.setattr("streamtri.ingest.name_hashes.hash_spans", colliding)
     oracle = nx.relabel_nodes(nx.karate_club_graph(), lambda node: f"n{node}")
     result = count("".join(f"{a}{' ' * 1000}{b}\n" for a, b in oracle.edges))
     assert dict(zip(result.node_ids, result.node_triangles, strict=True)) == nx.triangles(oracle)

@@ -1,0 +1,121 @@
+"""Ranks of 2^31 and more, through each part that handles them. Large arrays are only touched where they are used."""
+
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from streamtri.engine.memory import zeros
+from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.run import Run
+from streamtri.engine.tally import Tally
+from streamtri.ingest.building import degrees, ranking, stages
+from streamtri.ingest.building.degree_table import DegreeTable
+from streamtri.ingest.building.list_writer import Listing, _Lists
+from streamtri.ingest.building.target import EdgeData
+from streamtri.methods.exact import dense, sparse
+from streamtri.methods.exact.visits import Choice
+from streamtri.sorting.keys import Sorter
+from streamtri.sorting.workspace import Workspace
+from streamtri.store.column import Column
+from streamtri.store.lists import Window
+from streamtri.store.packed_column import ColumnPacker
+from streamtri.store.packed_lists import PackedLists
+
+NODES = 3000
+FIRST = 2**31 - NODES // 2  # so that lists reach across 2^31
+ORACLE = nx.powerlaw_cluster_graph(NODES, 6, 0.7, seed=1)
+PAIRS = (np.array(ORACLE.edges) + FIRST).astype(np.uint32)
+
+
+@pytest.fixture(scope="module")
+def up():
+    """The oracle's lists, sorted and packed as import does, after FIRST nodes whose blocks are left out."""
+    with Run(threads=2) as run:
+        sorter, listing = (
+            Sorter(run, work := Workspace(run), len(PAIRS)),
+            Listing(work, FIRST + NODES, EdgeData()),
+        )
+
+        def fill(pairs, keys, _):
+            keys[: len(pairs)] = pairs.reshape(-1).view(np.uint64)
+            return stages._make_keys(keys[: len(pairs)], False)
+
+        list(sorter.make_runs(fill, np.array_split(PAIRS, 3)))
+        listing._waiting = _Lists(FIRST, *listing._waiting[1:])
+        list(listing.add(sorter, ""))
+        packed = listing.finish()
+        lists = PackedLists(
+            *(Column.of(each.read(0, len(each))) for each in (packed.index, packed.data)), packed.longest
+        )
+    lists.nodes += FIRST
+    lists._rows[:, 0] += FIRST
+    lists._block_nodes += FIRST
+    return lists
+
+
+def test_lists(up):
+    window = up.window(FIRST, FIRST + NODES)
+    for node in range(0, NODES, 7):
+        expected = sorted(FIRST + other for other in ORACLE[node] if other < node)
+        assert window.part(FIRST + node, FIRST + node + 1).targets.tolist() == expected
+
+
+@pytest.mark.parametrize("loop", ["sparse", "dense"])
+def test_counts(up, loop, monkeypatch):
+    end = FIRST + NODES + -(FIRST + NODES) % 8
+    counters = Tally(Widths(8, 16, end, end))
+    if loop == "sparse":
+        window = up.window(FIRST, FIRST + NODES)
+        sparse.count_window(window, window, up.longest, counters.mine())
+    else:
+        spans = [(first, first + 1000) for first in range(FIRST, FIRST + NODES, 1000)]
+        monkeypatch.setattr(dense, "cut", lambda lists, start, stop, *_: spans * (start < stop > FIRST))
+        whole, nothing = up.window, np.zeros(0, np.uint32)
+
+        def padded(start, stop):  # A group of middle nodes starts at a cell's border.
+            window = (
+                whole(max(start, FIRST), stop)
+                if stop > FIRST
+                else Window(stop, np.zeros(1, np.int64), nothing)
+            )
+            return Window(start, np.pad(window.offsets, (window.first - start, 0), "edge"), window.targets)
+
+        monkeypatch.setattr(up, "window", padded)
+        monkeypatch.setattr(up, "start", lambda node, start=up.start: start(max(node, FIRST)))
+        with Run(threads=2) as run:
+            dense.DenseCount(run, up, 1 << 30, counters, Choice()).run()
+    counts = NarrowArray(counters.total(), counters.widths, FIRST + NODES)
+    expected = list(nx.triangles(ORACLE).values())
+    assert counts[FIRST:].tolist() == expected
+    assert counts.take(np.arange(FIRST, FIRST + NODES, dtype=np.uint32)).tolist() == expected
+
+
+def test_degrees():
+    table, hub = DegreeTable(FIRST + NODES), FIRST + NODES - 1
+    table.add(PAIRS.reshape(-1), as_pairs=True)
+    table.add(np.full(70_000, hub, np.uint32))
+    table.finish()
+    expected = [degree + 70_000 * (FIRST + node == hub) for node, degree in ORACLE.degree]
+    assert (table.scores((FIRST, FIRST + NODES)) >> 1).tolist() == expected
+    assert table.degrees(np.arange(FIRST, FIRST + NODES, dtype=np.uint32)).tolist() == expected
+
+
+def test_ranks_and_their_columns():
+    blocks = math.ceil((FIRST + NODES) / 1024)
+    words, firsts = zeros(1024 * blocks, np.uint16), zeros(64 * blocks, np.uint32)
+    start, classes = 1024 * (blocks - 3), np.random.default_rng(1).integers(1, 9, 3072)
+    ranking._number(classes, words[start:], firsts[-192:])
+    firsts[-192 + 63] = FIRST  # as if so many hubs came first
+    ranking._add_up(firsts[-192:], np.zeros(4, np.int64), np.zeros(64, np.int64))
+    ranking._list_codes(words, start, 0, ranks := np.empty(3072, np.uint32))
+    assert ranks.tolist() == list(range(start, start + 3072))
+    ranking._look_up(ranks, words, firsts)
+    order = np.argsort(-classes, kind="stable")
+    assert ranks[order].tolist() == list(range(FIRST, FIRST + 3072))
+    degrees._invert(ranks, start, FIRST, positions := np.zeros(3072, np.uint32))
+    assert positions.tolist() == (start + order).tolist()
+    packer = ColumnPacker(lambda dtype: Column.of(np.zeros(0, dtype)), np.uint32)
+    packer.add_many(3072, lambda span: ranks[span[0] : span[1]], map)
+    assert packer.finish().map(0, 3072).tolist() == ranks.tolist()
