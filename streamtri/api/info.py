@@ -12,7 +12,6 @@ from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.errors import UnsuitedError, warning_keys
 from streamtri.ingest.sources.paths import as_paths
-from streamtri.methods.forecast import forecast
 from streamtri.methods.registry import METHODS
 from streamtri.methods.running import counting_need
 from streamtri.store.atomic import PathLike
@@ -31,16 +30,21 @@ def info(graph: Any, **options: Unpack[SourceOptions]) -> dict[str, Any]:
     imported to scratch space first; its `format_version`, `bytes` and `bytes_per_edge`, which describe a
     store's file, are None.
     """
-    for method in METHODS.values():  # so that the budget sees their libraries
-        method.load("plan")
     with Job(graph, {**options}, takes_measures=True) as job:
         job.caveats()  # They are under "import".
         run, store = job.run, job.store
         facts = (
             describe(graph) if is_store(graph) else _facts(store, ", ".join(as_paths(graph) or []) or None)
         )
+        # Each method is loaded only when its turn comes, so that `exact` is planned in a process like a count's.
+        methods = {name: _needs(run, store, name) for name in METHODS}
+        from streamtri.methods.forecast import forecast
+
         ahead = forecast(run, store)
-        methods = {name: _needs(run, store, name, ahead.seconds.get(name)) for name in METHODS}
+        for name, seconds in ahead.seconds.items():
+            methods[name]["seconds"] = (
+                seconds / methods[name]["threads"] if methods[name]["threads"] else None
+            )
         return facts | {"pairs": ahead.pairs, "memory_bytes": run.budget.limit, "methods": methods}
 
 
@@ -76,7 +80,7 @@ def _file_facts(store: StoreFile) -> dict[str, Any]:
     }
 
 
-def _needs(run: Run, store: Store, name: str, thread_seconds: float | None) -> dict[str, Any]:
+def _needs(run: Run, store: Store, name: str) -> dict[str, Any]:
     graph, method = Outline.of(store), METHODS[name]
     reverses = method.reads_down_lists and not store.has_down_lists
 
@@ -84,6 +88,7 @@ def _needs(run: Run, store: Store, name: str, thread_seconds: float | None) -> d
         return [*first_steps(graph, threads, reverses), counting_need(graph, threads, name, {})]
 
     try:
+        steps(1)  # which imports what the budget must see
         threads, spare = run.budget.offer(steps)
     except UnsuitedError as error:
         nothing = dict.fromkeys(("least_memory_bytes", "threads", "scans", "scratch_bytes", "seconds"))
@@ -97,5 +102,5 @@ def _needs(run: Run, store: Store, name: str, thread_seconds: float | None) -> d
         "threads": threads if spare >= 0 else None,
         "scans": scans if spare >= 0 else None,
         "scratch_bytes": scratch,
-        "seconds": thread_seconds / threads if thread_seconds is not None and spare >= 0 else None,
+        "seconds": None,
     }

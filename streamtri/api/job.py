@@ -135,7 +135,11 @@ class Job:
             self._watch = stack.enter_context(StoreWatch(self.store))
             if not is_store(self._graph):
                 self.notes += self.store.header.origin.get("notes", [])
-            if self._own_steps or self._down_lists or not (run.cluster or self._is_tiny()):
+            if (
+                self._own_steps
+                or self._down_lists
+                or (self._counts and not run.cluster and not self._is_tiny())
+            ):
                 self._plan()
             if run.cluster:
                 run.cluster.check(self.store, run.scratch.folder)

@@ -122,11 +122,13 @@ class Budget:
         """Bytes that may still be touched. Arrays allocated but not yet written do not count as used."""
         return self.limit - self._used() - self._reserve - THREAD_RESERVE * self.threads
 
-    def growth(self) -> int:
-        """How many times its usual size a task may be, from 1 to 4. Larger tasks spend less of their time in Python."""
-        return max(
-            1, min(_MOST_GROWTH, min(self.free(), LIMITS.spare_bytes) // (self.threads * _ROOM_TO_GROW))
-        )
+    def growth(self, spare: int | None = None) -> int:
+        """How many times its usual size a task may be, from 1 to 4, in the `spare` bytes or else in all that are free.
+
+        Larger tasks spend less of their time in Python, where threads cannot work side by side.
+        """
+        room = min(self.free() if spare is None else spare, LIMITS.spare_bytes)
+        return max(1, min(_MOST_GROWTH, room // (self.threads * _ROOM_TO_GROW)))
 
     def _offer(self, steps: Steps, used: int) -> Offer:
         def cost(threads: int) -> int:
@@ -145,7 +147,7 @@ class Budget:
     def offer(self, steps: Steps) -> Offer:
         """What `plan` would decide now."""
         threads, spare = self._offer(steps, self._used())
-        return Offer(threads, min(spare, LIMITS.spare_bytes))
+        return Offer(threads, -1 if self.limit < self._after_loading else min(spare, LIMITS.spare_bytes))
 
     def plan(self, steps: Steps) -> int:
         """Refuse unless all the steps fit, choose the threads, and return the bytes to spare.

@@ -31,7 +31,9 @@ def held_spans(
 ) -> list[Span]:
     """The rounds, given the bytes to spare beyond `least_held_bytes`."""
     size = min(
-        least_held_bytes(lists, entry_bytes) + spare, LIMITS.spare_bytes, entry_bytes * _MOST_HELD_ENTRIES
+        least_held_bytes(lists, entry_bytes) + max(0, spare),
+        LIMITS.spare_bytes,
+        entry_bytes * _MOST_HELD_ENTRIES,
     )
     return list(cut([lists], start, lists.nodes if stop is None else stop, size, entry_bytes=entry_bytes))
 

@@ -162,16 +162,23 @@ class Run:
 
     def _in_order(self, futures: Iterator[Future[R]], ahead: int | None) -> Generator[R, None, None]:
         pending: deque[Future[R]] = deque()
+
+        def oldest() -> R:
+            pending[
+                0
+            ].exception()  # It stays pending while it runs, so that it is also waited for after Ctrl-C.
+            return pending.popleft().result()
+
         try:
             for future in futures:
                 pending.append(future)
                 del future
                 while len(pending) >= (ahead or self.threads + 1):
-                    yield pending.popleft().result()
+                    yield oldest()
             while pending:
-                yield pending.popleft().result()
+                yield oldest()
         finally:
-            wait([future for future in pending if not future.cancel()])
+            wait([future for future in reversed(pending) if not future.cancel()])
 
     def each(self, task: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
         """Run tasks whose results are small, with a progress bar."""

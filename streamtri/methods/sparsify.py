@@ -4,7 +4,7 @@ Keep each edge with probability p, count exactly, and divide by p^3: unbiased fo
 triangles, of which K pairs share an edge, the variance is T(1/p^3 - 1) + 2K(1/p - 1). Counting on each
 kept edge estimates K too, so a single run has an interval.
 
-Memory: as `exact`. Scratch: 8 bytes a node and 8 for each kept edge.
+Memory: counters a little wider than those of `exact`, and 8 bytes for each held entry. Scratch: 8 bytes a node and 8 for each kept edge.
 """
 
 import math

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.run import Run, Turn
 from streamtri.engine.windows import Span, steps
 from streamtri.jit.arrays import compare_bytes
@@ -16,6 +16,7 @@ from streamtri.store.texts import Texts, offsets_of
 
 _RECORD_BYTES = 48  # what merging holds for a record, beside its text
 _MOST_PARTS = 256
+_RUNS_IN_A_WINDOW = 64  # With shorter pieces than theirs, merging would be slow.
 
 
 class TextSorter:
@@ -121,7 +122,14 @@ class TextSorter:
         # Sorted input makes many runs that do not overlap, of which a slice has only one or two.
         lasts = sorted(key_of(stop - 1) for _, (_, stop) in waiting)
         overlaps = (len(waiting) - i - bisect_left(lasts, first) for i, (first, _) in enumerate(waiting))
-        quota = self._run.budget.growth() * LIMITS.window_bytes // min(64, max(overlaps, default=1))
+        most, budget = max(overlaps, default=1), self._run.budget
+        quota = LIMITS.window_bytes // min(_RUNS_IN_A_WINDOW, most)
+        if most > _RUNS_IN_A_WINDOW:  # A slice is then larger than a window, and is held three times over.
+            budget.plan(
+                lambda threads: Need("merging names", 3 * threads * (most - _RUNS_IN_A_WINDOW) * quota)
+            )
+        else:
+            quota *= budget.growth()
         while begun or waiting:
             bound = 2**64 - 1
             for run in begun:

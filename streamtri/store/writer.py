@@ -66,10 +66,7 @@ class StoreWriter:
         checksums, recorder = np.concatenate(list(self._checksums.values())), _Layout()
         encoded = header.encode(lengths={name: length for name, (_, length) in shapes.items()})
         self.seal = seal(encoded, checksums)
-        # The 1.10 file format checksums HDF5's own structures.
-        with h5py.File(
-            recorder, "w", libver=("v110", "v110"), alignment_threshold=LEAD, alignment_interval=LEAD
-        ) as layout:
+        with _new_layout(recorder) as layout:
             for name in dict.fromkeys([self._largest, *shapes]):
                 self._places[name] = _allocate(layout, name, *shapes[name])
             layout["checksums"] = checksums
@@ -116,9 +113,26 @@ class StoreWriter:
                 set_mark(partial, mark + self.seal)
 
 
+def _new_layout(recorder: _Layout) -> h5py.File:
+    """Its root group records no times, which older releases of h5py would."""
+    creation, access = (h5py.h5p.create(kind) for kind in (h5py.h5p.FILE_CREATE, h5py.h5p.FILE_ACCESS))
+    creation.set_obj_track_times(False)
+    access.set_libver_bounds(
+        h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110
+    )  # It checksums HDF5's own structures.
+    access.set_alignment(LEAD, LEAD)
+    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, recorder)
+    return h5py.File(h5py.h5f.create(repr(recorder).encode(), fcpl=creation, fapl=access))
+
+
 def _allocate(layout: h5py.File, name: str, dtype: np.dtype, length: int) -> int:
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    timeless, parts = h5py.h5p.create(h5py.h5p.GROUP_CREATE), name.split("/")
+    timeless.set_obj_track_times(False)
+    for depth in range(1, len(parts)):
+        if (group := "/".join(parts[:depth])) not in layout:
+            h5py.h5g.create(layout.id, group.encode(), gcpl=timeless)
     dataset = layout.create_dataset(name, (length,), dtype, dcpl=properties, fill_time="never")
     return dataset.id.get_offset() if length else 0
 

@@ -29,7 +29,7 @@ class _Cells(NamedTuple):
 
 def format_rows(columns: Sequence[np.ndarray | Texts], separator: str, escape: bool = True) -> np.ndarray:
     """The bytes of the rows."""
-    kinds, arrays, texts = bytearray(), [], [np.zeros(0, np.uint8)]
+    kinds, arrays, texts = bytearray(), [], list[np.ndarray]()
     for column in columns:
         if isinstance(column, Texts):
             kinds.append(_TEXT)
@@ -39,7 +39,8 @@ def format_rows(columns: Sequence[np.ndarray | Texts], separator: str, escape: b
             kinds.append(ord(column.dtype.kind) if column.dtype.kind in "if" else _UNSIGNED)
             arrays.append(column.astype(f"{chr(kinds[-1])}8", copy=False).view(np.int64))
     words = np.concatenate(arrays)
-    cells = _Cells(np.frombuffer(kinds, np.uint8), words, words.view(np.float64), np.concatenate(texts))
+    data = texts[0] if len(texts) == 1 else np.concatenate([_NO_TEXTS.data, *texts])
+    cells = _Cells(np.frombuffer(kinds, np.uint8), words, words.view(np.float64), data)
 
     def attempt(cell_bytes: int, rare: Texts) -> tuple[np.ndarray, int]:
         out = np.empty(cell_bytes * len(words) + 2 * len(cells.data) + _CELL_BYTES, np.uint8)

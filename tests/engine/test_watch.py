@@ -1,5 +1,6 @@
 """A store that changes while it is counted."""
 
+import ctypes
 import os
 import shutil
 import signal
@@ -67,3 +68,19 @@ def test_a_touch_warns_and_a_rename_does_not(store, monkeypatch):
     changes = [lambda: streamtri.import_graph([(1, 2)], store, force=True), lambda: os.utime(store, (1, 1))]
     assert "was modified during this job" in streamtri.count(store).warnings[-1]
     assert not any("modified" in warning for warning in streamtri.count(store).warnings)
+
+
+def test_a_programs_own_handler_of_segmentation_faults_stays(store, monkeypatch):
+    def handlers():
+        actions = [(ctypes.c_void_p * 32)() for _ in range(2)]
+        for number, action in zip((signal.SIGSEGV, signal.SIGBUS), actions, strict=True):
+            ctypes.CDLL(None).sigaction(number, None, action)
+        seen.append([action[0] for action in actions])
+
+    seen = []
+    monkeypatch.setattr("streamtri.jit.notice.own_process", False)
+    handlers()
+    after_counting(monkeypatch, handlers)
+    streamtri.count(store)
+    handlers()
+    assert seen[0][0] == seen[1][0] and seen[0][1] != seen[1][1] and seen[0] == seen[2]

@@ -8,10 +8,12 @@ import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
 import streamtri
+from streamtri.api.graph import store_of
 from streamtri.engine.run import Run
 from streamtri.ingest.batches import NamedPairs, Pairs
 from streamtri.ingest.building.collecting import Collector
@@ -193,3 +195,20 @@ def test_converting_keeps_the_graph_and_can_add_reverse_lists(tmp_path, name):
     with pytest.raises(streamtri.StreamtriError, match="is an input"):
         streamtri.import_graph(lean.path, lean.path, force=True)
     assert sorted(os.listdir(tmp_path)) == ["both.h5", "lean.h5"]
+
+
+def test_degrees_beyond_sixteen_bits(tmp_path):
+    """Stars whose degrees lie around the multiples of 2^15, at which a node's own counter starts again from 0."""
+    sizes = [32_767, 32_768, 49_151, 49_152, 65_536, 100_000]
+    edges = np.concatenate(
+        [np.column_stack([np.full(size, hub), 9 + np.arange(size)]) for hub, size in enumerate(sizes)]
+    )
+    store = store_of(streamtri.import_graph(edges, tmp_path / "g.h5", threads=3))
+    assert store.degree.map(0, 6).tolist() == sizes
+    assert store.rank.map(0, 6).tolist() == [5, 3, 4, 2, 1, 0]
+
+
+def test_a_store_has_no_times(tmp_path):
+    with h5py.File(streamtri.import_graph([(0, 1)], tmp_path / "g.h5").path) as file:
+        file.visit((names := ["/"]).append)
+        assert not any(h5py.h5g.get_objinfo(file.id, name.encode()).mtime for name in names)

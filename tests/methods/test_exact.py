@@ -1,4 +1,5 @@
 import csv
+import itertools
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 
 import streamtri
 from streamtri.engine.budget import LIMITS
+from streamtri.engine.windows import cut
 from streamtri.jit.shuffles import FEATURES
 from streamtri.methods.exact.nodes import is_dense
 from streamtri.store.reader import StoreFile
@@ -52,8 +54,15 @@ def test_lists_that_start_alike(any_limits, either_loop, crawl):
     assert streamtri.count(crawl).node_triangles.tolist() == [nx.triangles(crawl, n) for n in sorted(crawl)]
 
 
-def test_a_core_wider_than_the_rows_of_bits(either_loop, monkeypatch):
-    """Some lists have a row and entries beyond it, and some no row; all rounds but the first hold no hub."""
+@pytest.mark.parametrize("window_bytes", [LIMITS.window_bytes, 1 << 14])
+def test_a_core_wider_than_the_rows_of_bits(either_loop, monkeypatch, window_bytes):
+    """Some lists have a row and entries beyond it, and some no row; all rounds but the first hold no hub.
+
+    With the small windows, a thread's marks end at rank 3,072.
+    """
+    if window_bytes < LIMITS.window_bytes:
+        monkeypatch.setattr("streamtri.methods.exact.dense._mark_words", lambda nodes: 97)
+    monkeypatch.setattr(LIMITS, "window_bytes", window_bytes)
     monkeypatch.setattr(LIMITS, "spare_bytes", 1 << 20)
     random, weights = np.random.default_rng(1), 1 / np.arange(20, 6020) ** 0.7
     edges = random.choice(6000, (400_000, 2), p=weights / weights.sum())
@@ -118,3 +127,18 @@ def test_other_processors_give_the_same_results(tmp_path, capsys, monkeypatch, n
     exec(_ON_ANOTHER_PROCESSOR, {})
     assert theirs.split(" ", 1) == ["8", capsys.readouterr().out.split(" ", 1)[1]]
     assert their_edges.read_bytes() == (tmp_path / "g.h5.csv").read_bytes()
+
+
+def test_middle_nodes_whose_cell_has_many_windows(monkeypatch):
+    """From rank 16,384 on, a cell has two ranks or more. Here each list has a window of its own."""
+    monkeypatch.setattr("streamtri.methods.exact.nodes.is_dense", lambda up: True)
+    monkeypatch.setattr(
+        "streamtri.methods.exact.dense.cut",
+        lambda lists, start, stop, *size: (
+            cut(lists, start, stop, *size)
+            if size or stop < 33_400
+            else [(0, 33_000), *itertools.pairwise(range(33_000, 33_401))]
+        ),
+    )
+    graph = nx.watts_strogatz_graph(33_400, 6, 0, seed=1)
+    assert streamtri.count(graph).node_triangles.tolist() == [9] * len(graph)

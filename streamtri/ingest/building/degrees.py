@@ -27,8 +27,10 @@ def packed(
     return packer.finish()
 
 
-def describe_nodes(run: Run, work: Workspace, up: Lists, ranks: Column, header: Header) -> dict[str, Column]:
-    """Also puts the summary of the degrees in the header."""
+def describe_nodes(
+    run: Run, work: Workspace, up: Lists, ranks: Column, header: Header, by_rank: Column | None = None
+) -> dict[str, Column]:
+    """Also puts the summary of the degrees in the header. `by_rank` is the inverse of `ranks`, if that is known."""
     run.budget.plan(partial(ranking_need, up.nodes, 0))
     table, nodes = DegreeTable(up.nodes), up.nodes
 
@@ -49,7 +51,9 @@ def describe_nodes(run: Run, work: Workspace, up: Lists, ranks: Column, header: 
     return {
         "nodes/degree_by_rank": packed(run, work, np.uint32, nodes, lambda span: table.scores(span) >> 1),
         "nodes/degree": packed(run, work, np.uint32, nodes, lambda span: table.degrees(ranks.map(*span))),
-        "nodes/by_rank": _inverse(run, work, ranks, table.words.view(np.uint32)),
+        "nodes/by_rank": _inverse(run, work, ranks, table.words.view(np.uint32))
+        if by_rank is None
+        else by_rank,
     }
 
 

@@ -85,7 +85,7 @@ class Listing:
 
     def add(self, sorter: Sorter, label: str) -> Iterator[None]:
         """All the sorter's keys, a part at a time."""
-        handed_on = self._waiting  # which the threads are ahead of `_waiting` with
+        handed_on = self._waiting  # from turn to turn; `_waiting` follows as the blocks are written
 
         def encode(
             keys: np.ndarray, weights: np.ndarray | None, turn: Turn

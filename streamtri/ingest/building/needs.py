@@ -33,7 +33,7 @@ def check_node_limit(nodes: int, directed: bool = False) -> None:
 
 def table_bytes(nodes: int) -> int:
     """Of the nodes' degrees or ranks; see `ranking`."""
-    return 9 * nodes // 4
+    return 2 * nodes + nodes // 4 + nodes // 128
 
 
 def ranking_need(nodes: int, pairs: int, threads: int, data: EdgeData | None = None) -> Need:

@@ -43,9 +43,11 @@ def store_with_lists(
 ) -> Store:
     """A store with another's nodes, ranks and names, and other edges."""
     header = Header(graph.nodes, up.entries, graph.header.id_type, graph.header.name_bytes, origin=origin)
-    kept = graph.columns.keys() & {"nodes/rank", "nodes/by_rank", "nodes/id", "names/offsets", "names/bytes"}
+    kept = graph.columns.keys() & {"nodes/rank", "nodes/id", "names/offsets", "names/bytes"}
     work = Workspace(run)
-    columns = describe_nodes(run, work, up, graph.rank, header) | {name: graph.columns[name] for name in kept}
+    columns = describe_nodes(run, work, up, graph.rank, header, graph.by_rank) | {
+        name: graph.columns[name] for name in kept
+    }
     return deliver(run, work, Store(header, up, columns), destination)
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.ingest.building.delivery import deliver
@@ -105,7 +105,9 @@ def write_product(
     header = Header(left.nodes * right.nodes, 2 * left.edges * right.edges, origin=origin)
     longest = 8 * left.header.max_degree * right.header.max_degree
     held = sum(64 * factor.nodes + 16 * factor.edges for factor in (left, right))
-    run.budget.require(held + (run.threads + 1) * longest * (longest > LIMITS.window_bytes), "the factors")
+    run.budget.plan(
+        lambda threads: Need("the factors", held + (threads + 1) * longest * (longest > LIMITS.window_bytes))
+    )
     run.scratch.require(int(_TYPICAL_EDGE_BYTES * header.edges), "the store")
     product, work = _Product(_Factor(left), _Factor(right)), Workspace(run)
     up = ListsPacker(work.column)

@@ -44,6 +44,7 @@ from streamtri.units import MIB
 
 _NO_ROWS = 1 << 40  # as the least hubs that a row needs
 _PARTS_WANTED = 64
+_WINDOWS_TO_GROW = 32  # for each thread, from which on tasks may be larger
 _FAST_ROUND_BYTES = 64 * MIB
 _MOST_ROUNDS = 1024  # More would take so long that refusing is kinder.
 
@@ -96,7 +97,7 @@ def least_bytes(up: ListSizes, threads: int) -> int:
 
 def _rounds(up: Lists, parts: list[_Part], spare: int, drawn: int) -> list[list[_Part]]:
     """A few rounds are faster than one: their lists stay nearer the cache, and their pages are used again."""
-    room = min(_least_held_bytes(up) + spare, LIMITS.spare_bytes, 4 * MOST_WORDS)
+    room = min(_least_held_bytes(up) + max(0, spare), LIMITS.spare_bytes, 4 * MOST_WORDS)
     fastest = max(_FAST_ROUND_BYTES, sum(part.bytes(0) for part in parts) * 2 // 7)
     rounds, used, undrawn = list[list[_Part]](), room + 1, 0
     for part in parts:
@@ -139,12 +140,7 @@ class DenseCount:
         for span in cut([up], 0, len(self._hub_rows) // ROW_WORDS):
             kernels.fill_hub_rows(up.window(*span), self._hub_rows)
         self._cells = cell_starts(up.nodes)
-        # Groups never reach across these cells, so that a group's lists are about a window's worth.
-        firsts = self._window_starts = np.array([span[0] for span in cut([up], 0, up.nodes)], np.int64)
-        self._borders = (
-            self._cells.searchsorted(np.append(firsts, np.arange(0, up.nodes, WIDEST)), "right") - 1
-        )
-        self._group_visits = LIMITS.window_bytes // 16
+        self._window_starts = np.array([span[0] for span in cut([up], 0, up.nodes)], np.int64)
         self._marks = PerThread(lambda: zeros(_mark_words(up.nodes), np.uint32))
         self._words, self._visits = np.zeros(0, np.uint32), np.zeros(0, np.uint64)
 
@@ -162,6 +158,18 @@ class DenseCount:
         # The held words and then the visits share one array for all rounds, because fresh pages are slow.
         most = max((sum(part.bytes(drawn) for part in parts) for parts in unfinished + fresh), default=0)
         self._words = zeros(most // 8 + 1, np.uint64).view(np.uint32)
+        growth = (
+            run.budget.growth(self._spare - most)
+            if up.entries > _WINDOWS_TO_GROW * LIMITS.window_bytes // 4 * run.threads
+            else 1
+        )
+        # Groups never reach across these cells, so that a group's lists are about a window's worth.
+        self._window_starts, self._group_visits = (
+            self._window_starts[::growth],
+            growth * LIMITS.window_bytes // 16,
+        )
+        borders = np.append(self._window_starts, np.arange(0, up.nodes, WIDEST))
+        self._borders = self._cells.searchsorted(borders, "right") - 1
         with run.progress(
             sum(part.work(drawn) for parts in unfinished + fresh for part in parts), "counting"
         ) as advance:

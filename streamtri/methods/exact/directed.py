@@ -125,8 +125,12 @@ class DirectedCounts:
         return self._rows[_WIDTH * span[0] : _WIDTH * span[1]]
 
     def _clustering(self, ranks: np.ndarray, ldbc: bool) -> np.ndarray:
-        rows = np.column_stack([self._rows.take(ranks, field, _WIDTH) for field in range(_WIDTH)])
-        _clustering_of(rows.reshape(-1), ldbc, values := np.empty(len(ranks)))
+        values = np.empty(len(ranks))
+        for start, stop in steps(len(ranks), 16 * _WIDTH):
+            rows = np.column_stack(
+                [self._rows.take(ranks[start:stop], field, _WIDTH) for field in range(_WIDTH)]
+            )
+            _clustering_of(rows.reshape(-1), ldbc, values[start:stop])
         return values
 
     def possible(self, span: Span) -> np.ndarray:

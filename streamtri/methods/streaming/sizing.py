@@ -4,12 +4,14 @@ The edges take a fixed amount and the nodes get the rest. How many nodes are to 
 reading on, so a refusal does that for a few seconds, counting them in a small sample of their hashes.
 """
 
+import contextlib
 import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from streamtri.engine.budget import Need
 from streamtri.engine.run import Run
 from streamtri.errors import BudgetError
 from streamtri.ingest.batches import Batch
@@ -55,15 +57,21 @@ def _share_out(settings: StreamSettings, free: int, threads: int) -> Shares:
     return Shares(samples, filter_bytes, parts, fixed, free - fixed - _READER_BYTES)
 
 
+def _least_bytes(shares: Shares) -> int:
+    return shares.edge_bytes + _READER_BYTES + _LEAST_NODE_BYTES
+
+
 class Sizing:
     def __init__(self, run: Run, settings: StreamSettings) -> None:
         self._budget, self._settings = run.budget, settings
+        with contextlib.suppress(BudgetError):  # `refusal` gives a better one.
+            run.budget.plan(lambda threads: Need("", _least_bytes(_share_out(settings, 0, threads))))
         self.shares = _share_out(settings, run.budget.free(), run.threads)
         self._resident = resident_bytes()
 
     def fits(self) -> bool:
         try:
-            self._budget.require(self.shares.edge_bytes + _READER_BYTES + _LEAST_NODE_BYTES, "")
+            self._budget.require(_least_bytes(self.shares), "")
         except BudgetError:
             return False
         return True
