@@ -129,15 +129,13 @@ class _Checked(tarfile.TarInfo):
     """tarfile takes a damaged or missing header after the first for the end of the archive."""
 
     @classmethod
-    def frombuf(cls, buf: Any, encoding: str, errors: str) -> Any:
-        if len(buf) < tarfile.BLOCKSIZE:
-            raise EOFError
+    def fromtarfile(cls, archive: tarfile.TarFile) -> Any:
         try:
-            return super().frombuf(buf, encoding, errors)
+            return super().fromtarfile(archive)
         except tarfile.HeaderError as error:
-            if any(buf):
-                raise ValueError(str(error)) from None
-            raise
+            if type(error).__name__ == "EOFHeaderError":  # a block of zeros, which is the proper end
+                raise
+            raise ValueError(str(error)) from None
 
 
 def _tar_entries(path: str, run: Run) -> Iterator[Entry]:
