@@ -17,7 +17,7 @@ from streamtri.ingest.sniff.header import find_body
 from streamtri.ingest.sniff.headings import endpoint_columns
 from streamtri.ingest.sniff.lines import Head, is_number
 from streamtri.ingest.sniff.nodes import heads_nodes
-from streamtri.ingest.sniff.partitions import possible_end
+from streamtri.ingest.sniff.partitions import partitions_of, possible_end
 from streamtri.ingest.sniff.text import marked_format
 
 _COMPANIONS = re.compile(r"(?i).*\.(paths(\.gz)?|properties|offsets|obl|ef)")
@@ -138,7 +138,7 @@ class _Folder:
         edges = rest if len(_families(rest)) < 2 else self._published_edges(rest) or self._likely_edges(rest)
         others = sorted(set(rest) - set(edges))
         vertices = vertices or self._node_table(others, edges)
-        if edges and "=" in dirname(self._files[edges[0]]):
+        if edges and partitions_of(self._files[edges[0]]):
             self._check_partitions(edges[0])
         if edges and (vertices or others):
             self._found.remarks.append(f"in {self._name}, the edges are in {_some(edges)}")

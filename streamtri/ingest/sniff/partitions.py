@@ -1,10 +1,10 @@
 """The columns that a partitioned table keeps in the names of its folders."""
 
 import itertools
-import os
 import re
 import urllib.parse
 from collections.abc import Sequence
+from pathlib import PurePath
 
 from streamtri.ingest.sniff.headings import is_attribute, names_ends
 
@@ -13,7 +13,7 @@ _GROUPING = re.compile(r"(?i)month|week|day|hour|dt|part(ition)?|shard|bucket|ba
 
 def partitions_of(path: str) -> dict[str, str]:
     """The columns and values that the folders just above a file name."""
-    folders = itertools.takewhile(lambda name: "=" in name, reversed(os.path.dirname(path).split(os.sep)))
+    folders = itertools.takewhile(lambda name: "=" in name, reversed(PurePath(path).parent.parts))
     pairs = (folder.split("=", 1) for folder in list(folders)[::-1])
     return {urllib.parse.unquote(name): urllib.parse.unquote(text) for name, text in pairs}
 

@@ -123,6 +123,7 @@ def test_an_end_may_hide_in_the_names_of_folders(read, tmp_path):
     assert read(tmp_path / "a", columns=["p", "q"]).is_plainly(GRAPH)
     files = {f"p={p}/0.csv": part[["q", "amount"]].to_csv(index=False) for p, part in frame.groupby("p")}
     assert "folder" in read(save(files, tmp_path / "b")).found.warnings[0]
+    assert "folder" in read(save(files, tmp_path / "b.zip")).found.warnings[0]
     assert read(save({"day=1/0.csv": CSV}, tmp_path / "c")).is_plainly(GRAPH)
 
 
