@@ -1,5 +1,6 @@
 """`streamtri crawl` and its scripts, against a loopback server with the publishers' layouts."""
 
+import gc
 import gzip
 import hashlib
 import json
@@ -148,7 +149,7 @@ def test_hosts_are_found_and_shown_the_right_way_round(server, tmp_path, monkeyp
     server.files[f"/{CC}/domain/{RELEASE}-domain-vertices.txt.gz"] = vertices
     store, _, page = json.loads(server.run(f"{RELEASE}-domain", "--json"))["files"]
     result, best = streamtri.count(store), max(ORACLE, key=nx.triangles(ORACLE).get)
-    with open(page) as file:
+    with open(page, encoding="utf-8") as file:
         assert f"<td>{'www.' * bool(www)}example{best}.org</td>" in file.read()
     for spelling in ("www.example7.org", "example7.org", "https://WWW.Example7.org/a", f"org.example7{www}"):
         assert result[spelling]["triangles"] == nx.triangles(ORACLE, 7)
@@ -183,7 +184,7 @@ def test_a_mirror_that_forbids_what_it_lacks(server):
 def test_the_report_hosts_and_the_experiment(server, tmp_path, monkeypatch):
     monkeypatch.setattr(api, "report", streamtri.report)
     server.run("cnr-2000", "--hosts")
-    assert TRIANGLES.split()[0] in (tmp_path / "cnr-2000/report.html").read_text()
+    assert TRIANGLES.split()[0] in (tmp_path / "cnr-2000/report.html").read_text("utf-8")
     assert len((tmp_path / "cnr-2000/hosts.csv").read_text().splitlines()) == 8
     table = server.run("cnr-2000", "--passes", 8, "--plot", tmp_path / "p.svg", script=minwise_experiment)
     assert table.count("minwise-external") == table.count("minwise-memory") == 4
@@ -408,6 +409,8 @@ def test_the_advice_of_each_refusal_works(server, tmp_path, monkeypatch, mishap)
         advised = set(re.findall(r"--[a-z-]+", str(refusal.value)))
     accepted = {flag for each in crawl.command.params for flag in each.opts + each.secondary_opts}
     assert fixes.keys() <= advised <= accepted, refusal.value
+    del refusal  # Its traceback holds files open, whose folder Windows cannot remove.
+    gc.collect()
     for flag, values in fixes.items():
         assert TRIANGLES in server.run(*arguments, flag, *values)
         for store in list(tmp_path.rglob("*.h5")):

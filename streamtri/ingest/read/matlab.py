@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import struct
-import tempfile
 import zlib
 from typing import Any
 
@@ -18,6 +17,7 @@ from streamtri.ingest.read.numpy_files import choose_array, open_npy, open_npz
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sources.byte_stream import LocalFile
 from streamtri.ingest.sources.compression import check_unpacked
+from streamtri.system.temporary import remove
 from streamtri.units import MIB
 
 _LOADER_BYTES = 64 * MIB  # Python with SciPy
@@ -51,8 +51,9 @@ def _load_whole(file: LocalFile, reading: Reading, cleanup: contextlib.ExitStack
     reading.run.budget.require(_LOADER_BYTES + 3 * size, f"loading {file.name}")
     reading.run.scratch.require(2 * size, f"loading {file.name}")
     import_extra("scipy", "formats", "reading a MATLAB file")
-    folder = cleanup.enter_context(tempfile.TemporaryDirectory(dir=reading.run.scratch.folder))
-    found = json.loads(run_loader("matlab", file, folder))
+    (folder := reading.run.scratch.path()).mkdir()
+    cleanup.callback(remove, folder)
+    found = json.loads(run_loader("matlab", file, str(folder)))
     sparse = [name for name, (_, is_sparse_square) in found.items() if is_sparse_square]
     saved = found[choose_array(sparse if len(sparse) == 1 else found, reading, file.name)][0]
     return (open_npz if saved.endswith(".npz") else open_npy)(LocalFile(saved, file.name), reading, cleanup)

@@ -260,14 +260,17 @@ def test_categorical_parquet_is_read_in_little_memory(tmp_path):
     columns = [pa.DictionaryArray.from_arrays(each, names) for each in codes]
     parquet.write_table(pa.table(columns, ["src", "dst"]), tmp_path / "t.parquet")
     code = f"""
+import numba, pyarrow.parquet
 from streamtri.engine.run import Run
 from streamtri.ingest.batches import edge_count
 from streamtri.ingest.pipeline import Source
 from streamtri.ingest.reading import Reading
 from streamtri.system.resident import peak_bytes
+before = peak_bytes()
 with Run(threads=1) as run:
-    print(sum(map(edge_count, Source({str(tmp_path / "t.parquet")!r}, Reading(run)).batches())), peak_bytes())
+    edges = sum(map(edge_count, Source({str(tmp_path / "t.parquet")!r}, Reading(run)).batches()))
+print(edges, peak_bytes() - before)
 """
-    edges, peak = map(int, subprocess.check_output([sys.executable, "-c", code]).split())
+    edges, growth = map(int, subprocess.check_output([sys.executable, "-c", code]).split())
     assert edges == 400_000
-    assert peak < 400 << 20
+    assert growth < 250 << 20

@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def test_a_clean_list_of_integers_needs_only_the_plain_parser(tmp_path):
-    (tmp_path / "edges").write_text("# Nodes: 3\n# From\tTo\n0\t1\t0.5\r\n1\t2\t1\r\n0\t2\t2\r\n\r\n")
+    (tmp_path / "edges").write_bytes(b"# Nodes: 3\n# From\tTo\n0\t1\t0.5\r\n1\t2\t1\r\n0\t2\t2\r\n\r\n")
     code = "import sys, streamtri; print(streamtri.count('edges').triangles, *sys.modules)"
     triangles, *modules = subprocess.check_output(
         [sys.executable, "-c", code], cwd=tmp_path, text=True
