@@ -98,7 +98,7 @@ def test_parquet_keeps_rows_in_order_over_many_groups(tmp_path):
 
 @pytest.mark.parametrize("command", [streamtri.list_triangles, partial(streamtri.recommend, all=True)])
 def test_a_long_table_stops_short_of_a_full_disk(tmp_path, monkeypatch, command):
-    graph = streamtri.import_graph(nx.gnp_random_graph(3000, 0.01, seed=1), tmp_path / "g.h5")
+    graph = streamtri.import_graph(nx.gnp_random_graph(3000, 0.02, seed=1), tmp_path / "g.h5")
     (folder := tmp_path / "small").mkdir()
     real = shutil.disk_usage
 
