@@ -34,7 +34,7 @@ def compare(
     stores, exact = [source.with_name(f"{side}.h5") for side in ("release", "checkout")], None
     for job in ["import", *jobs]:
         (tool, options), runs, answers = JOBS[job], ([], []), {}  # type: ignore[var-annotated]
-        for turn in range(1 if job in ("import", "list") else turns):
+        for turn in range(1 if job == "list" else turns):
             for side in (0, 1) if turn % 2 else (1, 0):
                 if job == "exact-cold":
                     evict(stores[side])
