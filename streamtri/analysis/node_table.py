@@ -86,9 +86,7 @@ class NodeTable:
 
     def blocks(self, growth: int = 1) -> Iterator[Callable[[], Block]]:
         """All the rows, in at least one block. See `Budget.growth`."""
-        return (
-            partial(self.block, span) for span in row_spans(self.nodes, (1 + len(self.measures)) // growth)
-        )
+        return (partial(self.block, span) for span in row_spans(self.nodes, 1 + len(self.measures), growth))
 
     def rows(self, positions: np.ndarray) -> Block:
         """A few rows. Only their own names are read."""
@@ -128,8 +126,8 @@ def node_ids(nodes: NodeColumns | Nodes, span: Span) -> np.ndarray | Texts:
     return column.map(*span)
 
 
-def row_spans(nodes: NodeColumns | Nodes, columns: int) -> Iterator[Span]:
-    spans = steps(len(nodes.rank), _CELL_BYTES * columns)
+def row_spans(nodes: NodeColumns | Nodes, columns: int, growth: int = 1) -> Iterator[Span]:
+    spans = steps(len(nodes.rank), -(-_CELL_BYTES * columns // growth))
     return iter(spans or [(0, 0)]) if nodes.names is None or not spans else nodes.names.spans(spans[0][1])
 
 

@@ -11,6 +11,7 @@ import pytest
 from xopen import xopen
 
 import streamtri
+from streamtri.api.result import table_of
 from streamtri.engine.budget import LIMITS
 from streamtri.tables.writers import write_table
 
@@ -111,3 +112,11 @@ def test_a_long_table_stops_short_of_a_full_disk(tmp_path, monkeypatch, command)
     with pytest.raises(streamtri.BudgetError, match="disk space"):
         command(graph, output=folder / "rows.csv")
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("growth", [1, 2, 3, 4, 5])
+def test_blocks_of_rows_grow_no_more_than_the_budget_allows(monkeypatch, growth):
+    table = table_of(streamtri.count(nx.path_graph(1000)))
+    monkeypatch.setattr(LIMITS, "window_bytes", 6400)
+    usual, grown = (len(next(table.blocks(each))()["node"]) for each in (1, growth))
+    assert 0.9 * growth * usual <= grown <= growth * usual
