@@ -19,13 +19,12 @@ class Labeller:
     """Gives the user's ids. It holds the store's tables where `room` allows, and else reads them as needed."""
 
     def __init__(self, graph: Store, room: int = 0) -> None:
-        self._room, self.id_bytes = min(room, LIMITS.spare_bytes), 64
+        self._room = min(room, LIMITS.spare_bytes)
         self.positions = self._lookup(graph.by_rank)  # of ranks
         self.ids: Callable[[np.ndarray], np.ndarray | Texts]  # of positions
         if (names := graph.names) is None:
             self.ids = self._lookup(graph.columns["nodes/id"])
             return
-        self.id_bytes += 4 * len(names.data) // max(1, graph.nodes)
         fits = 16 * graph.nodes + len(names.data) <= self._room
         self.ids = names.map(0, graph.nodes).take if fits else lambda positions: take_texts(names, positions)
 

@@ -101,7 +101,11 @@ def least_bytes(up: ListSizes, threads: int) -> int:
 
 
 def _rounds(up: Lists, parts: list[_Part], spare: int, drawn: int) -> list[list[_Part]]:
-    """A few rounds are faster than one: their lists stay nearer the cache, and their pages are used again."""
+    """A few rounds are faster than one: their lists stay nearer the cache, and their pages are used again.
+
+    Those rounds are sized as if every visit were made. With ample memory `sample` by default counts exactly, and that
+    must not take more scans than its draws take in less.
+    """
     room = min(_least_held_bytes(up) + max(0, spare), LIMITS.spare_bytes, 4 * MOST_WORDS)
     fastest = max(_FAST_ROUND_BYTES, sum(part.bytes(0) for part in parts) * 2 // 7)
     rounds, used, undrawn = list[list[_Part]](), room + 1, 0
