@@ -130,7 +130,8 @@ def _usage() -> dict[str, Any]:
 
 def _import_for_large_graphs() -> None:
     """The modules that a tiny graph would not reach, in whichever release this is."""
-    for module in ("store.reader", "ingest.large", "methods.exact.dense") if sys.argv[1] != "duckdb" else ():
+    modules = "store.reader", "ingest.large", "ingest.building.large", "methods.exact.dense"
+    for module in modules if sys.argv[1] != "duckdb" else ():
         with contextlib.suppress(ModuleNotFoundError):
             importlib.import_module(f"streamtri.{module}")
 
