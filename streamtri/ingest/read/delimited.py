@@ -15,7 +15,7 @@ from streamtri.ingest.parse import plain_lines as plain
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.lines import DEFAULT_COMMENTS, WHITESPACE, is_number
 from streamtri.ingest.sniff.plan import Dialect, Plan
-from streamtri.ingest.sources.text_stream import PADDING, LineTooLong, TextStream, line_boundary, too_long
+from streamtri.ingest.sources.text_stream import PADDING, TextStream, line_boundary
 
 _NAMES_CHUNK = 1 << 18  # spans and hashes can be twelve times the size of their text
 _UNESCAPED = "an apostrophe before = + - or @ was dropped from names; --no-escape keeps it"
@@ -155,7 +155,7 @@ def _parsed(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Any]:
         nonlocal ended
         for chunk in chunks:
             yield chunk
-            if stream.paused:
+            if stream.source.paused:
                 return
         ended = True
 
@@ -165,21 +165,18 @@ def _parsed(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Any]:
 
 def read_columns(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
     """The plan's columns of every data line, in the order of the file."""
-    line, rows = plan.dialect.skip.number + 1, 0
-    try:
-        for batch, report, faults, data in _parsed(stream, plan, reading):
-            for fault in faults:
-                text = data[fault.start :][:400].tobytes().splitlines()[0].decode(errors="replace")
-                place = f"{stream.name}, line {line + fault.line}"
-                reading.reject(fault.bad_lines, problems.bad_row(place, text, fault.cause, plan.nodes))
-            if report[plain.UNESCAPED]:
-                reading.report(_UNESCAPED)
-            line += int(report[plain.LINES])
-            rows += int(report[plain.ROWS] + report[plain.BAD])
-            reading.found.id_widths |= int(report[plain.WIDTHS]) if plan.has_ends else 0
-            yield batch
-    except LineTooLong:
-        raise too_long(stream, line) from None
+    stream.line, rows = plan.dialect.skip.number + 1, 0
+    for batch, report, faults, data in _parsed(stream, plan, reading):
+        for fault in faults:
+            text = data[fault.start :][:400].tobytes().splitlines()[0].decode(errors="replace")
+            place = f"{stream.name}, line {stream.line + fault.line}"
+            reading.reject(fault.bad_lines, problems.bad_row(place, text, fault.cause, plan.nodes))
+        if report[plain.UNESCAPED]:
+            reading.report(_UNESCAPED)
+        stream.line += int(report[plain.LINES])
+        rows += int(report[plain.ROWS] + report[plain.BAD])
+        reading.found.id_widths |= int(report[plain.WIDTHS]) if plan.has_ends else 0
+        yield batch
     if plan.entries and rows not in plan.entries:
         header = f"{stream.name}, line {plan.dialect.skip.number}: the header"
         reading.miscounted(f"{header} states {plan.entries[0]:,} entries but {rows:,} follow")

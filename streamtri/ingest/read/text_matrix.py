@@ -11,7 +11,7 @@ from streamtri.ingest.read.matrices import NOT_ONE_GRAPH, block_entries, read_de
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.lines import WHITESPACE, is_comment, split
 from streamtri.ingest.sniff.plan import Plan
-from streamtri.ingest.sources.text_stream import PADDING, LineTooLong, TextStream, line_boundary, too_long
+from streamtri.ingest.sources.text_stream import PADDING, TextStream, line_boundary
 from streamtri.store.texts import Texts
 
 
@@ -21,19 +21,17 @@ def read_matrix(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Ba
 
 
 def _lines(stream: TextStream, plan: Plan) -> Iterator[tuple[int, str]]:
-    number = plan.dialect.skip.number
+    stream.line = plan.dialect.skip.number + 1
     blank = " \t" if plan.labels is None else ' \t,;|"'  # Without labels, a row of blanks is a node too.
-    try:
-        for chunk in stream.chunks(line_boundary, plan.dialect.skip.end):
-            for line in chunk[:-PADDING].tobytes().splitlines():
-                number, text = number + 1, line.decode(errors="replace")
-                is_remark = is_comment(text, plan.dialect.comments)
-                if text.strip(blank) and (
-                    not is_remark or split(text, plan.dialect.separators)[0] in plan.headings
-                ):
-                    yield number, text
-    except LineTooLong:
-        raise too_long(stream, number + 1) from None
+    for chunk in stream.chunks(line_boundary, plan.dialect.skip.end):
+        for line in chunk[:-PADDING].tobytes().splitlines():
+            text = line.decode(errors="replace")
+            is_remark = is_comment(text, plan.dialect.comments)
+            if text.strip(blank) and (
+                not is_remark or split(text, plan.dialect.separators)[0] in plan.headings
+            ):
+                yield stream.line, text
+            stream.line += 1
 
 
 def _entries(stream: TextStream, plan: Plan, labels: list[str]) -> Iterator[Pairs]:

@@ -10,7 +10,7 @@ from streamtri.ingest.parse import fields, problems
 from streamtri.ingest.parse.spans import read_integers
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Dialect
-from streamtri.ingest.sources.text_stream import PADDING, LineTooLong, TextStream, line_boundary, too_long
+from streamtri.ingest.sources.text_stream import PADDING, TextStream, line_boundary
 from streamtri.jit.compiler import U8, OutI64, kernel
 
 _CHUNK = 1 << 17
@@ -37,11 +37,10 @@ class Words:
     def take(self, chosen: slice | np.ndarray) -> "Words":
         return replace(self, **{name: getattr(self, name)[chosen] for name in _PER_WORD})
 
-    def after(self, earlier: "Words") -> "Words":
-        """These words, preceded by the last one of an earlier chunk."""
-        text = earlier.data[earlier.start[-1] : earlier.stop[-1]]
-        last = earlier.take(slice(-1, None))
-        first = len(self.data), len(self.data) + len(text), last.line[0], last.row[0], last.index[0]
+    def after(self, word: "Words") -> "Words":
+        """These words, preceded by one `word` of an earlier chunk."""
+        text = word.data[word.start[0] : word.stop[0]]
+        first = len(self.data), len(self.data) + len(text), word.line[0], word.row[0], word.index[0]
         firsts = dict(zip(_PER_WORD, first, strict=True))
         columns: Any = {name: np.insert(getattr(self, name), 0, value) for name, value in firsts.items()}
         return replace(self, data=np.concatenate([self.data, text, self.data[-PADDING:]]), **columns)
@@ -97,19 +96,18 @@ def read_words(stream: TextStream, dialect: Dialect) -> Iterator[Words]:
     kinds[list(padding.encode())] = fields.BLANK
     kinds[list(separators.encode() + b"\x1a")] = fields.SEPARATOR
     kinds[list(b"\r\n")] = fields.END
-    state = np.array([skip.number + 1, 0, 0, 0])
+    stream.line = skip.number + 1
+    state = np.array([stream.line, 0, 0, 0])
     breaks = b"" if dialect.multiline else separators.replace(":", "").encode()  # "3:7" stays in one chunk
 
     def boundary(buffer: bytearray, length: int) -> int:
         return max([line_boundary(buffer, length), *(buffer.rfind(each, 0, length) + 1 for each in breaks)])
 
-    try:
-        for data in stream.chunks(boundary, skip.end, _CHUNK):
-            columns = np.empty((5, len(data) // 2), np.int64)
-            count = _split_words(data, kinds, state, columns.ravel())
-            yield Words(stream.name, data, int(state[_ROW] + (state[_INDEX] > 0)), *columns[:, :count])
-    except LineTooLong:
-        raise too_long(stream, int(state[_LINE])) from None
+    for data in stream.chunks(boundary, skip.end, _CHUNK):
+        columns = np.empty((5, len(data) // 2), np.int64)
+        count = _split_words(data, kinds, state, columns.ravel())
+        stream.line = int(state[_LINE])
+        yield Words(stream.name, data, int(state[_ROW] + (state[_INDEX] > 0)), *columns[:, :count])
 
 
 def whole_pairs(chunks: Iterable[Words], leading: int) -> Iterator[Words]:

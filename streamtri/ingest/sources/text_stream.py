@@ -48,18 +48,14 @@ class TextStream:
     ) -> None:
         """With `any_bytes`, those that do not fit the encoding are read as Latin-1."""
         self.name, self.live, self.source, self._run = source.name, source.live, source, run
+        self.line = 1  # for messages: the next that the reader of `chunks` will take
         self._recycler, self._label = Recycler(), f"reading {os.path.basename(self.name)}"
-        self.raw_head = source.read_head(HEAD_BYTES)
+        start = source.read_head(HEAD_BYTES)
         self.complete = source.ended
-        self.encoding = self._detect_encoding(encoding)
+        self.encoding = _detect_encoding(start, encoding)
         decoder = codecs.getincrementaldecoder(self.encoding)(_AS_LATIN if any_bytes else "strict")
         self._decoder = None if self.encoding == "utf-8" and not any_bytes else decoder
-        self.head = self._decode(self.raw_head, self.complete).removeprefix(codecs.BOM_UTF8)
-
-    @property
-    def paused(self) -> bool:
-        """Whether the last chunk was cut short because a live pipe had no more to give yet."""
-        return self.source.paused
+        self.head = self._decode(start, self.complete).removeprefix(codecs.BOM_UTF8)
 
     def grow_head(self) -> None:
         """Read as much again onto `head`. Only before `chunks`."""
@@ -78,21 +74,6 @@ class TextStream:
                 return self.head
             self.grow_head()
 
-    def _detect_encoding(self, given: str | None) -> str:
-        head = self.raw_head
-        if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
-            return marked
-        if given:
-            try:
-                b"\0\0\0\0".decode(given, "ignore")
-            except LookupError:
-                raise UsageError(f"--encoding {given} is not a known text encoding") from None
-            return codecs.lookup(given).name
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 64:
-            return "utf-16-be" if even > odd else "utf-16-le"
-        return "utf-8"
-
     def _decode(self, data: bytes, final: bool) -> bytes:
         if self._decoder is None:
             return data
@@ -109,7 +90,7 @@ class TextStream:
         """The text after its first `skip` bytes, in writable parts that each end with PADDING line feeds.
 
         `boundary(buffer, length)` says where a part may end, or 0 for nowhere yet. A stretch of
-        MAX_LINE_BYTES with no such place raises LineTooLong. A live stream yields a part, perhaps with
+        MAX_LINE_BYTES with no such place is an error. A live stream yields a part, perhaps with
         no text, at each pause.
         """
         size = min(size or LIMITS.text_bytes, LIMITS.text_bytes)
@@ -124,11 +105,14 @@ class TextStream:
                 position = source.position
                 advance(position - reported)
                 reported = position
-                if stop or self.paused:
+                if stop or source.paused:
                     buffer[stop : stop + PADDING] = b"\n" * PADDING
                     yield self._recycler.lend(buffer, stop + PADDING, np.uint8)
                 if len(carry) > MAX_LINE_BYTES:
-                    raise LineTooLong
+                    raise InputError(
+                        f"{self.name}, line {self.line} or soon after: a line or quoted field is longer than "
+                        f"{MAX_LINE_BYTES // MIB} MiB; check the file's format, line ends and quotes"
+                    )
 
     def map_unquoted(self, task: Callable[[np.ndarray], T], skip: int, size: int) -> Generator[T, None, int]:
         """`task` of the first `chunks` of a plain file, each of which is read by the thread that takes it.
@@ -180,15 +164,19 @@ class TextStream:
         return buffer, len(carry) + got, self.source.ended
 
 
-class LineTooLong(Exception):
-    """Raised without a place; the reader that counts lines turns it into an InputError."""
-
-
-def too_long(stream: TextStream, line: int) -> InputError:
-    return InputError(
-        f"{stream.name}, line {line} or soon after: a line or quoted field is longer than "
-        f"{MAX_LINE_BYTES // MIB} MiB; check the file's format, line ends and quotes"
-    )
+def _detect_encoding(head: bytes, given: str | None) -> str:
+    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
+        return marked
+    if given:
+        try:
+            b"\0\0\0\0".decode(given, "ignore")
+        except LookupError:
+            raise UsageError(f"--encoding {given} is not a known text encoding") from None
+        return codecs.lookup(given).name
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 64:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
 
 
 def line_boundary(buffer: bytearray, length: int) -> int:
