@@ -1,9 +1,8 @@
 """The first stage of import: batches go to the spill, and their ids become small integers."""
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from streamtri.ingest.building.names import NameNumbers
 
 _BLOCKS_AT_ONCE = 2
+_Renumber = Callable[[np.ndarray], np.ndarray]
 
 
 class _Piece(NamedTuple):
@@ -121,33 +121,27 @@ class Collector:
             edges.ids = distinct_ids(run, self._work, spill, self._range.dtype)
             edges.codes, edges.id_type = len(edges.ids), edges.ids.dtype.name
             for renumber in renumberings(run, edges.ids, spill.pairs):
-                edges.spill = self._rewritten(edges.spill, itertools.repeat(renumber))
+                edges.spill = self._rewritten(edges.spill, lambda _: renumber)  # noqa: B023
         return edges
 
     def _with_name_codes(self, names: "NameNumbers") -> Spill:
-        tables = [
-            table
-            for _, rows in self._spill.segments
-            for table in rows[:, Block._fields.index("table")].tolist()
-        ]
+        @lru_cache(1)  # The blocks of one table follow each other.
+        def renumbering(table: int) -> _Renumber:
+            codes = names.codes(table)
+            return lambda ids: codes[ids.view(np.int64)]
 
-        def renumberings() -> Iterator[Callable[[np.ndarray], np.ndarray]]:
-            for table, blocks in itertools.groupby(tables):
-                codes = names.codes(table)
-                yield from (lambda ids, codes=codes: codes[ids.view(np.int64)] for _ in blocks)
+        return self._rewritten(self._spill, renumbering)
 
-        return self._rewritten(self._spill, renumberings())
-
-    def _rewritten(self, old: Spill, renumberings: Iterator[Callable[[np.ndarray], np.ndarray]]) -> Spill:
-        """Put the ids of each block through the next function. The old spill is emptied."""
+    def _rewritten(self, old: Spill, renumbering: Callable[[int], _Renumber]) -> Spill:
+        """Put the ids of each block through the function for its table. The old spill is emptied."""
         new, recycler = Spill(), Recycler()
 
-        def tasks() -> Iterator[tuple[Segment, Block, Callable[[np.ndarray], np.ndarray]]]:
+        def tasks() -> Iterator[tuple[Segment, Block, _Renumber]]:
             while old.segments:
                 for segment, block in blocks_of([old.segments.pop(0)]):
-                    yield segment, block, next(renumberings)
+                    yield segment, block, renumbering(block.table)
 
-        def rewrite(task: tuple[Segment, Block, Callable[[np.ndarray], np.ndarray]], turn: Turn) -> int:
+        def rewrite(task: tuple[Segment, Block, _Renumber], turn: Turn) -> int:
             segment, block, renumber = task
             coded = encode_block(
                 recycler, renumber(segment.ids(block)), segment.weights(block), block.both_ways

@@ -54,10 +54,7 @@ def journal_folder(scratch: Path, output: Path) -> Path:
 def describe_job(inputs: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
     """What must be unchanged for an import to be resumed."""
     files = list(map(_describe_file, inputs))
-    job: dict[str, Any] = json.loads(
-        json.dumps({"release": VERSION, "options": options, "files": files}, default=str)
-    )
-    return job
+    return json.loads(json.dumps({"release": VERSION, "options": options, "files": files}, default=str))
 
 
 def _describe_file(path: Any) -> list[Any]:
@@ -96,12 +93,10 @@ class Journal(Workspace):
         return file
 
     def file(self) -> ClosedFile:
-        file: ClosedFile = self._open(secrets.token_hex(8), True)
-        return file
+        return self._open(secrets.token_hex(8), True)
 
     def _new_file(self) -> File:
-        file: File = self._open(secrets.token_hex(8), False)
-        return file
+        return self._open(secrets.token_hex(8), False)
 
     def let_go(self) -> None:
         """Drop the files without deleting them. The journal is part of cycles, which would keep them open."""

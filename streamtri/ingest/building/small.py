@@ -13,7 +13,7 @@ from streamtri.engine.run import Run
 from streamtri.errors import InputError
 from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, Pairs, edge_count
 from streamtri.ingest.building.entries import Entries, entries_of, pack_directions, starts_of_groups
-from streamtri.ingest.building.target import EdgeData, PairCounts, counted_origin
+from streamtri.ingest.building.target import EdgeData, counted_origin
 from streamtri.store.column import Column
 from streamtri.store.format import Header
 from streamtri.store.lists import Lists, PlainLists, count_wedges
@@ -84,7 +84,7 @@ def build_small(
         arrays["up/directions"] = pack_directions(entries.directions)
     if entries.weights is not None:
         arrays["up/weights"] = entries.weights
-    declared = sum(size for batch, size in zip(batches, sizes, strict=True) if batch.declares)
+    read = sum(edge_count(batch) for batch in batches if not batch.declares)
     header = Header(
         nodes,
         up.entries,
@@ -93,9 +93,7 @@ def build_small(
         count_wedges(degrees),
         int(degrees.max(initial=0)),
         up.longest,
-        counted_origin(
-            origin, PairCounts(len(kept), len(kept) - len(sources), declared), len(keys) - entries.keys
-        ),
+        counted_origin(origin, read, read - len(sources), len(keys) - entries.keys),
         data.directed,
         data.merge is not None,
     )

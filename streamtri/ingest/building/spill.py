@@ -14,6 +14,7 @@ import numpy as np
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import Recycler
 from streamtri.engine.run import Turn
+from streamtri.ingest.batches import interleave
 from streamtri.jit.arrays import pack
 from streamtri.jit.compiler import U32, U64, OutU64, kernel
 from streamtri.sorting import coding
@@ -54,9 +55,6 @@ class Segment(NamedTuple):
     file: ClosedFile
     rows: np.ndarray  # the fields of a Block in each
 
-    def blocks(self) -> Iterator[Block]:
-        return map(Block._make, self.rows.tolist())
-
     def keys(self, block: Block, out: np.ndarray) -> np.ndarray:
         """Decode into the start of `out`. A wide block has two keys for each pair."""
         keys = out[: block.pairs << block.wide]
@@ -69,9 +67,7 @@ class Segment(NamedTuple):
         """As uint64: source, target, source, target..."""
         keys = self.keys(block, np.empty(2 * block.pairs, np.uint64))
         sources, targets = keys.reshape(2, -1) if block.wide else keys.view(np.uint32).reshape(-1, 2).T[::-1]
-        ids = np.empty(2 * block.pairs, np.uint64)
-        ids[0::2], ids[1::2] = sources, targets
-        return ids
+        return interleave(sources, targets, np.uint64)
 
     def weights(self, block: Block) -> np.ndarray | None:
         if block.start + block.key_bytes == block.stop:
@@ -158,7 +154,7 @@ class Spill:
 
 
 def blocks_of(group: list[Segment]) -> Iterator[tuple[Segment, Block]]:
-    return ((segment, block) for segment in group for block in segment.blocks())
+    return ((segment, Block(*row)) for segment in group for row in segment.rows.tolist())
 
 
 @kernel

@@ -17,7 +17,7 @@ from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.ranking import Ranks
 from streamtri.ingest.building.spill import Segment, blocks_of
-from streamtri.ingest.building.target import Destination, EdgeData, PairCounts, counted_origin
+from streamtri.ingest.building.target import Destination, EdgeData, counted_origin
 from streamtri.jit.arrays import pack
 from streamtri.jit.compiler import OutU64, kernel
 from streamtri.sorting.keys import Runs, Sorter
@@ -65,10 +65,11 @@ class Build:
         self._writer: StoreWriter | None = None
 
     def finish(self, destination: Destination) -> Store:
-        run, work, resumed = self._run, self._work, self._writer is not None
+        run, work, edges, resumed = self._run, self._work, self._edges, self._writer is not None
         if self._writer is None:
             if self._graph is None:
                 if self._listing is None:
+                    run.budget.plan(partial(ranking_need, edges.codes, edges.spill.pairs, data=edges.data))
                     self._make_runs(self._load_ranks() if self._columns else self._rank())
                 self._graph, self._listing = self._merge_runs(), None
             if not work.keeps_checkpoints:
@@ -76,18 +77,13 @@ class Build:
             if destination.down_lists:
                 work.checkpoint(always=True)
             self._writer = lay_out(run, work, self._graph, destination)
-            self._graph, self._columns, self._edges.names = None, {}, None
+            self._graph, self._columns, edges.names = None, {}, None
             work.checkpoint(always=True, last=True)
         return write(work, self._writer, destination, verify=resumed)
-
-    def _plan_ranks(self) -> None:
-        edges = self._edges
-        self._run.budget.plan(partial(ranking_need, edges.codes, edges.spill.pairs, data=edges.data))
 
     def _rank(self) -> Ranks:
         """Write the nodes' ranks, ids and names."""
         run, work, edges = self._run, self._work, self._edges
-        self._plan_ranks()
         ranks, self._loops = Ranks.by_degree(run, edges.spill, edges.codes)
         nodes, self._class_ends = ranks.nodes, ranks.class_ends
         check_node_limit(nodes, edges.data.directed)
@@ -109,7 +105,6 @@ class Build:
 
     def _load_ranks(self) -> Ranks:
         """What `_rank` returned, from the columns that it wrote."""
-        self._plan_ranks()
         saved, codes = self._columns["nodes/rank"], self._edges.codes
         ids = None if len(saved) == codes else self._columns["nodes/id"]
         return Ranks.restored(self._run, codes, saved, ids, self._class_ends)
@@ -160,13 +155,14 @@ class Build:
         for _ in listing.add(self._sorter(), "merging edges"):
             self._work.checkpoint()
         self._work.checkpoint(always=True)
-        up, counts = listing.finish(), PairCounts(edges.spill.pairs, self._loops, edges.declared)
+        up = listing.finish()
+        read, loops = edges.spill.pairs - edges.declared, self._loops - edges.declared
         header = Header(
             len(ranks),
             up.entries,
             edges.id_type,
             None if edges.names is None else len(edges.names.data),
-            origin=counted_origin(self._origin, counts, self._keys - listing.keys),
+            origin=counted_origin(self._origin, read, loops, self._keys - listing.keys),
             directed=data.directed,
             weighted=data.merge is not None,
         )

@@ -34,14 +34,6 @@ class EdgeData(NamedTuple):
         return np.zeros(pairs) if batch.values is None else np.asarray(batch.values, np.float64)
 
 
-class PairCounts(NamedTuple):
-    """The pairs that were read."""
-
-    pairs: int
-    loops: int
-    declared: int  # loops that only say that a node exists
-
-
 def read_origin(reading: Reading) -> dict[str, Any]:
     found = reading.found
     origin = {"format": ", ".join(found.formats), "notes": found.notes, "bad_lines": found.bad_lines}
@@ -54,12 +46,9 @@ def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
     return {"format": kind, "notes": [note]} | warning_keys([]) | counts
 
 
-def counted_origin(origin: dict[str, Any], counts: PairCounts, repeats: int) -> dict[str, Any]:
-    read, loops, warnings = (
-        counts.pairs - counts.declared,
-        counts.loops - counts.declared,
-        warnings_of(origin),
-    )
+def counted_origin(origin: dict[str, Any], read: int, loops: int, repeats: int) -> dict[str, Any]:
+    """The counts leave out the loops that only say that a node exists."""
+    warnings = warnings_of(origin)
     if read == loops > 0:  # A source with no edge at all has had its warning.
         text = "the graph has no edges: every one that was read joins a node to itself"
         warnings.append(Doubt("no-edges", text))
