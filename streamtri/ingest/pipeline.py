@@ -18,7 +18,7 @@ from streamtri.ingest.read.files import open_file
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sizes import Size, size_of_files
 from streamtri.ingest.sniff.any_source import sniff
-from streamtri.ingest.sniff.folders import Contents, sort_out
+from streamtri.ingest.sniff.folders import Contents, Folder
 from streamtri.ingest.sniff.lines import Head
 from streamtri.ingest.sources.byte_stream import Elsewhere, is_address, open_bytes
 from streamtri.ingest.sources.kinds import ARCHIVES, can_read_again, file_kind
@@ -192,7 +192,7 @@ def list_files(paths: Sequence[str], reading: Reading) -> Contents:
         return Head(path, stream.head[:_GLANCE_BYTES], stream.complete and len(stream.head) <= _GLANCE_BYTES)
 
     def edges_among(name: str, files: dict[str, Any]) -> list[str]:
-        found = sort_out(name, data_files(files), look, reading.given)
+        found = Folder(name, data_files(files), look, reading.given).contents()
         whole.vertices, whole.nodes = whole.vertices + found.vertices, max(whole.nodes, found.nodes)
         reading.report(*found.remarks)
         return found.edges

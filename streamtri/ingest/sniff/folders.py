@@ -115,8 +115,9 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
-class _Folder:
+class Folder:
     def __init__(self, name: str, files: Mapping[str, str], look: Look, given: ReadSettings) -> None:
+        """`files` has the path of each data file, by its name within the folder or archive `name`."""
         self._name, self._look, self._given, self._found = name, look, given, Contents()
         data = [each for each in sorted(files) if not _COMPANIONS.fullmatch(each)]
         if not data:
@@ -232,8 +233,3 @@ class _Folder:
                     )
                 return int(counts[0])
         return 0
-
-
-def sort_out(name: str, files: Mapping[str, str], look: Look, given: ReadSettings) -> Contents:
-    """`files` has the path of each data file, by its name within the folder or archive `name`."""
-    return _Folder(name, files, look, given).contents()

@@ -52,6 +52,12 @@ def data_lines(head: Head, marks: str | None, most: int, partial: bool = False) 
     return list(islice((line for line in head_lines(head, partial) if holds_data(line, marks)), most))
 
 
+def texts_after(head: Head, header: Line, marks: str) -> list[str]:
+    """The later lines that are not comments. Empty ones count."""
+    later = islice(head_lines(head), header.number, None)
+    return [line.text for line in later if not is_comment(line.text, marks)]
+
+
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 

@@ -43,14 +43,12 @@ class _Layout:
         self.rows = [[row[0].removesuffix(":"), *row[1:]] for row in rows if row]
         return self
 
-    def plan(self, source: str, given: ReadSettings, doubts: tuple[Doubt, ...] = ()) -> Plan:
+    def plan(self, source: str, given: ReadSettings) -> Plan:
         notes = [f"skipped as a header: {self.skip.text.strip()[:80]!r}"] * bool(self.skip.number)
         notes.append(f"ids are {'names' if self.names else 'integers'}")
         dialect = Dialect(self.separators, self.padding, given.comments, self.skip)
         dialect = dialect._replace(leading=self.leading, paired=self.paired, multiline=self.multiline)
-        return Plan(source, "adjacency", dialect, names=self.names, may_mirror=True).remarking(
-            *notes, *doubts
-        )
+        return Plan(source, "adjacency", dialect, names=self.names, may_mirror=True).remarking(*notes)
 
     def listed_share(self, first: int = 1) -> float:
         """Of the words from the place `first` on, the share that also start a line."""
@@ -151,7 +149,7 @@ def adjacency_plan(head: Head, lines: Sequence[Line], given: ReadSettings) -> Pl
         text = f"{start}, but they repeat nodes; remove any weights or classes, or pass --format adjacency if all are neighbours"
     else:
         return layout.plan(head.name, given)
-    return layout.plan(head.name, given, (Doubt("stray-words", text),))
+    return layout.plan(head.name, given).remarking(Doubt("stray-words", text))
 
 
 def sif_plan(head: Head, lines: Sequence[Line], given: ReadSettings) -> Plan:

@@ -1,10 +1,9 @@
 """Recognising a METIS graph, and what its header says."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
-from streamtri.ingest.sniff.lines import Head, Line, head_lines, is_comment
+from streamtri.ingest.sniff.lines import Head, Line, head_lines, is_comment, texts_after
 
 
 class Header(NamedTuple):
@@ -16,8 +15,8 @@ class Header(NamedTuple):
     multigraph: bool = False  # as DIMACS 10 marks one: `edges` may then count the entries of all lists
 
 
-def _find_header(lines: Iterator[Line]) -> Header | None:
-    """Takes the lines up to the header, and no more."""
+def find_header(head: Head) -> Header | None:
+    lines = head_lines(head)
     line = next((each for each in lines if each.text.strip() and not is_comment(each.text, "%#")), None)
     words = line.text.split() if line else []
     if line is None or not re.fullmatch(r"[0-9]{1,39}( [0-9]{1,39}){1,3}", " ".join(words)):
@@ -27,35 +26,31 @@ def _find_header(lines: Iterator[Line]) -> Header | None:
     if len(flags) != 3 or set(flags) - {"0", "1"} or weights > 2**20:
         return None
     leading = int(flags[0]) + int(flags[1]) * weights
-    return Header(line, int(words[0]), int(words[1]), leading, 1 + int(flags[2]))
+    header = Header(line, int(words[0]), int(words[1]), leading, 1 + int(flags[2]))
+    is_multigraph = words[2:] == ["100"] and _is_multigraph(head, header)
+    return header._replace(leading=0, multigraph=True) if is_multigraph else header
 
 
-def settle_header(head: Head) -> Header | None:
-    """The header. To METIS the format 100 means that each line starts with a size, but to DIMACS 10 a multigraph."""
-    lines = head_lines(head)
-    header = _find_header(lines)
-    if header is None or header.line.text.split()[2:] != ["100"]:
-        return header
-    rows = [line.text.split() for line in lines if not is_comment(line.text, "%#")]
+def _is_multigraph(head: Head, header: Header) -> bool:
+    """To METIS the format 100 means that each line starts with a size, but to DIMACS 10 a multigraph."""
+    rows = [text.split() for text in texts_after(head, header.line, "%#")]
     if head.complete and sum(len(row[1:]) for row in rows) != 2 * header.edges:
-        return header._replace(leading=0, multigraph=True)
+        return True
 
     def one_way(leading: int) -> int:
         arcs = {(str(node), word) for node, row in enumerate(rows, 1) for word in row[leading:]}
         seen = set(map(str, range(1, len(rows) + 1)))
         return sum(b in seen and (b, a) not in arcs for a, b in arcs)
 
-    is_multigraph = one_way(0) < one_way(1) or [] in rows[:-1]
-    return header._replace(leading=0, multigraph=True) if is_multigraph else header
+    return one_way(0) < one_way(1) or [] in rows[:-1]
 
 
 def looks_like_metis(head: Head, by_name: bool) -> bool:
     """Whether the first lines are a header and symmetric lists. A METIS file name lowers the bar."""
-    lines = head_lines(head)
-    header = _find_header(lines) and settle_header(head)
+    header = find_header(head)
     if header is None:
         return False
-    rows = [line.text.split() for line in lines if not is_comment(line.text, "%#")]
+    rows = [text.split() for text in texts_after(head, header.line, "%#")]
     if by_name and (len(set(map(len, rows))) != 1 or len(rows) == header.nodes):
         return True
     if any(rows[header.nodes :]):

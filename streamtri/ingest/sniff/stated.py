@@ -8,7 +8,7 @@ from streamtri.errors import InputError
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff.edges import edges_plan
 from streamtri.ingest.sniff.lines import Head, data_lines, head_lines, holds_data, split
-from streamtri.ingest.sniff.metis import settle_header
+from streamtri.ingest.sniff.metis import find_header
 from streamtri.ingest.sniff.plan import SAMPLE_ROWS, Dialect, Plan, Sample
 
 
@@ -57,7 +57,7 @@ def _dimacs(head: Head, given: ReadSettings) -> Plan:
 
 
 def _metis(head: Head, given: ReadSettings) -> Plan:
-    if (header := settle_header(head)) is None:
+    if (header := find_header(head)) is None:
         raise InputError(f"{head.name}, line 1: expected METIS's 'nodes edges [format]'; check --format")
     dialect = Dialect(comments="%#", skip=header.line, leading=header.leading, paired=header.stride == 2)
     entries = [2 * header.edges, *[header.edges] * header.multigraph]

@@ -3,11 +3,10 @@
 import os
 import re
 from collections.abc import Sequence
-from itertools import dropwhile
 
 from streamtri.errors import InputError
 from streamtri.ingest.options import ReadSettings
-from streamtri.ingest.sniff.lines import Head, Line, head_lines, is_comment
+from streamtri.ingest.sniff.lines import Head, Line, texts_after
 from streamtri.ingest.sniff.metis import looks_like_metis
 
 _XML = rb"(?s)\s*+(?><\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE[^\[>]*(\[.*?\]\s*)?>\s*)*+"
@@ -88,8 +87,7 @@ def _after_counts(head: Head, lines: Sequence[Line], suffixes: list[str], is_tab
 
 def _looks_like_graph_txt(head: Head, header: Line) -> bool:
     """Whether a line follows for each node, and those are neither edges nor lists that each start with their node."""
-    later = dropwhile(lambda line: line.number <= header.number, head_lines(head))
-    texts = [line.text for line in later if not is_comment(line.text, "%#")]
+    texts = texts_after(head, header, "%#")
     nodes, rows = int(header.text), [re.sub(r":[^\s,]+|,", " ", text).split() for text in texts]
     are_nodes = all(word.isdecimal() and int(word[:20]) < nodes for row in rows for word in row)
     if any(rows[nodes:]) or not are_nodes:
