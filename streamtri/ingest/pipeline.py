@@ -20,7 +20,7 @@ from streamtri.ingest.sizes import Size, size_of_files
 from streamtri.ingest.sniff.any_source import sniff
 from streamtri.ingest.sniff.folders import Contents, Folder
 from streamtri.ingest.sniff.lines import Head
-from streamtri.ingest.sources.byte_stream import Elsewhere, is_address, open_bytes
+from streamtri.ingest.sources.byte_stream import is_address, open_bytes
 from streamtri.ingest.sources.kinds import ARCHIVES, can_read_again, file_kind
 from streamtri.ingest.sources.paths import (
     as_paths,
@@ -145,7 +145,7 @@ class Source:
         if not self.repeatable or file_kind(first):
             return 1
         with open_bytes(first) as stream:
-            if not stream.compression and not isinstance(first, Elsewhere):
+            if stream.is_plain_file:
                 return 1  # Plain text is parsed on all threads as it is.
             # Each shard has a decompressor, and a chunk of text with its ids for each thread.
             each = stream.held_bytes + (4 + 4 * run.threads + 4 * is_address(first)) * MIB

@@ -7,14 +7,7 @@ from typing import NamedTuple
 
 from streamtri.errors import InputError
 from streamtri.ingest.read.container import load_reader
-from streamtri.ingest.sources.byte_stream import (
-    Elsewhere,
-    beside,
-    can_reopen,
-    is_address,
-    open_bytes,
-    raw_size,
-)
+from streamtri.ingest.sources.byte_stream import beside, can_reopen, is_address, open_bytes, raw_size
 from streamtri.ingest.sources.kinds import can_read_again, file_kind, webgraph_basename
 from streamtri.store.files import File
 from streamtri.store.store import is_hdf5
@@ -65,7 +58,7 @@ def _size_of_file(path: str) -> Size:
         if kind is None:
             return _size_of_text(path)
         with open_bytes(path) as source:
-            if source.compression or isinstance(path, Elsewhere):
+            if not source.is_plain_file:
                 return Size()
         if kind in ("parquet", "npy"):
             module = "parquet" if kind == "parquet" else "numpy_files"
@@ -82,13 +75,12 @@ def _size_of_text(path: str) -> Size:
         while source.compression and not source.ended and source.position < 2 * MIB and unpacked < 32 * MIB:
             unpacked += len(source.read(_SAMPLE_BYTES))
         total = unpacked if source.ended else unpacked * (source.size or 0) // source.position
-        is_plain = not source.compression and not isinstance(path, Elsewhere)
     if stated := re.match(rb"(?i)%+ ?MatrixMarket.*\n(?:%.*\n|\s)*+(\d{1,19})\s+\d+\s+(\d{1,19})\s", sample):
         return Size(int(stated[2]), int(stated[1]), exact=True)
     lines = [line for line in sample[: MIB // 16].splitlines()[:-1] if line[:1] not in b"#%"]
     widths = {len(line.split()) for line in lines if re.fullmatch(rb"[\d \t]+", line)}
     is_ragged = len(widths) > 2
-    if is_plain and total > len(sample):
+    if source.is_plain_file and total > len(sample):
         file, starts = File(path), (total * (2 * place + 1) // (2 * _PLACES) for place in range(_PLACES))
         sample = b"".join(file.read_some(start, MIB // 16) for start in starts)
     items = len(sample.split()) if is_ragged else max(sample.count(b"\n"), sample.count(b"\r"))

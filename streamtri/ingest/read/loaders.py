@@ -5,25 +5,21 @@ import os
 import re
 import subprocess
 import sys
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from streamtri.ingest.sources.byte_stream import LocalFile
+from typing import Any
 
 
-def run_loader(kind: str, file: "LocalFile", *arguments: str) -> bytes:
+def run_loader(kind: str, name: str, *arguments: str) -> bytes:
+    """`name` is what messages call the file. The `arguments` are the loader's."""
     from streamtri.errors import InputError
 
-    command = [sys.executable, "-P", "-W", "ignore", __file__, kind, file.path, *arguments]
+    command = [sys.executable, "-P", "-W", "ignore", __file__, kind, *arguments]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, env=environment)
     if done.returncode or re.search(rb"(?m)^Error", done.stderr):  # Graphviz may give part of a graph.
         cause = (
             done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "its library crashed"
         )
-        raise InputError(
-            f"{file.name} cannot be loaded; it may be cut short, damaged or absurdly large ({cause})"
-        )
+        raise InputError(f"{name} cannot be loaded; it may be cut short, damaged or absurdly large ({cause})")
     return done.stdout
 
 

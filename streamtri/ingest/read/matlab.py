@@ -53,7 +53,7 @@ def _load_whole(file: LocalFile, reading: Reading, cleanup: contextlib.ExitStack
     import_extra("scipy", "formats", "reading a MATLAB file")
     (folder := reading.run.scratch.path()).mkdir()
     cleanup.callback(remove, folder)
-    found = json.loads(run_loader("matlab", file, str(folder)))
+    found = json.loads(run_loader("matlab", file.name, file.path, str(folder)))
     sparse = [name for name, (_, is_sparse_square) in found.items() if is_sparse_square]
     saved = found[choose_array(sparse if len(sparse) == 1 else found, reading, file.name)][0]
     return (open_npz if saved.endswith(".npz") else open_npy)(LocalFile(saved, file.name), reading, cleanup)

@@ -11,7 +11,6 @@ from streamtri.ingest.read.graph_files import GraphFile
 from streamtri.ingest.read.loaders import run_loader
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan
-from streamtri.ingest.sources.byte_stream import LocalFile
 from streamtri.ingest.sources.text_stream import TextStream
 from streamtri.units import MIB
 
@@ -33,7 +32,7 @@ def read_dot(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch
     memory = _GRAPHVIZ_BYTES + _DOT_GROWTH * len(text)
     run.budget.require(memory, f"{plan.name}, which unlike an edge list is loaded whole")
     (copy := run.scratch.path()).write_bytes(text)
-    found = run_loader("dot", LocalFile(str(copy), plan.name), str(memory), plan.value_key)
+    found = run_loader("dot", plan.name, str(copy), str(memory), plan.value_key)
     copy.unlink()
     run.budget.require(_JSON_GROWTH // 2 * len(found), f"the edges of {plan.name}")
     return _read_node_link(found, GraphFile(plan, reading, "DOT"))

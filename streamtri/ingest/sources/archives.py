@@ -102,27 +102,25 @@ class _Forward:
     """A stream as the file that tarfile wants, refusing the huge headers that it would read whole."""
 
     def __init__(self, stream: ByteStream) -> None:
-        self._stream, self._position = stream, 0
+        self._stream = stream
 
     def tell(self) -> int:
-        return self._position
+        return self._stream.tell()
 
     def seekable(self) -> bool:
         return False
 
     def seek(self, position: int) -> None:
-        if position < self._position:
+        if position < self.tell():
             raise ValueError("its members overlap")
-        while self._position < position:
-            if not self.read(min(MIB, position - self._position)):
+        while self.tell() < position:
+            if not self.read(min(MIB, position - self.tell())):
                 raise EOFError
 
     def read(self, size: int) -> bytes:
         if not 0 <= size <= 4 * MIB:
             raise ValueError("a header is too long")
-        data = self._stream.read(size)
-        self._position += len(data)
-        return data
+        return self._stream.read(size)
 
 
 class _Checked(tarfile.TarInfo):

@@ -26,6 +26,7 @@ T = TypeVar("T")
 PAUSE_SECONDS = 0.25  # how long a live pipe is waited for before what has come is passed on
 _MAGIC_BYTES = 8  # enough to tell a compressed stream
 _BLOCK_BYTES = MIB // 2
+_AHEAD = 3  # items that `read_ahead` makes before they are wanted
 
 
 class Elsewhere(str):
@@ -98,7 +99,7 @@ def damage_explained(name: str) -> Iterator[None]:
         raise InputError(f"{name} is cut short or damaged: {error}. Download it again") from None
 
 
-def read_ahead(items: Iterator[T], depth: int = 2, file: Any = None) -> Generator[T, None, None]:
+def read_ahead(items: Iterator[T], file: Any) -> Generator[T, None, None]:
     """The same items, made on a thread of their own while the caller works on earlier ones.
 
     If they come from a `file` that waits for the network, that wait ends when the caller stops.
@@ -106,7 +107,7 @@ def read_ahead(items: Iterator[T], depth: int = 2, file: Any = None) -> Generato
     end: Any = object()
     thread = ThreadPoolExecutor(1, "streamtri-reader")
     try:
-        pending = deque(thread.submit(next, items, end) for _ in range(depth))
+        pending = deque(thread.submit(next, items, end) for _ in range(_AHEAD))
         while (item := pending.popleft().result()) is not end:
             pending.append(thread.submit(next, items, end))
             yield item
@@ -149,9 +150,8 @@ class ByteStream:
         self.live = live and self.size is None and _has_descriptor(file)
         self.paused = self.ended = False
         self.expected_bytes = 0  # that it may unpack to, however well they are packed
-        if (
-            self.live
-        ):  # With the usual 64 KiB, its writer and its reader wait for each other many times a chunk.
+        if self.live:
+            # With the usual 64 KiB, its writer and its reader wait for each other many times a chunk.
             native.widen_pipe(file.fileno(), MIB)
             self._pipe = io.FileIO(file.fileno(), closefd=False)
         self._file, self._given = file, 0
@@ -256,7 +256,7 @@ class ByteStream:
         packed = self.compression or isinstance(self.path, Elsewhere)
         has_threads = self._run and self._run.threads > 1
         if packed and has_threads and self.size and not self.ended and not self._blocks:
-            self._blocks = read_ahead(iter(lambda: self._source.read(_BLOCK_BYTES), b""), 3, self._file)
+            self._blocks = read_ahead(iter(lambda: self._source.read(_BLOCK_BYTES), b""), self._file)
 
     def close(self) -> None:
         if self._blocks:

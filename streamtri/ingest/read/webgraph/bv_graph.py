@@ -63,7 +63,7 @@ def _read_arcs(path: str, properties: Properties, reading: Reading) -> Iterator[
             arcs = _on_all_threads(decoder, path, properties, settings, run)
         else:
             arcs = decoder.decode(properties.nodes)
-            arcs = read_ahead(arcs, 3, file) if run.threads > 1 and (size or 0) > _SMALL_BYTES else arcs
+            arcs = read_ahead(arcs, file) if run.threads > 1 and (size or 0) > _SMALL_BYTES else arcs
         with contextlib.closing(arcs):
             for ids in arcs:
                 advance(len(ids) // 2)
