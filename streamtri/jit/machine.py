@@ -114,11 +114,12 @@ def stack_words(typing: Any, length: Any) -> Any:
 
 @intrinsic
 def atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
-    """array[index] += amount, safe between threads."""
+    """array[index] += amount, for integers or floats, safe between threads."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         value = context.cast(builder, args[2], amount, array.dtype)
-        builder.atomic_rmw("add", element_pointer(context, builder, signature, args), value, "monotonic")
+        name = "fadd" if isinstance(array.dtype, types.Float) else "add"
+        builder.atomic_rmw(name, element_pointer(context, builder, signature, args), value, "monotonic")
 
     return types.void(array, index, amount), emit
 
