@@ -27,8 +27,7 @@ from streamtri.engine.windows import Span, steps
 from streamtri.errors import Doubt, InputError
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import F64, U32, OutF64, helper, kernel
-from streamtri.jit.floats import atomic_add_float
-from streamtri.jit.machine import at
+from streamtri.jit.machine import at, atomic_add
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.exact.search import Triangles
 from streamtri.store.format import IN, OUT
@@ -185,7 +184,7 @@ def _add(sums: _Sums, place: Any, amount: Any) -> None:
     if place < len(sums.own):
         sums.own[np.uint64(place)] += amount
     else:
-        atomic_add_float(sums.shared, place, amount)
+        atomic_add(sums.shared, place, amount)
 
 
 @helper
