@@ -37,6 +37,13 @@ def call_llvm(builder: Any, name: str, returns: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
 
 
+def broadcast(builder: Any, value: Any, vector_type: Any) -> Any:
+    """The low bits of an int64 in every element of a vector."""
+    low = builder.trunc(value, vector_type.element)
+    one = builder.insert_element(ir.Constant(vector_type, None), low, INT32(0))
+    return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(INT32, vector_type.count), None))
+
+
 @intrinsic
 def at(typing: Any, array: Any, index: Any) -> Any:
     """array[index] as int64, without the test for a negative index."""
@@ -65,16 +72,10 @@ def bytes_outside(typing: Any, data: Any, index: Any, low: Any, high: Any) -> An
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(_BYTE, 64)
-
-        def splat(value: Any) -> Any:
-            one = builder.insert_element(ir.Constant(vector, None), builder.trunc(value, _BYTE), INT32(0))
-            return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(INT32, 64), None))
-
         pointer = builder.bitcast(element_pointer(context, builder, signature, args, 64), vector.as_pointer())
-        values = builder.sub(builder.load(pointer, align=1), splat(args[2]))
-        return builder.bitcast(
-            builder.icmp_unsigned(">", values, splat(builder.sub(args[3], args[2]))), INT64
-        )
+        values = builder.sub(builder.load(pointer, align=1), broadcast(builder, args[2], vector))
+        widths = broadcast(builder, builder.sub(args[3], args[2]), vector)
+        return builder.bitcast(builder.icmp_unsigned(">", values, widths), INT64)
 
     return types.uint64(data, index, types.int64, types.int64), emit
 

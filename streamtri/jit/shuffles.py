@@ -7,7 +7,7 @@ from numba import types
 
 from streamtri.jit.internals import cgutils, cpu_target
 from streamtri.jit.lanes import LANES, LanesType
-from streamtri.jit.machine import INT32, INT64, call_llvm, element_pointer, intrinsic
+from streamtri.jit.machine import INT32, INT64, broadcast, call_llvm, element_pointer, intrinsic
 
 FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 _lanes = LanesType()
@@ -79,7 +79,8 @@ def splice(typing: Any, front: Any, back: Any, count: Any) -> Any:
     """The first `count` lanes of `front`, and the rest of `back`. Any count that fits 32 bits will do."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        early = builder.icmp_signed("<", ir.Constant(_VECTOR, list(range(LANES))), _splat(builder, args[2]))
+        counts = broadcast(builder, args[2], _VECTOR)
+        early = builder.icmp_signed("<", ir.Constant(_VECTOR, list(range(LANES))), counts)
         return builder.select(early, args[0], args[1])
 
     return _lanes(_lanes, _lanes, types.int64), emit
@@ -117,14 +118,11 @@ def one_lane(typing: Any, vector: Any, lane: Any) -> Any:
     """One lane's value in every lane. Lanes are numbered modulo LANES."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _permute(builder, args[0], _splat(builder, builder.and_(args[1], INT64(LANES - 1))))
+        return _permute(
+            builder, args[0], broadcast(builder, builder.and_(args[1], INT64(LANES - 1)), _VECTOR)
+        )
 
     return _lanes(_lanes, types.int64), emit
-
-
-def _splat(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(ir.Constant(_VECTOR, None), builder.trunc(value, INT32), INT32(0))
-    return builder.shuffle_vector(one, one, ir.Constant(_VECTOR, None))
 
 
 def _permute(builder: Any, vector: Any, order: Any) -> Any:
