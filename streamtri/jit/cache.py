@@ -10,6 +10,7 @@ import os
 import pickle
 import secrets
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,6 @@ import numpy as np
 
 from streamtri.jit.internals import cpu_target, rebuild_compiled, reduce_compiled, runtime_helpers, serialize
 from streamtri.system import native
-from streamtri.system.trust import cache_roots, is_trusted
 
 _CONFIG: Any = numba.config
 _DIGEST_BYTES = 32
@@ -40,13 +40,34 @@ def _target() -> str:
     return digest.hexdigest()[:16]
 
 
+def _roots(user: str) -> list[Path]:
+    """Where a user's kernels may be kept, the best first. `CACHE_DIR` is what the environment names, if anything."""
+    bases = [_CONFIG.CACHE_DIR, native.cache_home()]
+    with contextlib.suppress(FileNotFoundError):  # No temporary folder is writable.
+        bases.append(tempfile.gettempdir())
+    return [Path(base, f"streamtri-kernels-{user}").absolute() for base in bases if base]
+
+
+def _is_trusted(root: Path) -> bool:
+    """Cached kernels are code, so nobody but this user and the administrator may have written them."""
+    try:
+        owners = {native.owner(root), native.owner(root.resolve())}
+        return (
+            owners <= {native.user(), *native.ADMINISTRATORS}
+            and root.is_dir()
+            and not native.others_may_write(root)
+        )
+    except OSError:
+        return False
+
+
 @functools.cache
 def folder() -> Path | None:
     """Where new kernels go, or None if they must be compiled on every run."""
-    for root in cache_roots(_CONFIG.CACHE_DIR, native.user()):
+    for root in _roots(native.user()):
         with contextlib.suppress(OSError):
             root.mkdir(0o755, parents=True, exist_ok=True)
-            if is_trusted(root):
+            if _is_trusted(root):
                 (own := root / _target()).mkdir(0o755, exist_ok=True)
                 if os.access(own, os.W_OK):
                     return own
@@ -57,12 +78,8 @@ def folder() -> Path | None:
 def _sources() -> list[Path]:
     """Where kernels are looked for: `folder`, and the read-only or administrator's ones before it, as in an image."""
     own, found = folder(), list[Path]()
-    for roots in zip(
-        cache_roots(_CONFIG.CACHE_DIR, native.user()),
-        cache_roots(_CONFIG.CACHE_DIR, native.ADMINISTRATORS[0]),
-        strict=True,
-    ):
-        found += [root / _target() for root in roots if is_trusted(root)]
+    for roots in zip(_roots(native.user()), _roots(native.ADMINISTRATORS[0]), strict=True):
+        found += [root / _target() for root in roots if _is_trusted(root)]
         if own in found:
             break
     return list(dict.fromkeys(found))
