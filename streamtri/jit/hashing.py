@@ -31,17 +31,13 @@ def murmur_key(key: Any) -> Any:
 
 
 @helper
-def mix_lanes(state: Any) -> Any:
-    """MurmurHash3's 32-bit finaliser, in every lane."""
+def murmur_lanes(seeds: Any, key: Any) -> Any:
+    """Finish a vector of hashes, from lanes of `murmur_seed` and one `murmur_key`."""
+    state = ((seeds ^ key) * 5 + 0xE6546B64) ^ 4
+    # MurmurHash3's 32-bit finaliser.
     state = (state ^ (state >> 16)) * 0x85EBCA6B
     state = (state ^ (state >> 13)) * 0xC2B2AE35
     return state ^ (state >> 16)
-
-
-@helper
-def murmur_lanes(seeds: Any, key: Any) -> Any:
-    """Finish a vector of hashes, from lanes of `murmur_seed` and one `murmur_key`."""
-    return mix_lanes(((seeds ^ key) * 5 + 0xE6546B64) ^ 4)
 
 
 @helper
@@ -51,6 +47,18 @@ def mix64(value: Any) -> Any:
     state = (state ^ (state >> u64(33))) * u64(0xFF51AFD7ED558CCD)
     state = (state ^ (state >> u64(33))) * u64(0xC4CEB9FE1A85EC53)
     return state ^ (state >> u64(33))
+
+
+@helper
+def scale_hash(bits: Any, bound: Any) -> Any:
+    """A uint64 below `bound`, which is at most 2^32, from the high half of a hash. It takes no division."""
+    return ((bits >> u64(32)) * u64(bound)) >> u64(32)
+
+
+@helper
+def first_slot(key: Any, table: Any) -> Any:
+    """Where the search for a key starts in a hash table of any length."""
+    return np.int64(scale_hash(mix64(key), len(table)))
 
 
 @helper

@@ -24,7 +24,7 @@ from streamtri.engine.windows import steps
 from streamtri.errors import check_range
 from streamtri.jit.arrays import list_range, lower_bound, pack, pack_edge, unpack
 from streamtri.jit.compiler import F64, I64, U32, U64, OutF64, OutI64, OutU32, OutU64, helper, kernel
-from streamtri.jit.hashing import derive_seed, mix64, random_below, random_unit
+from streamtri.jit.hashing import derive_seed, first_slot, random_below, random_unit
 from streamtri.jit.machine import at, prefetch
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.intervals import from_hits
@@ -212,13 +212,8 @@ def _undirected(arc: Any) -> Any:
 
 
 @helper
-def _first_slot(edge: Any, slots: Any) -> Any:
-    return np.int64(((mix64(edge) >> np.uint64(32)) * np.uint64(len(slots))) >> np.uint64(32))
-
-
-@helper
 def _slot_of(edge: Any, arcs: U64, slots: Any) -> Any:
-    slot = _first_slot(edge, slots)
+    slot = first_slot(edge, slots)
     while slots[slot] and _undirected(arcs[at(slots, slot) - 1]) != edge:
         slot = slot + 1 if slot + 1 < len(slots) else 0
     return slot
@@ -228,7 +223,7 @@ def _slot_of(edge: Any, arcs: U64, slots: Any) -> Any:
 def _note_last(arcs: U64, slots: OutU32) -> None:
     """An edge's slot holds 1 + the place where it last occurs."""
     for i in range(len(arcs)):
-        prefetch(slots, _first_slot(_undirected(arcs[min(i + 16, len(arcs) - 1)]), slots))
+        prefetch(slots, first_slot(_undirected(arcs[min(i + 16, len(arcs) - 1)]), slots))
         slots[_slot_of(_undirected(arcs[i]), arcs, slots)] = i + 1
 
 
@@ -236,8 +231,8 @@ def _note_last(arcs: U64, slots: OutU32) -> None:
 def _look(arcs: U64, weights: F64, slots: U32, awaited: U64, since: U32, found: OutF64) -> None:
     shift, last = len(awaited) // len(since) - 1, len(awaited) - 1
     for i in range(len(awaited)):
-        prefetch(slots, _first_slot(_undirected(awaited[min(i + 16, last)]), slots))
-        prefetch(arcs, at(slots, _first_slot(_undirected(awaited[min(i + 8, last)]), slots)) - 1)
+        prefetch(slots, first_slot(_undirected(awaited[min(i + 16, last)]), slots))
+        prefetch(arcs, at(slots, first_slot(_undirected(awaited[min(i + 8, last)]), slots)) - 1)
         place = at(slots, _slot_of(_undirected(awaited[i]), arcs, slots)) - 1
         if place >= since[i >> shift]:
             found[i] = weights[place] if len(weights) else 1.0

@@ -5,15 +5,14 @@ moment, so an edge that passes is weighted by the inverse of its chance, and sum
 unbiased.
 """
 
-from typing import Any
 
 import numpy as np
 
 from streamtri.engine.memory import zeros
 from streamtri.errors import Doubt
 from streamtri.jit.arrays import pack_edge
-from streamtri.jit.compiler import U32, U64, OutF64, OutU64, helper, kernel
-from streamtri.jit.hashing import random_bits
+from streamtri.jit.compiler import U32, U64, OutF64, OutU64, kernel
+from streamtri.jit.hashing import random_bits, scale_hash
 from streamtri.jit.machine import count_ones, prefetch
 from streamtri.methods.estimate import Estimate
 
@@ -75,11 +74,6 @@ def _without_loops(pairs: U32, edges: OutU64) -> int:
     return count
 
 
-@helper
-def _word_of(bits: Any, words: Any) -> Any:
-    return ((bits >> np.uint64(32)) * np.uint64(len(words))) >> np.uint64(32)
-
-
 @kernel
 def _pass_new(
     edges: U64, key: np.uint64, words: OutU64, squares: int, passed: OutU64, weights: OutF64
@@ -87,13 +81,13 @@ def _pass_new(
     """An edge sets two random bits of one word. With no room in `passed`, it only does that."""
     one, low_six, whole, count = np.uint64(1), np.uint64(63), 4096.0 * len(words), 0
     for i in range(len(edges)):
-        prefetch(words, _word_of(random_bits(key, edges[min(i + 24, len(edges) - 1)]), words))
+        prefetch(words, scale_hash(random_bits(key, edges[min(i + 24, len(edges) - 1)]), len(words)))
         bits = random_bits(key, edges[i])
-        old = words[_word_of(bits, words)]
+        old = words[scale_hash(bits, len(words))]
         new = old | (one << (bits & low_six)) | (one << ((bits >> np.uint64(6)) & low_six))
         if new != old and len(passed):
             passed[count], weights[count] = edges[i], whole / (whole - squares)
             count += 1
-        words[_word_of(bits, words)] = new
+        words[scale_hash(bits, len(words))] = new
         squares += count_ones(new) ** 2 - count_ones(old) ** 2
     return squares, count

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from streamtri.engine.memory import zeros
 from streamtri.jit.compiler import U8, U64, OutU8, OutU32, OutU64, helper, kernel
-from streamtri.jit.hashing import mix64
+from streamtri.jit.hashing import first_slot
 from streamtri.jit.machine import at, prefetch, trailing_zeros
 
 OutF32 = Annotated[NDArray[np.float32], types.float32[::1]]
@@ -69,14 +69,9 @@ class HeldEdges:
 
 
 @helper
-def _first_place(edge: Any, index: Any) -> Any:
-    return np.int64(((mix64(edge) >> np.uint64(32)) * np.uint64(len(index))) >> np.uint64(32))
-
-
-@helper
 def _place_of(edge: Any, edges: Any, index: Any) -> Any:
     """Where the index has the edge, or would put it."""
-    place = _first_place(edge, index)
+    place = first_slot(edge, index)
     while index[place] and edges[at(index, place) - 1] != edge:
         place = place + 1 if place + 1 < len(index) else 0
     return place
@@ -85,8 +80,8 @@ def _place_of(edge: Any, edges: Any, index: Any) -> Any:
 @kernel
 def _fill_index(edges: U64, index: OutU32) -> None:
     for slot in range(len(edges)):
-        prefetch(index, _first_place(edges[min(slot + 24, len(edges) - 1)], index))
-        place = _first_place(edges[slot], index)
+        prefetch(index, first_slot(edges[min(slot + 24, len(edges) - 1)], index))
+        place = first_slot(edges[slot], index)
         while index[place]:
             place = place + 1 if place + 1 < len(index) else 0
         index[place] = slot + 1
@@ -99,8 +94,8 @@ def _apply(
     """Returns the edges dealt with, the slots in use, the repeats and the strays."""
     repeats = strays = 0
     for i in range(len(edges)):
-        prefetch(index, _first_place(edges[min(i + 24, len(edges) - 1)], index))
-        prefetch(held.edges, at(index, _first_place(edges[min(i + 12, len(edges) - 1)], index)) - 1)
+        prefetch(index, first_slot(edges[min(i + 24, len(edges) - 1)], index))
+        prefetch(held.edges, at(index, first_slot(edges[min(i + 12, len(edges) - 1)], index)) - 1)
         place = _place_of(edges[i], held.edges, index)
         slot = at(index, place) - 1
         presumed = ABSENT if adds[i] or holds_all else STEADY  # for an edge that is not held

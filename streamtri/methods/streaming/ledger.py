@@ -12,7 +12,7 @@ import numpy as np
 
 from streamtri.engine.memory import zeros
 from streamtri.jit.compiler import U8, U64, OutU8, OutU32, OutU64, helper, kernel
-from streamtri.jit.hashing import random_bits
+from streamtri.jit.hashing import random_bits, scale_hash
 from streamtri.jit.machine import at, prefetch
 
 _BUCKET = 16
@@ -37,7 +37,7 @@ class Ledger:
 
 @helper
 def _bucket_of(bits: Any, words: Any) -> Any:
-    return _BUCKET * np.int64(((bits >> np.uint64(32)) * np.uint64(len(words) // _BUCKET)) >> np.uint64(32))
+    return _BUCKET * np.int64(scale_hash(bits, len(words) // _BUCKET))
 
 
 @helper
