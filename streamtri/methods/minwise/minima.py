@@ -14,7 +14,7 @@ Loops over lanes run to MOST_PASSES and break at the width, so that the compiler
 node's values in registers.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,16 @@ _WHO = _LABELS + MOST_PASSES * (_HUBS + _RECENT)  # the node whose labels each s
 _MEMO = _WHO + _HUBS + _RECENT
 
 
+class _Task(NamedTuple):
+    """One thread's work on a window, in either scan."""
+
+    up: Window
+    common: U32  # see `Lists.window_and_starts`
+    row_index: U64
+    memo: OutU32
+    minima: OutU32
+
+
 class Minima:
     """Room for `width` passes. After `start`, call `find` on all `up` lists, and then `matches`."""
 
@@ -58,17 +68,17 @@ class Minima:
             lambda span: values[span[0] : span[1]].fill(_NONE), steps(len(values), 1), "clearing minima"
         )
 
-    def _arguments(self, up: Window, common: np.ndarray, last: np.ndarray) -> tuple[Any, ...]:
-        return up, common, self._index, self._width, self._memos.get(), self._values, last
+    def _task(self, up: Window, common: np.ndarray) -> _Task:
+        return _Task(up, common, self._index, self._memos.get(), self._values)
 
     def find(self, up: Window, common: np.ndarray) -> None:
         """The arguments are those that `Lists.window_and_starts` gives."""
-        _find(*self._arguments(up, common, self._locks))
+        _find(self._task(up, common), self._width, self._locks)
 
     def matches(self, up: Window, common: np.ndarray) -> np.ndarray:
         """For each entry, the passes in which its two ends agree."""
         matches = self._arrays.empty(len(up.targets), np.uint32)
-        _match(*self._arguments(up, common, matches))
+        _match(self._task(up, common), self._width, matches)
         return matches
 
 
@@ -159,16 +169,9 @@ def _prefetch_row(targets: U32, entry: Any, index: U64, width: int, minima: U32)
 
 
 @helper
-def _find_any(
-    up: Window,
-    common: U32,
-    index: U64,
-    width: int,
-    memo: OutU32,
-    minima: OutU32,
-    locks: OutU8,
-) -> None:
+def _find_any(task: _Task, width: int, locks: OutU8) -> None:
     """A list has its first `inherited` entries in common with the one before, and `passed_on` with the next."""
+    up, common, index, memo, minima = task
     first, offsets, targets = up
     mine, known, passed_on = stack_words(MOST_PASSES), 0, 0
     for i in range(len(offsets) - 1):
@@ -197,15 +200,8 @@ def _find_any(
 
 
 @helper
-def _match_any(
-    up: Window,
-    common: U32,
-    index: U64,
-    width: int,
-    memo: OutU32,
-    minima: U32,
-    matches: OutU32,
-) -> None:
+def _match_any(task: _Task, width: int, matches: OutU32) -> None:
+    up, common, index, memo, minima = task
     first, offsets, targets = up
     valid = np.uint64(0xFFFFFFFFFFFFFFFF) >> np.uint64(64 - width)
     mine, known = stack_words(MOST_PASSES), 0
@@ -232,32 +228,16 @@ def _match_any(
 
 # Each kernel is compiled twice over, because a full batch is faster without the tests of its width.
 @kernel
-def _find(
-    up: Window,
-    common: U32,
-    index: U64,
-    width: int,
-    memo: OutU32,
-    minima: OutU32,
-    locks: OutU8,
-) -> None:
+def _find(task: _Task, width: int, locks: OutU8) -> None:
     if width == MOST_PASSES:
-        _find_any(up, common, index, int(MOST_PASSES), memo, minima, locks)
+        _find_any(task, int(MOST_PASSES), locks)
     else:
-        _find_any(up, common, index, width, memo, minima, locks)
+        _find_any(task, width, locks)
 
 
 @kernel
-def _match(
-    up: Window,
-    common: U32,
-    index: U64,
-    width: int,
-    memo: OutU32,
-    minima: U32,
-    matches: OutU32,
-) -> None:
+def _match(task: _Task, width: int, matches: OutU32) -> None:
     if width == MOST_PASSES:
-        _match_any(up, common, index, int(MOST_PASSES), memo, minima, matches)
+        _match_any(task, int(MOST_PASSES), matches)
     else:
-        _match_any(up, common, index, width, memo, minima, matches)
+        _match_any(task, width, matches)

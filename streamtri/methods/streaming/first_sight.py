@@ -5,7 +5,6 @@ moment, so an edge that passes is weighted by the inverse of its chance, and sum
 unbiased.
 """
 
-
 import numpy as np
 
 from streamtri.engine.memory import zeros
