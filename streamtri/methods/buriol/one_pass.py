@@ -1,4 +1,4 @@
-"""Buriol's one-pass estimators (see `buriol_three_pass` for the paper).
+"""Buriol's one-pass estimators (see `three_pass` for the paper).
 
 Each sample is a reservoir of one. The stream is taken a block at a time, and its length is never known:
 a sample moves into the block with the block's share of all that has been seen, and then looks in one table
@@ -11,7 +11,7 @@ Memory: about 70 bytes a sample, and none for the nodes.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from streamtri.jit.hashing import derive_seed, first_slot, random_below, random_
 from streamtri.jit.machine import at, prefetch
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.intervals import from_hits
+from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
 SAMPLES = 1_000_000
@@ -42,6 +43,14 @@ def held_bytes(samples: int) -> int:
     return 36 * samples + 32 * block_edges(samples)
 
 
+class _Watch(NamedTuple):
+    """The edges that the samples await. Each sample has one or two in a row."""
+
+    awaited: OutU64
+    since: OutU32  # where a sample starts to look in the present block
+    found: OutF64  # the weight of an awaited edge that came, or 0
+
+
 class _Reservoirs:
     """Blocks are pack(source, target) keys. A sample awaits `AWAITS` edges."""
 
@@ -49,11 +58,9 @@ class _Reservoirs:
 
     def __init__(self, run: Run, seed: int, samples: int) -> None:
         self._run, self._seed, self._samples, self._blocks = run, seed, samples, 0
-        self._awaited = zeros(self.AWAITS * samples, np.uint64)
-        self._since = zeros(samples, np.uint32)  # where a sample starts to look in the present block
-        self._found = zeros(
-            self.AWAITS * samples, np.float64
-        )  # the weight of an awaited edge that came, or 0
+        self._length = 0  # of the stream so far, in edges or in wedges
+        edges = self.AWAITS * samples
+        self._watch = _Watch(zeros(edges, np.uint64), zeros(samples, np.uint32), zeros(edges, np.float64))
 
     def _next_key(self) -> np.uint64:
         self._blocks += 1
@@ -64,10 +71,9 @@ class _Reservoirs:
         _note_last(arcs, slots)
 
         def look(span: tuple[int, int]) -> None:
+            awaited, since, found = self._watch
             part = slice(awaits * span[0], awaits * span[1])
-            _look(
-                arcs, weights, slots, self._awaited[part], self._since[span[0] : span[1]], self._found[part]
-            )
+            _look(arcs, weights, slots, awaited[part], since[span[0] : span[1]], found[part])
 
         self._run.each(look, steps(self._samples, 32), "samples")
 
@@ -78,51 +84,43 @@ class EdgeReservoirs(_Reservoirs):
     def __init__(self, run: Run, seed: int, samples: int) -> None:
         super().__init__(run, seed, samples)
         self._own = zeros(samples, np.float64)
-        self._edges = self._nodes = 0
+        self._nodes = 0
 
     def add(self, edges: np.ndarray, nodes: int, weights: np.ndarray | None = None) -> None:
         """Edges that are new, among the nodes known so far, 0..nodes - 1. A weight makes up for unseen edges."""
         weights, nodes = np.zeros(0) if weights is None else weights, max(3, nodes)
-        self._edges += len(edges)
-        if self._edges:
-            state = self._awaited, self._since, self._found, self._own
-            _redraw_edges(
-                edges, weights, len(edges) / self._edges, self._nodes, nodes, self._next_key(), *state
-            )
+        self._length += len(edges)
+        if self._length:
+            chance, key = len(edges) / self._length, self._next_key()
+            _redraw_edges(edges, weights, chance, self._nodes, nodes, key, self._watch, self._own)
             self._look(edges, weights)
             self._nodes = nodes
 
     def estimate(self) -> Estimate:
-        self._own *= self._found[0::2]
-        self._own *= self._found[1::2]
+        self._own *= self._watch.found[0::2]
+        self._own *= self._watch.found[1::2]
         hits = int(np.count_nonzero(self._own))
         weight = float(self._own.sum()) / hits if hits else 1.0
         return from_hits(
-            hits, self._samples, weight * self._edges * (self._nodes - 2) if self._edges > 1 else 0
+            hits, self._samples, weight * self._length * (self._nodes - 2) if self._length > 1 else 0
         )
 
 
 class WedgeReservoirs(_Reservoirs):
     AWAITS = 1
 
-    def __init__(self, run: Run, seed: int, samples: int) -> None:
-        super().__init__(run, seed, samples)
-        self._wedges = 0
-
     def add(self, arcs: np.ndarray) -> None:
         """Whole lists, without repeats."""
         before = np.empty(len(arcs), np.int64)
         wedges = _count_wedges(arcs, before)
-        self._wedges += wedges
-        if self._wedges:
-            _redraw_wedges(
-                arcs, before, wedges, self._wedges, self._next_key(), self._awaited, self._since, self._found
-            )
+        self._length += wedges
+        if self._length:
+            _redraw_wedges(arcs, before, wedges, self._length, self._next_key(), self._watch)
             del before
             self._look(arcs, np.zeros(0))
 
     def estimate(self) -> Estimate:
-        return from_hits(int(np.count_nonzero(self._found)), self._samples, self._wedges / 2)
+        return from_hits(int(np.count_nonzero(self._watch.found)), self._samples, self._length / 2)
 
 
 def _edge_needs(samples: int) -> Needs:
@@ -172,9 +170,9 @@ class Blocks:
 
 def _arcs(slab: Slab, both_ways: bool) -> np.ndarray:
     up = slab.up
-    down = slab.down[1:] if both_ways else (np.zeros_like(up.offsets), up.targets[:0])
-    arcs = np.empty(len(up.targets) + len(down[1]), np.uint64)
-    _list_arcs(*up, *down, arcs)
+    down = slab.down if both_ways else Window(up.first, np.zeros_like(up.offsets), up.targets[:0])
+    arcs = np.empty(len(up.targets) + len(down.targets), np.uint64)
+    _list_arcs(up, down, arcs)
     return arcs
 
 
@@ -197,12 +195,12 @@ def passes_incidence(run: Run, graph: Store, seed: int, samples: int = SAMPLES) 
 
 
 @kernel
-def _list_arcs(first: int, up_offsets: I64, up: U32, down_offsets: I64, down: U32, arcs: OutU64) -> None:
+def _list_arcs(up: Window, down: Window, arcs: OutU64) -> None:
     count = 0
-    for index in range(len(up_offsets) - 1):
-        for offsets, targets in ((up_offsets, up), (down_offsets, down)):
+    for index in range(len(up.offsets) - 1):
+        for _, offsets, targets in (up, down):
             for entry in range(*list_range(offsets, index)):
-                arcs[count] = pack(first + index, at(targets, entry))
+                arcs[count] = pack(up.first + index, at(targets, entry))
                 count += 1
 
 
@@ -246,12 +244,11 @@ def _redraw_edges(
     old_nodes: int,
     nodes: int,
     key: np.uint64,
-    awaited: OutU64,
-    since: OutU32,
-    found: OutF64,
+    watch: _Watch,
     own: OutF64,
 ) -> None:
     """A sample awaits pack(a, v) and pack(c, v). Its v is a reservoir too, over the nodes as they appear."""
+    awaited, since, found = watch
     for sample in range(len(since)):
         a, c, since[sample] = unpack(awaited[2 * sample])[0], unpack(awaited[2 * sample + 1])[0], 0
         v = random_below(key, 3 * sample, nodes - 2)
@@ -279,15 +276,9 @@ def _count_wedges(arcs: U64, before: OutI64) -> int:
 
 @kernel
 def _redraw_wedges(
-    arcs: U64,
-    before: I64,
-    wedges: int,
-    all_wedges: int,
-    key: np.uint64,
-    awaited: OutU64,
-    since: OutU32,
-    found: OutF64,
+    arcs: U64, before: I64, wedges: int, all_wedges: int, key: np.uint64, watch: _Watch
 ) -> None:
+    awaited, since, found = watch
     for sample in range(len(since)):
         wedge, since[sample] = random_below(key, sample, all_wedges), 0
         if wedge < wedges:

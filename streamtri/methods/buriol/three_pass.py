@@ -23,13 +23,13 @@ from streamtri.engine.passes import Algorithm, Needs, Pass, Slab
 from streamtri.engine.run import Run
 from streamtri.errors import check_range
 from streamtri.jit.arrays import list_range, lower_bound, pack_edge, unpack
-from streamtri.jit.compiler import I64, U32, U64, OutU64, helper, kernel
+from streamtri.jit.compiler import U64, OutU64, helper, kernel
 from streamtri.jit.hashing import derive_seed, random_below, random_bits, random_pair, random_unit
 from streamtri.jit.lanes import LANES, equal, load_first, splat
 from streamtri.jit.machine import at
 from streamtri.methods.estimate import Plan
 from streamtri.methods.intervals import from_hits
-from streamtri.store.lists import count_wedges
+from streamtri.store.lists import Window, count_wedges
 from streamtri.store.store import Store
 
 _EDGE_SAMPLES, _WEDGE_SAMPLES = 1_000_000, 1_500_000
@@ -81,7 +81,7 @@ class _Stream:
 
         def look(slab: Slab) -> np.ndarray:
             part = parts[slab.span[0]]
-            return part[: _keep_present(*slab.up, part)] if len(part) else part
+            return part[: _keep_present(slab.up, part)] if len(part) else part
 
         def take(present: np.ndarray) -> None:
             nonlocal found
@@ -99,7 +99,7 @@ def passes_edge(run: Run, graph: Store, seed: int, samples: int = _EDGE_SAMPLES)
     stream, awaited, key = _Stream(), zeros(2 * samples, np.uint64), derive_seed(seed)
     yield stream.measure(lambda slab: graph.up.start(slab.span[1]) - graph.up.start(slab.span[0]))
     yield stream.draw(
-        lambda slab, before: _draw_edges(*slab.up, before, stream.length, graph.nodes, key, awaited)
+        lambda slab, before: _draw_edges(slab.up, before, stream.length, graph.nodes, key, awaited)
     )
     table = zeros(2 * samples, np.uint64)
     table[:] = awaited
@@ -114,7 +114,7 @@ def passes_incidence(run: Run, graph: Store, seed: int, samples: int = _WEDGE_SA
     stream, awaited, key = _Stream(), zeros(samples, np.uint64), derive_seed(seed)
     yield stream.measure(lambda slab: count_wedges(graph.degrees(*slab.span)))
     yield stream.draw(
-        lambda slab, before: _draw_wedges(*slab.up[1:], *slab.down[1:], before, stream.length, key, awaited)
+        lambda slab, before: _draw_wedges(slab.up, slab.down, before, stream.length, key, awaited)
     )
     present = yield from stream.find(awaited)
     return from_hits(len(present), samples, stream.length / 3)
@@ -129,16 +129,8 @@ def _samples_before(place: Any, length: int, samples: int, key: Any) -> Any:
 
 
 @kernel
-def _draw_edges(
-    first: int,
-    offsets: I64,
-    targets: U32,
-    before: int,
-    length: int,
-    nodes: int,
-    key: np.uint64,
-    awaited: OutU64,
-) -> None:
+def _draw_edges(up: Window, before: int, length: int, nodes: int, key: np.uint64, awaited: OutU64) -> None:
+    first, offsets, targets = up
     samples, picks = len(awaited) // 2, random_bits(key, -1)
     sample = _samples_before(before, length, samples, key)
     for index in range(len(offsets) - 1):
@@ -154,35 +146,27 @@ def _draw_edges(
 
 
 @kernel
-def _draw_wedges(
-    up_offsets: I64,
-    up: U32,
-    down_offsets: I64,
-    down: U32,
-    before: int,
-    length: int,
-    key: np.uint64,
-    awaited: OutU64,
-) -> None:
+def _draw_wedges(up: Window, down: Window, before: int, length: int, key: np.uint64, awaited: OutU64) -> None:
     picks, sample = random_bits(key, -1), _samples_before(before, length, len(awaited), key)
-    for index in range(len(up_offsets) - 1):
-        up_start, up_stop = list_range(up_offsets, index)
-        down_start, down_stop = list_range(down_offsets, index)
+    for index in range(len(up.offsets) - 1):
+        up_start, up_stop = list_range(up.offsets, index)
+        down_start, down_stop = list_range(down.offsets, index)
         ups = up_stop - up_start
         degree = ups + down_stop - down_start
         before += degree * (degree - 1) // 2
         end = _samples_before(before, length, len(awaited), key)
         while sample < end:
             i, j = random_pair(picks, sample, degree)
-            a = at(up, up_start + i) if i < ups else at(down, down_start + i - ups)
-            b = at(up, up_start + j) if j < ups else at(down, down_start + j - ups)
+            a = at(up.targets, up_start + i) if i < ups else at(down.targets, down_start + i - ups)
+            b = at(up.targets, up_start + j) if j < ups else at(down.targets, down_start + j - ups)
             awaited[sample] = pack_edge(a, b)
             sample += 1
 
 
 @kernel
-def _keep_present(first: int, offsets: I64, targets: U32, keys: OutU64) -> int:
+def _keep_present(up: Window, keys: OutU64) -> int:
     """Keys and lists both ascend, so one walk along each list serves all its keys."""
+    first, offsets, targets = up
     kept, walked, place, stop = 0, -1, 0, 0
     for i in range(len(keys)):
         node, target = unpack(keys[i])
