@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 
 from streamtri.jit.arrays import pack
-from streamtri.jit.compiler import U8, U64, OutI64, OutU8, OutU32, OutU64, helper, kernel
-from streamtri.jit.lanes import LANES, load, splat, store
+from streamtri.jit.compiler import U8, U64, OutI64, OutU8, OutU64, helper, kernel
 from streamtri.jit.machine import at, count_ones, stack_words, trailing_zeros
-from streamtri.jit.shuffles import last_lane, running_sums
-from streamtri.store.codec import DAMAGED, SLACK, decode_stream, encode_stream, stream_room
+from streamtri.store.codec import DAMAGED, SLACK, add_up_steps, decode_stream, encode_stream, stream_room
 
 BLOCK_KEYS = 1024  # the most in a block
 _FLAG_WORDS = BLOCK_KEYS // 32
@@ -81,15 +79,6 @@ def _encode(keys: U64, block: int, data: OutU8, bounds: OutI64) -> None:
         bounds[number + 1] = position
 
 
-@helper
-def _add_up(steps: OutU32, plus: Any, count: Any, sums: OutU32) -> None:
-    before = splat(0)
-    for i in range(0, count, LANES):
-        some = running_sums(load(steps, i) + plus)
-        store(sums, i, some + before)
-        before = before + last_lane(some)
-
-
 @kernel
 def decode_keys(data: U8, position: int, block: int, keys: OutU64) -> int:
     """Fill `keys` from the blocks at `position`, and return where those end, or DAMAGED."""
@@ -109,7 +98,7 @@ def decode_keys(data: U8, position: int, block: int, keys: OutU64) -> int:
         if position == DAMAGED:
             return DAMAGED
         # Make every step one from the key before, so that running sums give the halves.
-        _add_up(lows, less, len(some), sums)
+        add_up_steps(lows, 0, len(some), less, sums)
         for i in range(len(some)):
             high_steps[i] = 0
         group = first = shift = 0  # In a group, a low half is its running sum plus `shift`.
@@ -121,8 +110,8 @@ def decode_keys(data: U8, position: int, block: int, keys: OutU64) -> int:
                 first += ((step >> 1) ^ -(step & 1)) + less
                 lows[place], high_steps[place] = first - (total - step + shift), at(highs, group) + 1
                 left, group, shift = left & (left - 1), group + 1, first - total
-        _add_up(lows, less, len(some), lows)
-        _add_up(high_steps, 0, len(some), high_steps)
+        add_up_steps(lows, 0, len(some), less, lows)
+        add_up_steps(high_steps, 0, len(some), 0, high_steps)
         for i in range(len(some)):
             some[i] = pack(high_steps[i], lows[i])
     return position

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from streamtri.jit.compiler import U8, OutU8, OutU32, helper
+from streamtri.jit.lanes import LANES, load, splat, store
 from streamtri.jit.machine import at
-from streamtri.jit.shuffles import NO_BYTE, shuffle_bytes
+from streamtri.jit.shuffles import NO_BYTE, last_lane, running_sums, shuffle_bytes
 
 SLACK = 16
 DAMAGED = -1
@@ -109,3 +110,13 @@ def decode_stream(data: U8, position: Any, end: Any, numbers: OutU32, to: Any, c
         shuffle_bytes(data, position, _SPREAD, 16 * row, numbers, to + 4 * group)
         position += at(_GROUP_BYTES, row)
     return position if position <= end else DAMAGED
+
+
+@helper
+def add_up_steps(steps: OutU32, start: Any, count: Any, plus: Any, sums: OutU32) -> None:
+    """The running sums of `count` steps from `start` on, each with `plus` added. It works in whole vectors."""
+    before = splat(0)
+    for i in range(start, start + count, LANES):
+        some = running_sums(load(steps, i) + plus)
+        store(sums, i, some + before)
+        before = before + last_lane(some)

@@ -14,8 +14,8 @@ from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import I64, U8, U32, OutI64, OutU8, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, load, load_first, splat, store, store_first
 from streamtri.jit.machine import at, stack_words
-from streamtri.jit.shuffles import last_lane, one_lane, running_sums, splice
-from streamtri.store.codec import DAMAGED, SLACK, decode_stream, encode_stream, stream_room
+from streamtri.jit.shuffles import one_lane, splice
+from streamtri.store.codec import DAMAGED, SLACK, add_up_steps, decode_stream, encode_stream, stream_room
 from streamtri.store.column import Column
 from streamtri.store.lists import Lists, Window, common_start
 from streamtri.store.packed_column import NewColumn, end_data
@@ -207,17 +207,6 @@ def _add_up_lengths(shared: Any, fresh: Any, lists: Any, longest: Any, offsets: 
 
 
 @helper
-def _add_up_gaps(gaps: OutU32, count: Any) -> None:
-    """Turn the gaps, which begin at gaps[LANES], into a running sum over the whole block that starts from 0."""
-    before = splat(0)
-    store(gaps, 0, before)
-    for i in range(LANES, LANES + count, LANES):
-        sums = running_sums(load(gaps, i) + 1)
-        store(gaps, i, sums + before)
-        before = before + last_lane(sums)
-
-
-@helper
 def _rebuild_lists(shared: Any, fresh: Any, lists: Any, sums: OutU32, targets: OutU32) -> None:
     """Each vector of a list takes its shared lanes from the list before, and the rest from the running sums."""
     before = start = 0
@@ -263,7 +252,8 @@ def _decode(blocks: _Blocks, offsets: OutI64, targets: OutU32, all_shared: OutU3
                 targets[index[row + 1] - index[1] : index[row + 4] - index[1]],
                 np.uint32(0),
             )
-            _add_up_gaps(gaps, count)
+            store(gaps, 0, splat(0))  # The gaps become one running sum over the block, which starts from 0.
+            add_up_steps(gaps, LANES, count, 1, gaps)
             _rebuild_lists(shared, fresh, lists, gaps, own_targets)
             for i in range(len(own_targets)):
                 largest = max(largest, own_targets[i])
