@@ -19,11 +19,8 @@ class KeyTable:
         self._direct = zeros(most, np.uint32)  # Small keys, as most ids are, need no hashing.
         self.count = self._hashed = 0
 
-    def has_room(self, keys: np.ndarray) -> bool:
-        return self.count + len(keys) <= len(self._keys)
-
     def add(self, keys: np.ndarray) -> np.ndarray:
-        """The number of each of some keys that `has_room`."""
+        """The number of each key. The caller sees to it that they would fit if all were new."""
         wanted = 2 * (self._hashed + len(keys))
         if wanted > len(self._slots):
             del self._slots
