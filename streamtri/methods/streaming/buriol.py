@@ -14,7 +14,7 @@ from streamtri.methods.buriol import one_pass
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.streaming.first_sight import FirstSight, without_loops
 from streamtri.methods.streaming.key_table import KeyTable
-from streamtri.methods.streaming.lists import WholeLists
+from streamtri.methods.streaming.lists import whole_lists
 from streamtri.methods.streaming.seen import Seen
 
 
@@ -66,12 +66,12 @@ def _first_distinct(batches: Iterator[np.ndarray], most: int) -> tuple[np.ndarra
 
 
 def by_wedges(run: Run, seen: Seen, pairs: Iterator[np.ndarray], seed: int, samples: int) -> Estimate:
-    lists, reservoirs = WholeLists(seen.most), one_pass.WedgeReservoirs(run, seed, samples)
+    degrees, reservoirs = zeros(seen.most, np.uint32), one_pass.WedgeReservoirs(run, seed, samples)
     blocks = one_pass.Blocks(one_pass.block_edges(samples), reservoirs.add)
-    for arcs in lists.arcs(pairs):
+    for arcs in whole_lists(pairs, degrees):
         blocks.take(arcs)
     blocks.flush()
-    seen.finish(lists.degrees)
+    seen.finish(degrees)
     return reservoirs.estimate()
 
 

@@ -14,29 +14,25 @@ from streamtri.jit.hashing import mix64
 _FIX = "so it is not an incidence stream; use another --method, or 'streamtri count', which sorts it"
 
 
-class WholeLists:
-    def __init__(self, most_nodes: int) -> None:
-        self.degrees = zeros(most_nodes, np.uint32)
-        self._named_by = zeros(most_nodes, np.uint32)  # 1 + the node whose list last held each
-
-    def arcs(self, batches: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """Parts that end where lists end, without loops and repeats."""
-        source, imbalance = -1, 0
-        unfinished: list[np.ndarray] = []
-        for pairs in batches:
-            arcs = np.empty(len(pairs) // 2, np.uint64)
-            count, last_start, source, change = _follow(pairs, source, self._named_by, self.degrees, arcs)
-            if count < 0:
-                raise InputError(f"the stream's lines are not grouped by their first id, {_FIX}")
-            imbalance += change
-            if last_start >= 0:
-                yield np.concatenate([*unfinished, arcs[:last_start]])
-                unfinished = []
-            unfinished.append(arcs[max(0, last_start) : count].copy())
-        if imbalance % 2**64:
-            raise InputError(f"the stream does not give every edge in both directions, {_FIX}")
-        if unfinished:
-            yield np.concatenate(unfinished)
+def whole_lists(batches: Iterable[np.ndarray], degrees: np.ndarray) -> Iterator[np.ndarray]:
+    """Arcs in parts that end where lists end, without loops and repeats. They are counted in `degrees`."""
+    named_by = zeros(len(degrees), np.uint32)  # 1 + the node whose list last held each
+    source, imbalance = -1, 0
+    unfinished: list[np.ndarray] = []
+    for pairs in batches:
+        arcs = np.empty(len(pairs) // 2, np.uint64)
+        count, last_start, source, change = _follow(pairs, source, named_by, degrees, arcs)
+        if count < 0:
+            raise InputError(f"the stream's lines are not grouped by their first id, {_FIX}")
+        imbalance += change
+        if last_start >= 0:
+            yield np.concatenate([*unfinished, arcs[:last_start]])
+            unfinished = []
+        unfinished.append(arcs[max(0, last_start) : count].copy())
+    if imbalance % 2**64:
+        raise InputError(f"the stream does not give every edge in both directions, {_FIX}")
+    if unfinished:
+        yield np.concatenate(unfinished)
 
 
 @kernel
