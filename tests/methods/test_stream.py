@@ -145,7 +145,7 @@ def test_thinning_draws_the_edges_of_a_node_independently():
         sample = held.HeldEdges(28)
         sample.append(edges, np.ones(28))
         sample.slots.states[:] = held.STEADY
-        thinning.thin_out(None, sample, 14, sums, np.uint64(key))
+        thinning.thin_out(sample, 14, sums, np.uint64(key))
         assert sample.count <= 14
         weights = np.zeros(28)
         weights[np.searchsorted(edges, sample.slots.edges)] = sample.slots.weights

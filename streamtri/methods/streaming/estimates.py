@@ -91,7 +91,7 @@ class Estimates:
             closing.credit(part, self.nodes.triangles, self._loads)
             return hits
 
-        self.hits += sum(self._each(count_part, parts))
+        self.hits += sum(self.each(count_part, parts))
         closed = parts[0].closed
         for part in parts[1:]:
             closed += part.closed
@@ -135,7 +135,7 @@ class Estimates:
         ]
         start = 0
         for number, size in enumerate(
-            self._each(lambda part: closing.lay_out(held, self._tags, self.nodes.lists, part), parts)
+            self.each(lambda part: closing.lay_out(held, self._tags, self.nodes.lists, part), parts)
         ):
             parts[number] = parts[number]._replace(
                 neighbours=self._neighbours[start:], records=self._records[2 * start : 2 * (start + size)]
@@ -145,12 +145,13 @@ class Estimates:
 
     def _by_span(self, task: Callable[[Slots, np.ndarray], R], held: Slots, by_end: np.ndarray) -> list[R]:
         """Run a task on each span of the slots, with the same span of an array that has a value for each end."""
-        return self._each(
+        return self.each(
             lambda start: task(held.cut(slice(start, start + _SPAN)), by_end[2 * start :]),
             range(0, len(held.edges), _SPAN),
         )
 
-    def _each(self, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    def each(self, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """On the threads, unless there is only one item."""
         return list(self._run.map(task, items, len(items))) if len(items) > 1 else [task(items[0])]
 
 

@@ -61,7 +61,7 @@ class Reservoir:
         parts: int,
         signed: bool,
     ) -> None:
-        self._run, self._seed, self._filter_bytes, self._signed = run, seed, filter_bytes, signed
+        self._seed, self._filter_bytes, self._signed = seed, filter_bytes, signed
         self._held = held.HeldEdges(2 * sample_edges)
         self._block = block_size(self._held.most)
         self._room = self._block  # the lines that the present block can still take
@@ -133,7 +133,7 @@ class Reservoir:
         if thin:
             self._thinnings += 1
             key = derive_seed(self._seed, 1, self._thinnings)
-            thin_out(self._run, self._held, self._held.most - self._block, self.estimates, key)
+            thin_out(self._held, self._held.most - self._block, self.estimates, key)
 
     def total(self) -> Estimate:
         """The estimate so far, without the nodes' values."""

@@ -10,12 +10,10 @@ a triangle are therefore drawn independently, which is what keeps every count un
 """
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from streamtri.engine.run import Run
 from streamtri.jit.arrays import unpack
 from streamtri.jit.compiler import F64, U8, OutI64, OutU8, kernel
 from streamtri.jit.hashing import random_bits
@@ -44,12 +42,11 @@ class _Span(NamedTuple):
     loads: OutF32  # weight x the triangles expected, up to a constant
 
 
-def thin_out(run: Run, held: HeldEdges, keep: int, estimates: Estimates, key: np.uint64) -> None:
+def thin_out(held: HeldEdges, keep: int, estimates: Estimates, key: np.uint64) -> None:
     """Leave at most `keep` edges, all changes having been counted."""
     claims, loads = estimates.spare[: 2 * held.count].reshape(2, -1)
     parts = [slice(start, start + _SPAN) for start in range(0, held.count, _SPAN)]
     spans = [_Span(held.slots.cut(part), claims[part], loads[part]) for part in parts]
-    each: Callable[..., Iterable[Any]] = run.map if len(spans) > 1 else map
     attempt = 0
 
     def judge(span: _Span) -> np.ndarray:
@@ -67,8 +64,8 @@ def thin_out(run: Run, held: HeldEdges, keep: int, estimates: Estimates, key: np
 
     # The number that stay is random. It is aimed a little low, and should it still be too high, all draw again.
     while np.count_nonzero(held.slots.states) > keep:
-        scale = _scale_for(keep - math.sqrt(keep) / 2, np.sum(list(each(judge, spans)), axis=0))
-        list(each(draw, range(len(spans))))
+        scale = _scale_for(keep - math.sqrt(keep) / 2, np.sum(estimates.each(judge, spans), axis=0))
+        estimates.each(draw, range(len(spans)))
         attempt += 1
     held.drop_absent()
 
