@@ -47,21 +47,13 @@ def mean_interval(values: np.ndarray) -> tuple[float, float] | None:
 
 
 def hits_warnings(hits: int, interval: tuple[float, float], option: str) -> list[str]:
-    if not hits:
-        return [
-            Doubt(
-                "few-hits",
-                f"no sample hit a triangle, so 0 means only fewer than about {math.ceil(interval[1]):,}; raise {option}",
-            )
-        ]
-    if hits < FEW_HITS:
-        return [
-            Doubt(
-                "few-hits",
-                f"too few hits ({hits}) for a close estimate; go by the interval, or raise {option}",
-            )
-        ]
-    return []
+    if hits >= FEW_HITS:
+        return []
+    if hits:
+        text = f"too few hits ({hits}) for a close estimate; go by the interval, or raise {option}"
+    else:
+        text = f"no sample hit a triangle, so 0 means only fewer than about {math.ceil(interval[1]):,}; raise {option}"
+    return [Doubt("few-hits", text)]
 
 
 def from_hits(hits: int, samples: int, scale: float) -> Estimate:

@@ -103,26 +103,18 @@ def count(
         spectrum = Spectrum(run, _thinned(run, graph, keep, seed), seed, _RESIDUAL)
         warnings = list[str]()
         closed = check.details["hits"]
+        used: int | None
         if rank:
             spectrum.settle(rank)
             used = min(rank, len(spectrum.values))
-        elif (
-            by_rule := _rank_by_rule(spectrum, tol, _MOST_RANK if closed else _MOST_RANK_UNCLOSED, warnings)
-        ) is None:
-            used = _whole_pairs(spectrum.values) if closed else 0
-            warnings.append(
-                Doubt(
-                    "rank-capped",
-                    f"the --tol rule did not hold within {len(spectrum.values)} eigenvalues, so the rank was capped at {used}"
-                    + (
-                        ""
-                        if closed
-                        else "; no sampled wedge was closed, so the graph has few triangles or none"
-                    ),
-                )
-            )
         else:
-            used = by_rule
+            used = _rank_by_rule(spectrum, tol, _MOST_RANK if closed else _MOST_RANK_UNCLOSED, warnings)
+        if used is None:
+            used = _whole_pairs(spectrum.values) if closed else 0
+            text = f"the --tol rule did not hold within {len(spectrum.values)} eigenvalues, so the rank was capped at {used}"
+            if not closed:
+                text += "; no sampled wedge was closed, so the graph has few triangles or none"
+            warnings.append(Doubt("rank-capped", text))
         if spectrum.stuck:
             warnings.append(
                 Doubt(
