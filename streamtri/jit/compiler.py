@@ -43,6 +43,7 @@ OutU16 = Annotated[NDArray[np.uint16], types.uint16[::1]]
 OutU32 = Annotated[NDArray[np.uint32], types.uint32[::1]]
 OutU64 = Annotated[NDArray[np.uint64], types.uint64[::1]]
 OutI64 = Annotated[NDArray[np.int64], types.int64[::1]]
+OutF32 = Annotated[NDArray[np.float32], types.float32[::1]]
 OutF64 = Annotated[NDArray[np.float64], types.float64[::1]]
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, np.uint64: types.uint64}

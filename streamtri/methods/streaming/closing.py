@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.jit.compiler import U8, U32, OutF64, OutU8, OutU32, helper, kernel
+from streamtri.jit.compiler import U8, U32, OutF32, OutF64, OutU8, OutU32, helper, kernel
 from streamtri.jit.machine import at, bytes_outside, prefetch, stack_words, trailing_zeros
-from streamtri.methods.streaming.held import ABSENT, DELETED, STEADY, OutF32, Slots
+from streamtri.methods.streaming.held import ABSENT, DELETED, STEADY, Slots
 
 # A change is five numbers. Lists are numbered from 1, and list 0 stands for all the nodes that have none.
 MARKED, MARKED_LIST, SCANNED, SCANNED_LIST, MARKED_END, FIELDS = range(6)

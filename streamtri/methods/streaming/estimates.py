@@ -12,7 +12,7 @@ import numpy as np
 
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
-from streamtri.jit.compiler import F64, U32, OutF64, OutU8, OutU32, kernel
+from streamtri.jit.compiler import F64, U32, OutF32, OutF64, OutU8, OutU32, kernel
 from streamtri.jit.machine import at, prefetch, trailing_zeros
 from streamtri.methods.streaming import closing
 from streamtri.methods.streaming.closing import (
@@ -24,7 +24,7 @@ from streamtri.methods.streaming.closing import (
     SCANNED_LIST,
     Part,
 )
-from streamtri.methods.streaming.held import ABSENT, ADDED, DELETED, STEADY, OutF32, Slots
+from streamtri.methods.streaming.held import ABSENT, ADDED, DELETED, STEADY, Slots
 
 T = TypeVar("T")
 R = TypeVar("R")

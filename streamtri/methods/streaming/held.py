@@ -1,17 +1,13 @@
 """The edges that the reservoir method holds. Each has a *weight*, the inverse of its chance of being held."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numpy.typing import NDArray
 
 from streamtri.engine.memory import zeros
-from streamtri.jit.compiler import U8, U64, OutU8, OutU32, OutU64, helper, kernel
+from streamtri.jit.compiler import U8, U64, OutF32, OutU8, OutU32, OutU64, helper, kernel
 from streamtri.jit.hashing import first_slot
 from streamtri.jit.machine import at, prefetch, trailing_zeros
-
-OutF32 = Annotated[NDArray[np.float32], types.float32[::1]]
 
 # An edge's state has two bits: it is in the graph now (1), and it was at the last count (2).
 ABSENT, ADDED, DELETED, STEADY = range(4)

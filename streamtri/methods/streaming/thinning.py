@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtri.jit.arrays import unpack
-from streamtri.jit.compiler import F64, U8, OutI64, OutU8, kernel
+from streamtri.jit.compiler import F64, U8, OutF32, OutI64, OutU8, kernel
 from streamtri.jit.hashing import random_bits
 from streamtri.jit.machine import at
 from streamtri.methods.streaming.estimates import LEVELS, Estimates
-from streamtri.methods.streaming.held import ABSENT, HeldEdges, OutF32, Slots
+from streamtri.methods.streaming.held import ABSENT, HeldEdges, Slots
 
 _SPAN = 1 << 17  # the slots of one task; fixed, so that the draws do not depend on the threads
 _BIN_SHIFT = 20  # leaves a float32 its exponent and three more bits, so eight bins to each doubling
