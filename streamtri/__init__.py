@@ -32,29 +32,8 @@ if TYPE_CHECKING:
     from streamtri.api.truss import truss
     from streamtri.api.verify import verify
 
-_HOMES = {
-    "Graph": "api.graph.Graph",
-    "Result": "api.result.Result",
-    "compare": "api.compare.compare",
-    "cores": "api.cores.cores",
-    "count": "api.count.count",
-    "edges": "api.edges.edges",
-    "generate": "api.generate.generate",
-    "hosts": "api.hosts.hosts",
-    "import_graph": "api.import_graph.import_graph",
-    "info": "api.info.info",
-    "laws": "api.laws.laws",
-    "list_triangles": "api.list_triangles.list_triangles",
-    "open": "api.graph.open_graph",
-    "recommend": "api.recommend.recommend",
-    "report": "api.report.report",
-    "separate": "api.separate.separate",
-    "sparsify": "api.sparsify.sparsify",
-    "stream": "api.stream.stream",
-    "subgraph": "api.subgraph.subgraph",
-    "truss": "api.truss.truss",
-    "verify": "api.verify.verify",
-}
+# Any other name is that of a function in the module of `api` that is called the same.
+_HOMES = {"Graph": "graph.Graph", "Result": "result.Result", "open": "graph.open_graph"}
 __all__ = [
     "BudgetError", "Graph", "InputError", "Result", "StoreError", "StreamtriError", "UsageError",
     "__version__", "compare", "cores", "count", "edges", "generate", "hosts", "import_graph", "info", "laws",
@@ -64,10 +43,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'streamtri' has no attribute {name!r}")
-    module, _, attribute = _HOMES[name].rpartition(".")
-    return getattr(importlib.import_module(f"streamtri.{module}"), attribute)
+    module, _, attribute = _HOMES.get(name, f"{name}.{name}").rpartition(".")
+    return getattr(importlib.import_module(f"streamtri.api.{module}"), attribute)
 
 
 def __dir__() -> list[str]:

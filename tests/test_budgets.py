@@ -40,6 +40,7 @@ QUICK = [
     "count @dense.h5 -o o.h5",
     "edges @names.h5 -o o.parquet",
     "count @arcs.txt --directed --weighted -o o.parquet",
+    "count @wide.h5 --add core,truss,component,pagerank,neighbor_degree -o o.parquet",
     "verify @names.h5",
     "import @names.txt -o o.h5 --reverse-lists",
     "info @names.txt",
@@ -60,6 +61,14 @@ QUICK = [
 ]
 SLOW = [
     "count @names.txt -o o.csv",
+    "count @names.txt --add pagerank,truss,core,component,neighbor_degree -o o.csv",
+    "count @arcs.h5 --directed --weighted --add pagerank --node 1 2",
+    "count @wide.h5 --add component",
+    "count @wide.h5 --add neighbor_degree",
+    "hosts @names.h5 --add pagerank,core -o o.csv",
+    "separate @ids.h5 --labels @labels.csv --add pagerank,truss",
+    "report @names.h5 --add component,neighbor_degree -o o.html",
+    "crawl ids --catalogue @catalogue.tsv --add core,pagerank",
     "verify @wide.h5",
     "import @ids.txt -o o.h5",
     "import @arcs.txt -o o.h5 --directed --weighted",

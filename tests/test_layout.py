@@ -11,6 +11,7 @@ LAYERS = [
     "api",
     "analysis",
     "methods",
+    "measures",
     "crawls",
     "ingest",
     "sorting",

@@ -109,12 +109,14 @@ def _list(path: str, **options: Any) -> tuple[float, Any]:
     return time.perf_counter(), streamtri.list_triangles(path, table, force=True, **options)
 
 
-def _cores(path: str, **options: Any) -> tuple[float, Any]:
+def _fact(path: str, function: str, key: str, **options: Any) -> tuple[float, Any]:
+    """One key of what a function returns, with no file written."""
     import streamtri
 
-    loaded, answer = time.perf_counter(), streamtri.cores(path, **options)
-    _FACTS["scans"] = answer["scans"]
-    return loaded, answer["max_core"]
+    loaded, answer = time.perf_counter(), getattr(streamtri, function)(path, **options)
+    facts = answer if isinstance(answer, dict) else answer.to_dict()
+    _FACTS["scans"] = facts.get("scans")
+    return loaded, list(facts[key].values()) if isinstance(facts[key], dict) else facts[key]
 
 
 _FACTS: dict[str, Any] = {}
@@ -149,7 +151,8 @@ def main() -> None:
     path = sys.argv[2]
     answer = Path(sys.argv[3])
     options = json.loads(sys.argv[4])
-    (tiny := answer.with_name("tiny.txt")).write_text("0\t1\n1\t2\n0\t2\n")
+    weight = "\t1" if options.keys() & {"weighted", "signed"} else ""
+    (tiny := answer.with_name("tiny.txt")).write_text("0\t1\n1\t2\n0\t2\n".replace("\n", weight + "\n"))
     if "memory" in options:
         options["memory"] = options["memory"] or _AMPLE
         _import_for_large_graphs()

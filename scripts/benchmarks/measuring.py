@@ -50,7 +50,7 @@ def adjacency_of(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def write_text(edges: np.ndarray, file: Any) -> None:
-    pyarrow.csv.write_csv(pyarrow.table({"a": edges[:, 0], "b": edges[:, 1]}), file, TABS)
+    pyarrow.csv.write_csv(pyarrow.table(dict(zip("abc", edges.T, strict=False))), file, TABS)
 
 
 def name_of(path: Path) -> str:

@@ -75,7 +75,12 @@ def cores(graphs: list[Path], folder: Path) -> None:
             decomposition = networkit.centrality.CoreDecomposition(theirs).run()
             times.append(time.perf_counter() - began)
             for memory, found in runs.items():
-                found.append(cast(Facts, run_tool("cores", folder / path.name, memory=memory)))
+                found.append(
+                    cast(
+                        Facts,
+                        run_tool("fact", folder / path.name, function="cores", key="max_core", memory=memory),
+                    )
+                )
         cells = []
         for memory, found in runs.items():
             command("cores", path, "--memory", memory, "-o", table := folder / f"{memory}.parquet", "--force")

@@ -51,6 +51,7 @@ class Comparison:
     def __init__(self, run: Run, store: Store, seeds: Sequence[int]) -> None:
         """Counts exactly. Every estimate is then averaged over the seeds."""
         self._run, self._store, self._seeds = run, store, seeds
+        self.earlier_scans = 0  # The run counts only those of the latest method.
         found, totals = self._alone("exact", 0, {})
         assert found.by_rank is not None
         self._total, self._clustering = found.triangles, totals["average_clustering"]
@@ -70,7 +71,7 @@ class Comparison:
     def _start(self) -> tuple[float, int]:
         """The time, and the scratch space that is already taken."""
         release_freed()
-        self._run.scans = 0
+        self.earlier_scans, self._run.scans = self.earlier_scans + self._run.scans, 0
         self._run.checkpoint.notes.clear()
         self._run.scratch.take_peak()
         return clock(), self._run.scratch.take_peak()

@@ -23,7 +23,6 @@ from streamtri.ingest.batches import NamedPairs
 from streamtri.ingest.building.names import number_names
 from streamtri.ingest.building.needs import LEAST_NAME_TABLE
 from streamtri.jit.compiler import F64, I64, U32, OutF64, OutU8, kernel
-from streamtri.methods.measures import FLOAT_COLUMNS
 from streamtri.sorting.keys import sorter_bytes
 from streamtri.store.store import Store
 from streamtri.store.texts import Texts
@@ -52,9 +51,9 @@ class Hosts:
         paths = url_files(graph, urls)
         if not paths and graph.names is None:
             raise UsageError("these nodes are integer ids, so their hosts are unknown; pass --urls FILE")
-        self._run, self._graph, self.unmatched_urls = run, graph, 0
+        self._graph, self.unmatched_urls = graph, 0
         self._positions = run.scratch.column(np.uint32)  # of the pages that have a host
-        self._numbers, self._names = number_names(run, self._host_names(paths))  # of those pages' hosts
+        self._numbers, self._names = number_names(run, self._host_names(run, paths))  # of those pages' hosts
         self.pages = len(self._positions)
         if graph.nodes and not self.pages:
             raise InputError("no URL belongs to a node of this graph; give the URL list of the same crawl")
@@ -71,23 +70,23 @@ class Hosts:
     def __len__(self) -> int:
         return len(self._names)
 
-    def _urls(self, paths: list[str]) -> Iterator[tuple[np.ndarray, Texts]]:
+    def _urls(self, run: Run, paths: list[str]) -> Iterator[tuple[np.ndarray, Texts]]:
         graph = self._graph
         if not paths and graph.names is not None:
             for span in graph.names.spans(LIMITS.window_bytes // 64):
                 yield np.arange(*span), graph.names.map(*span)
             return
-        self._run.budget.require(graph.nodes, "matching URLs")
+        run.budget.require(graph.nodes, "matching URLs")
         named = zeros(graph.nodes, np.uint8)
-        for ids, urls in read_urls(self._run, paths):
+        for ids, urls in read_urls(run, paths):
             positions = find_ids(graph.columns["nodes/id"], ids)
             self.unmatched_urls += int(np.count_nonzero(positions == MISSING))
             if (twice := _mark(positions, named)) >= 0:
                 raise InputError(f"--urls gives id {ids[twice]} more than once; give each node one URL")
             yield positions, urls
 
-    def _host_names(self, paths: list[str]) -> Iterator[NamedPairs]:
-        for positions, urls in self._urls(paths):
+    def _host_names(self, run: Run, paths: list[str]) -> Iterator[NamedPairs]:
+        for positions, urls in self._urls(run, paths):
             data, spans = hosts_in(urls)
             usable = (positions != MISSING) & (spans[:, 1] > spans[:, 0])
             self._positions.append(positions[usable])
@@ -98,13 +97,11 @@ class Hosts:
         data, spans = hosts_in(keys)
         return find_names(self._names, Texts.of_spans(data, spans[:, 0], spans[:, 1]))
 
-    def measure(self, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
+    def measure(self, run: Run, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
         """`pages` and the features of all hosts, in at least one block."""
-        held = (LIMITS.window_bytes + self._run.budget.require(0, "the hosts' features")) // (
-            8 * self._width
-        ) + 1
+        held = (LIMITS.window_bytes + run.budget.require(0, "the hosts' features")) // (8 * self._width) + 1
         for first in range(0, max(1, len(self)), held):
-            sums = self._sums(nodes, first, min(held, len(self) - first))
+            sums = self._sums(run, nodes, first, min(held, len(self) - first))
             for start, stop in steps(len(sums), 72 * self._width) or [(0, 0)]:
                 pages, *values = sums[start:stop].T.copy()
                 yield {"pages": pages.astype(np.int64)} | {
@@ -113,22 +110,22 @@ class Hosts:
                 }
             del sums
 
-    def _sums(self, nodes: NodeTable, first: int, count: int) -> np.ndarray:
+    def _sums(self, run: Run, nodes: NodeTable, first: int, count: int) -> np.ndarray:
         sums, spans = zeros(count * self._width, np.float64), steps(self.pages, 32 * len(self._measures))
-        for span in self._run.track(spans, len(spans), "summing"):
-            values = np.column_stack(nodes.take(self._measures, self._positions.read(*span)))
+        for span in run.track(spans, len(spans), "summing"):
+            values = np.column_stack(list(nodes.take(self._measures, self._positions.read(*span)).values()))
             _add_pages(self._numbers.read(*span), first, values.reshape(-1), len(self._measures), sums)
         return sums.reshape(-1, self._width)
 
-    def table(self, nodes: NodeTable) -> Iterator[Block]:
+    def table(self, run: Run, nodes: NodeTable, with_degree: bool) -> Iterator[Block]:
         """The rows that `streamtri hosts` writes."""
         start = 0
-        for block in self.measure(nodes):
+        for block in self.measure(run, nodes):
             stop = start + len(block["pages"])
-            block["max_triangles"] = block["max_triangles"].astype(nodes.triangles.dtype)
-            for name in nodes.more.keys() - FLOAT_COLUMNS:
-                block[f"max_{name}"] = block[f"max_{name}"].astype(np.int64)
-            del block["mean_degree"], block["max_degree"]
+            for name in self._measures:
+                block[f"max_{name}"] = block[f"max_{name}"].astype(nodes.column(name).dtype)
+            if not with_degree:
+                del block["mean_degree"], block["max_degree"]
             yield {"host": self._names.map(start, stop), **block}
             start = stop
 

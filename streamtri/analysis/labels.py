@@ -18,7 +18,7 @@ from streamtri.ingest.batches import NamedPairs
 from streamtri.ingest.building.name_table import NameTable, batch_bytes
 from streamtri.ingest.reading import Reading
 from streamtri.jit.compiler import I64, U8, OutU8, kernel
-from streamtri.methods.measures import WEIGHTED_COLUMNS
+from streamtri.measures.table import WEIGHTED_COLUMNS
 from streamtri.store.store import Store
 from streamtri.store.texts import Texts
 from streamtri.units import MIB
@@ -40,7 +40,7 @@ class Subjects(Protocol):
     def find(self, keys: Texts) -> np.ndarray:
         """The position of each, or MISSING."""
 
-    def measure(self, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
+    def measure(self, run: Run, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
         """The features of them all, in blocks in the order of their positions."""
 
 
@@ -60,9 +60,9 @@ class NodeSubjects:
     def find(self, keys: Texts) -> np.ndarray:
         return find_nodes(self._graph, keys)
 
-    def measure(self, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
+    def measure(self, run: Run, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
         for span in steps(len(self), 16 * len(self.features)):
-            yield {name: nodes.values(name, span) for name in self.features}
+            yield nodes.values(self.features, span)
 
 
 class Labels:
@@ -143,13 +143,13 @@ class Labels:
         if keys:
             yield Texts.split(np.concatenate(keys)), np.concatenate(numbers)
 
-    def values(self, nodes: NodeTable) -> dict[str, list[np.ndarray]]:
+    def values(self, run: Run, nodes: NodeTable) -> dict[str, list[np.ndarray]]:
         """For each feature, its values in each class."""
         found = {name: [zeros(size, np.float64) for size in self.sizes] for name in self.subjects.features}
         for classes in found.values():  # The budget sees only memory that has been written to.
             classes[0][:] = classes[1][:] = 0
         position, filled = 0, [0, 0]
-        for block in self.subjects.measure(nodes):
+        for block in self.subjects.measure(run, nodes):
             marks = self._marks[position : position + len(block[self.subjects.features[0]])]
             position += len(marks)
             for side, label in enumerate(self.classes):

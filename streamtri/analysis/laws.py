@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from streamtri.analysis.clustering import clustering_of
-from streamtri.analysis.node_ids import Labeller
+from streamtri.analysis.node_ids import ids_at
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.methods.estimate import NodeCounts
+from streamtri.store.gather import take
 from streamtri.store.store import Store
 from streamtri.tables.blocks import table_rows
 
@@ -133,8 +134,8 @@ class _Ranking:
         for more in self._run.map(in_span, steps(self._graph.nodes, 96)):
             found = leaders(np.hstack([found, more]))
         degrees, (ranks, alike) = found[1].astype(np.uint32), found[2:].astype(np.int64)
-        labeller, triangles = Labeller(self._graph), self._by_rank.take(ranks)
-        block = {"node": labeller.ids(labeller.positions(ranks)), "degree": degrees, "triangles": triangles}
+        positions, triangles = take(self._graph.by_rank, ranks), self._by_rank.take(ranks)
+        block = {"node": ids_at(self._graph, positions), "degree": degrees, "triangles": triangles}
         block |= {
             "clustering": clustering_of(triangles, degrees),
             "expected_triangles": self._expected(degrees),

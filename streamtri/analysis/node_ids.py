@@ -2,7 +2,6 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Callable
 
 import mmh3
 import numpy as np
@@ -15,24 +14,12 @@ from streamtri.store.store import Store
 from streamtri.store.texts import TextColumn, Texts
 
 
-class Labeller:
-    """Gives the user's ids. It holds the store's tables where `room` allows, and else reads them as needed."""
-
-    def __init__(self, graph: Store, room: int = 0) -> None:
-        self._room = min(room, LIMITS.spare_bytes)
-        self.positions = self._lookup(graph.by_rank)  # of ranks
-        self.ids: Callable[[np.ndarray], np.ndarray | Texts]  # of positions
-        if (names := graph.names) is None:
-            self.ids = self._lookup(graph.columns["nodes/id"])
-            return
-        fits = 16 * graph.nodes + len(names.data) <= self._room
-        self.ids = names.map(0, graph.nodes).take if fits else lambda positions: take_texts(names, positions)
-
-    def _lookup(self, column: Column) -> Callable[[np.ndarray], np.ndarray]:
-        if (size := len(column) * column.dtype.itemsize) > self._room:
-            return lambda indices: take(column, indices)
-        self._room -= size
-        return column.map(0, len(column)).take
+def ids_at(nodes: NodeColumns | Store, positions: np.ndarray) -> np.ndarray | Texts:
+    """The names at some positions, or else their integer ids. Only those are read."""
+    if nodes.names is not None:
+        return take_texts(nodes.names, positions)
+    assert nodes.ids is not None
+    return take(nodes.ids, positions)
 
 
 def find_node(graph: NodeColumns | Store, node: object) -> int | None:

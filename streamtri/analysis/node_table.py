@@ -1,6 +1,6 @@
 """The table of per-node files: node, degree, triangles, clustering, and whatever else a method measured.
 
-Values are held by rank. They are put in the order of the user's ids a block at a time.
+Most values are held by rank. They are put in the order of the user's ids a block at a time.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,11 +10,14 @@ from functools import partial
 import numpy as np
 
 from streamtri.analysis.clustering import clustering_of
-from streamtri.analysis.nodes import NodeColumns, Nodes, copy_to_memory, whole
+from streamtri.analysis.nodes import NodeColumns, Nodes, whole
+from streamtri.engine.memory import zeros
+from streamtri.engine.scratch import Scratch
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import check_choice
-from streamtri.methods.estimate import ByRank, NodeCounts
-from streamtri.store.column import Column
+from streamtri.measures.measure import NodeValues
+from streamtri.methods.estimate import NodeCounts
+from streamtri.store.column import Column, Map
 from streamtri.store.texts import Texts
 from streamtri.system.atomic import PathLike
 from streamtri.tables.blocks import Block
@@ -27,7 +30,7 @@ _CELL_BYTES = 16  # so that a block, while it is written, takes about three wind
 class NodeTable:
     nodes: NodeColumns
     triangles: NodeCounts
-    more: Mapping[str, ByRank] = field(default_factory=dict)
+    more: Mapping[str, NodeValues] = field(default_factory=dict)
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -36,53 +39,38 @@ class NodeTable:
 
     def in_memory(self) -> "NodeTable":
         """A copy that holds no file open, and can be pickled."""
-        if len(self.nodes) < len(self.triangles):  # Only some nodes have rows, and the rest is dropped.
-            ranks, rows = whole(self.nodes.rank), Column.of(np.arange(len(self.nodes), dtype=np.uint32))
-            triangles, *rest = (self._measure(name, ranks, ranks) for name in ("triangles", *self.more))
-            return NodeTable(
-                replace(self.nodes.in_memory(), rank=rows), triangles, dict(zip(self.more, rest, strict=True))
-            )
-        more: dict[str, ByRank] = {}
-        for name, values in self.more.items():
-            if isinstance(values, Column):
-                more[name] = copy_to_memory(values).map(0, len(values))
-            else:
-                more[name] = (
-                    values(np.arange(len(self.nodes), dtype=np.uint32)) if callable(values) else values
-                )
-        return replace(self, nodes=self.nodes.in_memory(), more=more)
+        nodes, triangles = self.nodes.in_memory(), self.triangles
+        more = {name: by_position(values, nodes.rank) for name, values in self.more.items()}
+        if len(nodes) < len(triangles):  # Only some nodes have rows, and the rest is dropped.
+            triangles = triangles.take(whole(nodes.rank))
+            nodes = replace(nodes, rank=Column.of(np.arange(len(nodes), dtype=np.uint32)))
+        return NodeTable(nodes, triangles, more)
 
-    def values(self, measure: str, span: Span) -> np.ndarray:
-        """One column, for a range of positions."""
-        return self._measure(measure, self.nodes.rank.map(*span), self.nodes.degree.map(*span))
+    def _columns(self, names: Sequence[str], read: Callable[[Column], np.ndarray]) -> dict[str, np.ndarray]:
+        """`read` takes the wanted rows from a column by position."""
+        ranks, degrees = read(self.nodes.rank), read(self.nodes.degree)
+        columns = {
+            name: _widened(_rows_of(self.more[name], ranks, read)) for name in names if name in self.more
+        }
+        if len(columns) < len(names):
+            columns |= _usual_columns(degrees, self.triangles.take(ranks))
+        return {name: columns[name] for name in names}
 
-    def take(self, measures: Sequence[str], positions: np.ndarray) -> list[np.ndarray]:
+    def values(self, measures: Sequence[str], span: Span) -> dict[str, np.ndarray]:
+        """Some columns, for a range of positions."""
+        return self._columns(measures, lambda column: column.map(*span))
+
+    def take(self, measures: Sequence[str], positions: np.ndarray) -> dict[str, np.ndarray]:
         """Some columns, for positions in any order."""
         from streamtri.store.gather import take
 
-        ranks, degrees = take(self.nodes.rank, positions), take(self.nodes.degree, positions)
-        return [self._measure(name, ranks, degrees) for name in measures]
+        return self._columns(measures, lambda column: take(column, positions))
 
-    def _measure(self, name: str, ranks: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-        if name == "degree":
-            return degrees.astype(np.int64)
-        if name == "clustering":
-            return clustering_of(self.triangles.take(ranks), degrees)
-        values = self.triangles if name == "triangles" else self.more[name]
-        if isinstance(values, Column):
-            from streamtri.store.gather import take
-
-            return take(values, ranks)
-        return values(ranks) if callable(values) else values.take(ranks)
-
-    def _block(self, ids: np.ndarray | Texts, ranks: np.ndarray, degrees: np.ndarray) -> Block:
-        more = {name: self._measure(name, ranks, degrees) for name in self.more}
-        return _usual_columns(ids, degrees, self.triangles.take(ranks)) | more
+    def column(self, measure: str, span: Span = (0, 0)) -> np.ndarray:
+        return self.values([measure], span)[measure]
 
     def block(self, span: Span) -> Block:
-        return self._block(
-            node_ids(self.nodes, span), self.nodes.rank.map(*span), self.nodes.degree.map(*span)
-        )
+        return {"node": node_ids(self.nodes, span), **self.values(self.measures, span)}
 
     def blocks(self, growth: int = 1) -> Iterator[Callable[[], Block]]:
         """All the rows, in at least one block. See `Budget.growth`."""
@@ -90,22 +78,16 @@ class NodeTable:
 
     def rows(self, positions: np.ndarray) -> Block:
         """A few rows. Only their own names are read."""
-        from streamtri.store.gather import take, take_texts
+        from streamtri.analysis.node_ids import ids_at
 
-        nodes = self.nodes
-        if nodes.names is not None:
-            ids: np.ndarray | Texts = take_texts(nodes.names, positions)
-        else:
-            assert nodes.ids is not None
-            ids = take(nodes.ids, positions)
-        return self._block(ids, take(nodes.rank, positions), take(nodes.degree, positions))
+        return {"node": ids_at(self.nodes, positions), **self.take(self.measures, positions)}
 
     def top(self, count: int, measure: str, min_degree: int = 0) -> np.ndarray:
         """The positions of the highest values, highest first. Of equal ones, the earlier comes first."""
         check_choice("by", measure, self.measures)
-        best, positions = self.values(measure, (0, 0)), np.zeros(0, np.int64)
+        best, positions = self.column(measure), np.zeros(0, np.int64)
         for span in steps(len(self.nodes) if count else 0, 24):
-            values = self.values(measure, span)
+            values = self.column(measure, span)
             better = np.flatnonzero(values > best[-1]) if len(best) == count else np.arange(len(values))
             better = better[self.nodes.degree.map(*span)[better] >= min_degree] if min_degree else better
             best, positions = np.append(best, values[better]), np.append(positions, span[0] + better)
@@ -114,9 +96,39 @@ class NodeTable:
         return positions
 
 
-def _usual_columns(ids: np.ndarray | Texts, degrees: np.ndarray, triangles: np.ndarray) -> Block:
-    clustering = clustering_of(triangles, degrees)
-    return {"node": ids, "degree": degrees.astype(np.int64), "triangles": triangles, "clustering": clustering}
+def _usual_columns(degrees: np.ndarray, triangles: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "degree": _widened(degrees),
+        "triangles": triangles,
+        "clustering": clustering_of(triangles, degrees),
+    }
+
+
+def _widened(values: np.ndarray) -> np.ndarray:
+    """Every column is int64 or float64."""
+    return values.astype(np.int64) if values.dtype.kind == "u" else values
+
+
+def _rows_of(values: NodeValues, ranks: np.ndarray, read: Callable[[Column], np.ndarray]) -> np.ndarray:
+    if isinstance(values, Column):
+        return read(values)
+    return values(ranks) if callable(values) else values.take(ranks)
+
+
+def _in_span(values: NodeValues, rank: Column, span: Span) -> np.ndarray:
+    return _rows_of(values, rank.map(*span), lambda column: column.map(*span))
+
+
+def by_position(
+    values: NodeValues, rank: Column, scratch: Scratch | None = None, mapper: Map = map
+) -> Column:
+    """In the order of per-node files, where they can be read a block at a time: on disk, or else in memory."""
+    dtype = _in_span(values, rank, (0, 0)).dtype
+    if scratch:
+        scratch.require(len(rank) * dtype.itemsize, "a column of the per-node table")
+    column = scratch.column(dtype, len(rank)) if scratch else Column.of(zeros(len(rank), dtype))
+    list(mapper(lambda span: column.write(span[0], _in_span(values, rank, span)), steps(len(rank), 32)))
+    return column
 
 
 def node_ids(nodes: NodeColumns | Nodes, span: Span) -> np.ndarray | Texts:
@@ -131,20 +143,21 @@ def row_spans(nodes: NodeColumns | Nodes, columns: int, growth: int = 1) -> Iter
     return iter(spans or [(0, 0)]) if nodes.names is None or not spans else nodes.names.spans(spans[0][1])
 
 
-def column_blocks(graph: Nodes, name: str, by_rank: np.ndarray, least: int = 0) -> Iterator[Block]:
-    """`node` and one column of integers, for the nodes that have at least `least` in it."""
-    for span in row_spans(graph, 2):
-        ids, values = node_ids(graph, span), by_rank.take(graph.rank.map(*span)).astype(np.int64)
+def column_blocks(graph: Nodes, columns: Mapping[str, NodeValues], least: int = 0) -> Iterator[Block]:
+    """`node` and only these columns, for the nodes that have at least `least` in the first."""
+    for span in row_spans(graph, 1 + len(columns)):
+        values = {name: _widened(_in_span(each, graph.rank, span)) for name, each in columns.items()}
+        block: Block = {"node": node_ids(graph, span), **values}
         if least:
-            kept = np.flatnonzero(values >= least)
-            ids, values = ids.take(kept), values[kept]
-        yield {"node": ids, name: values}
+            kept = np.flatnonzero(next(iter(values.values())) >= least)
+            block = {name: each.take(kept) for name, each in block.items()}
+        yield block
 
 
 def save_nodes(path: PathLike, graph: Nodes, triangles: Callable[[Span], np.ndarray]) -> None:
     """Write a per-node file for counts that are never all in memory, given those of each range of positions."""
 
     def block(span: Span) -> Block:
-        return _usual_columns(node_ids(graph, span), graph.degree.map(*span), triangles(span))
+        return {"node": node_ids(graph, span), **_usual_columns(graph.degree.map(*span), triangles(span))}
 
     write_table(path, map(block, row_spans(graph, 4)))

@@ -7,23 +7,24 @@ In a store without `down` lists, each gathering is a scan of the `up` lists.
 Memory: 4 bytes a node, and 8 for each thread. Jaccard takes 4 more, and the scores that are sums 8 more for each thread.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.analysis.node_ids import Labeller
+from streamtri.analysis.node_ids import ids_at
+from streamtri.analysis.node_table import node_ids
 from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.memory import zeros
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.scanned_lists import scan_bytes, whole_lists
-from streamtri.engine.windows import Span, steps
+from streamtri.engine.windows import Span, batches, steps
 from streamtri.jit.arrays import list_range, pack
 from streamtri.jit.compiler import I64, U32, OutF64, OutU32, OutU64, helper, kernel
 from streamtri.jit.machine import at
-from streamtri.methods.scores import jaccard_of, terms_of
+from streamtri.measures.scores import jaccard_of, terms_of
 from streamtri.store.gather import list_offsets, take, take_lists
 from streamtri.store.store import Store
 from streamtri.tables.blocks import Block
@@ -63,7 +64,7 @@ def _task_bytes(graph: Outline, k: int, score: int, degree: int) -> int:
 def recommending_need(graph: Outline, asked: np.ndarray | None, k: int, score: str) -> Need:
     """Without `down` lists the search takes some more."""
     degree, number = (
-        _greatest_degree(graph.store, asked) if graph.store else graph.max_degree,
+        graph.max_degree if graph.is_guess else _greatest_degree(graph.store, asked),
         SCORES.index(score),
     )
     least = _shared_bytes(graph, number) + _task_bytes(graph, min(k, graph.nodes), number, degree)
@@ -121,7 +122,9 @@ class _Search:
             ranks = np.arange(nodes, dtype=np.uint32)
             offsets = list_offsets(graph, ranks)
             self._whole, spare = (offsets, take_lists(graph, ranks, offsets)), spare - size
-        self._labeller = Labeller(graph, spare // 3 if every else 0)
+        self._ids: Callable[[np.ndarray], Any] = partial(ids_at, graph)
+        if every and 16 * nodes + (graph.header.name_bytes or 0) <= min(spare // 3, LIMITS.spare_bytes):
+            self._ids = node_ids(graph, (0, nodes)).take
         self._room = spare // (3 * self.tasks)  # for a block's own lists, and again for its neighbours'
 
     def block(self, positions: np.ndarray) -> Block:
@@ -137,7 +140,7 @@ class _Search:
             np.take_along_axis(scores, order, 1)[places],
             np.take_along_axis(keys, order, 1)[places],
         )
-        found, ids = scores > 0, self._labeller.ids
+        found, ids = scores > 0, self._ids
         block: Block = {
             "node": ids(positions[np.nonzero(found)[0]]),
             "candidate": ids(_LAST - (keys[found] >> np.uint64(32)).astype(np.int64)),
@@ -161,14 +164,13 @@ class _Search:
             search(neighbours.astype(np.int64), *self._whole, 0, True)
             return True
         middles, slots = np.unique(neighbours, return_inverse=True)
-        bounds, first, reached = list_offsets(graph, middles), 0, 0
+        bounds, reached = list_offsets(graph, middles), 0
         if len(ranks) > 1 and 4 * bounds[-1] > self._room:
             return False
-        while first < len(middles):
-            last = max(first + 1, int(np.searchsorted(bounds, bounds[first] + self._room // 4, "right")) - 1)
+        for first, last in batches(bounds, self._room // 4):
             part = bounds[first : last + 1]
             held = part, self._lists(middles[first:last], part)
-            reached, first = search(slots - first, *held, reached, last == len(middles)), last
+            reached = search(slots - first, *held, reached, last == len(middles))
             del held
         return True
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.analysis.charts import BLUE, ORANGE, as_svg, figure
-from streamtri.methods.measures import WEIGHTED_COLUMNS
+from streamtri.measures.table import WEIGHTED_COLUMNS
 
 _SIZE = 4.9, 3.5
 
@@ -86,7 +86,9 @@ def class_chart(feature: str, title: str, classes: Sequence[str], values: list[n
     """Each class's histogram as shares, so that classes of unequal size compare."""
     with figure(3.6, 3.2) as drawing:
         axes = drawing.subplots()
-        if feature.endswith(WEIGHTED_COLUMNS):  # Weights have any scale, and either sign.
+        if feature.endswith(
+            (*WEIGHTED_COLUMNS, "pagerank")
+        ):  # These have any scale, and weights either sign.
             edges = _weighted_bins(axes, np.concatenate(values))
         elif feature.endswith("clustering"):
             edges = np.linspace(0, 1, 21)

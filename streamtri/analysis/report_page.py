@@ -13,7 +13,7 @@ from streamtri.analysis.totals import Totals
 from streamtri.analysis.urls import urls_of
 from streamtri.engine.budget import Need
 from streamtri.engine.run import Run
-from streamtri.methods.measures import WEIGHTED_COLUMNS
+from streamtri.measures.table import ADDABLE, MEASURES, WEIGHTED_COLUMNS
 from streamtri.store.store import Store
 from streamtri.store.texts import Texts
 from streamtri.tables.blocks import table_rows
@@ -26,6 +26,7 @@ _WORDS = {
     "in_degree": "in-degree", "out_degree": "out-degree", "cycle": "cycle triangles", "middleman": "middleman triangles",
     "in": "in-triangles", "out": "out-triangles", "ldbc_clustering": "LDBC clustering", "barrat_clustering": "Barrat clustering",
     "expected_triangles": "expected for the degree", "alike": "nodes with these values",
+    "pagerank": "PageRank", "neighbor_degree": "neighbours' degree",
 }  # fmt: skip
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -63,6 +64,7 @@ def report_page(
         *_summary(counts),
         *_directed(counts, nodes),
         *_weighted(counts, nodes),
+        *_added(counts, nodes),
         *_laws(laws),
         *_nodes(laws),
         *(_classes(tests) if tests else []),
@@ -184,6 +186,18 @@ def _weighted(counts: Totals, nodes: NodeTable) -> list[str | _NodeList]:
     }
     title, columns = "Greatest strength: the sum of a node's weights", ("degree", *WEIGHTED_COLUMNS)
     return ["<h2>Weights</h2>", _cards(cards), _leaders(title, nodes, "strength", columns)]
+
+
+def _added(counts: Totals, nodes: NodeTable) -> list[str | _NodeList]:
+    """A per-node file has the columns of --add, but not their totals."""
+    facts, parts = counts.to_dict(), list[str | _NodeList]()
+    for name in (name for name in nodes.more if name in ADDABLE):
+        row, title = MEASURES[name], _feature_title(name)
+        cards = {text.capitalize(): facts[key] for key, text in row.totals.items() if key in facts}
+        parts += [_tag("h2", title), _tag("p", f"For each node, this is {row.about}."), _cards(cards)]
+        if row.has_leaders:
+            parts.append(_leaders("The highest", nodes, name, (name, "degree", "triangles", "clustering")))
+    return parts
 
 
 def _laws(found: dict[str, Any]) -> list[str]:

@@ -1,4 +1,4 @@
-"""How well triangles, clustering and degree tell two classes of nodes, or of hosts, apart."""
+"""How well triangles, clustering, degree and any further columns tell two classes of nodes, or of hosts, apart."""
 
 import functools
 from collections.abc import Sequence
@@ -45,12 +45,12 @@ class Study:
     def _rows(self) -> int | None:
         return self._table.count_rows()
 
-    def needs(self, graph: Outline, threads: int, more: Sequence[str], counting: Need) -> list[Need]:
+    def needs(self, graph: Outline, threads: int, more: Sequence[str], counting: list[Need]) -> list[Need]:
         """The memory of `read_labels`, the count and `test`. `more` are the count's further columns."""
         hosts = [Hosts.need(graph, threads)] if self._by_host else []
         features = (Hosts if self._by_host else NodeSubjects).features_with(more)
         labelled = min(graph.nodes, self._rows or graph.nodes)
-        return [*hosts, Labels.need(graph.nodes), counting, self._test_need(labelled, features)]
+        return [*hosts, Labels.need(graph.nodes), *counting, self._test_need(labelled, features)]
 
     def _test_need(self, labelled: int, features: Sequence[str]) -> Need:
         values = 8 * labelled * len(features)
@@ -67,7 +67,7 @@ class Study:
     def test(self, run: Run, labels: Labels, nodes: NodeTable) -> Separation:
         need = self._test_need(sum(labels.sizes), labels.subjects.features)
         run.budget.require(need.bytes, need.purpose)
-        values = labels.values(nodes)
+        values = labels.values(run, nodes)
         tests = {feature: _tests(*classes) for feature, classes in values.items()}
         for rank, feature in enumerate(sorted(tests, key=lambda name: -tests[name]["chi_squared"]), 1):
             tests[feature]["rank"] = rank

@@ -40,7 +40,6 @@ class Totals:
             None if self.triangles is None else 3 * self.triangles / self.wedges if self.wedges else 0.0
         )
         self.warnings, self.notes = [*graph.warnings, *estimate.warnings], list(notes)
-        self.scans, self.seconds, self.peak_memory_bytes = run.scans, 0.0, 0
         self.average_clustering: float | None = None
         self.average_clustering_degree_2: float | None = None
         vars(self).update(estimate.details)
@@ -48,6 +47,11 @@ class Totals:
             total, with_pairs = _sum_clustering(run, graph, estimate.by_rank)
             self.average_clustering = total / max(1, graph.nodes)
             self.average_clustering_degree_2 = total / max(1, with_pairs)
+        self._take_cost(run)
+
+    def _take_cost(self, run: Run) -> None:
+        """Record what the job has taken so far."""
+        self.scans, self.seconds, self.peak_memory_bytes = run.cost().values()
 
     @property
     def warning_codes(self) -> list[str]:

@@ -2,73 +2,68 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from streamtri.analysis.node_table import NodeTable
-from streamtri.analysis.saved_counts import load_counts, load_reader
-from streamtri.api.job import Steps
+from streamtri.analysis.saved_counts import load_counts, saved_headings
+from streamtri.api.measuring import find_added
 from streamtri.api.method_job import MethodJob
-from streamtri.api.options import CountOptions
-from streamtri.api.result import Result, table_of
+from streamtri.api.result import Result, extended, table_of
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError
-from streamtri.methods.measures import Measures
+from streamtri.measures.table import ADDABLE, columns_of
 from streamtri.system.atomic import PathLike
 
 
 class AnalysisJob(MethodJob):
-    """A job whose counts come from `method`, or from `result`. It also reads `inputs`."""
+    """A job whose counts come from `method`, or from `result`.
+
+    If it takes measures, it has those of --add, and also any that the result has.
+    """
 
     def __init__(
         self,
         graph: Any,
-        options: CountOptions,
+        options: Any,
         method: str,
         result: Result | PathLike | None,
-        output: PathLike | None = None,
         *inputs: object,
-        steps: Steps | None = None,
-        measures: Measures | None = None,
+        **settings: Any,
     ) -> None:
-        super().__init__(
-            graph,
-            options,
-            method,
-            output=output,
-            inputs=(result, *inputs),
-            steps=steps,
-            measures=measures,
-        )
+        """It also reads `inputs`. The `settings` are a `Job`'s."""
+        super().__init__(graph, options, method, inputs=(result, *inputs), **settings)
         self.require_node_values()
-        if result is not None and method != "exact":
-            raise UsageError("--result replaces counting, so it does not go with --method")
         self._result = result
+        if result is None:
+            return
+        if method != "exact":
+            raise UsageError("--result replaces counting, so it does not go with --method")
+        if isinstance(result, Result):
+            self.asked.check_counted(columns := list(table_of(result).measures), "the result")
+        else:
+            self.asked.check_counted(columns := saved_headings(Path(result)), str(result))
+        saved = [name for name in columns if name in ADDABLE and settings.get("takes_measures")]
+        self.to_add = tuple(name for name in self.to_add if name not in saved)
+        self._saved_columns = columns_of([*self.asked.flagged, *saved])
+        self.asked = replace(self.asked, added=(*saved, *self.to_add))
 
-    def __enter__(self) -> Self:
-        if not isinstance(self._result, Result | None):
-            load_reader(Path(self._result))
-        return super().__enter__()
-
-    def counting_need(self, graph: Outline, threads: int) -> Need:
-        """The memory that `counts` takes."""
+    def _counting_need(self, graph: Outline, threads: int) -> Need:
         if self._result is None:
-            return super().counting_need(graph, threads)
-        size = 0 if isinstance(self._result, Result) else 8 * graph.nodes * (1 + len(self.measures.columns))
+            return super()._counting_need(graph, threads)
+        size = 0 if isinstance(self._result, Result) else 8 * graph.nodes
         return Need(f"the counts of {graph.nodes:,} nodes", size, size)
 
     def counts(self) -> tuple[Result, NodeTable]:
-        """The result, and its nodes' values with only the further columns that were asked for."""
+        """The result, and its nodes' values with only the further columns of `asked`."""
         result = self._result
+        if isinstance(result, Result) and table_of(result).nodes.seal != self.store.seal:
+            raise UsageError("the result is not a count of this store; count it again")
+        added = find_added(self, self.to_add)
         if result is None:
             result = self.result_of(self.estimate())
         elif not isinstance(result, Result):
-            result = self.result_of(
-                load_counts(self.run, self.store, Path(result), self.measures), method="saved"
-            )
-        elif table_of(result).nodes.seal != self.store.seal:
-            raise UsageError("the result is not a count of this store; count it again")
-        else:
-            self.measures.check_counted(table_of(result).measures, "the result")
-        table = table_of(result)
-        return result, replace(table, more={name: table.more[name] for name in self.measures.columns})
+            found = load_counts(self.run, self.store, Path(result), self._saved_columns)
+            result = self.result_of(found, method="saved")
+        table = table_of(result := extended(result, added) if self.to_add else result)
+        return result, replace(table, more={name: table.more[name] for name in self.asked.columns})

@@ -1,7 +1,7 @@
 """A count of chosen nodes: by the cheapest way, and as a result that has only their rows."""
 
 import copy
-from collections.abc import Callable
+from dataclasses import replace
 
 from streamtri.analysis.choice import choosing_need
 from streamtri.api.method_job import MethodJob
@@ -10,10 +10,12 @@ from streamtri.engine.budget import Need
 from streamtri.engine.node_set import NodeSet
 from streamtri.engine.outline import Outline
 from streamtri.ingest.building.needs import ranking_need
+from streamtri.measures.measure import Findings
 from streamtri.methods import subgraph
-from streamtri.methods.estimate import Estimate
 from streamtri.methods.exact import chosen
+from streamtri.methods.running import count_flagged
 from streamtri.sorting.workspace import Workspace
+from streamtri.store.column import Column
 from streamtri.tables.blocks import table_rows
 
 _MOST_ROWS_SHOWN = 1000
@@ -21,24 +23,22 @@ _MOST_ROWS_SHOWN = 1000
 
 def chosen_steps(job: MethodJob, graph: Outline, threads: int) -> list[Need]:
     """There is always room for a whole count, since that may be the cheapest way."""
-    part = [ranking_need(graph.nodes, 0, threads)] if any(job.measures) else []
-    return [choosing_need(graph), *part, job.counting_need(graph, threads)]
+    part = [ranking_need(graph.nodes, 0, threads)] if job.asked.flagged else []
+    return [choosing_need(graph), *part, *job.counting_steps(graph, threads)]
 
 
-def count_chosen(
-    job: MethodJob, positions: NodeSet, count_all: Callable[[], Estimate], is_saved: bool
-) -> Result:
+def count_chosen(job: MethodJob, positions: NodeSet, added: Findings, is_saved: bool) -> Result:
+    """`added` has the further columns, for all nodes."""
     run, store, work = job.run, job.store, Workspace(job.run)
     ranks, found, part = subgraph.ranks_of(store, positions), None, None
     if not run.cluster and chosen.are_few(store, ranks):
-        if any(job.measures):
-            from streamtri.methods.exact import measured
-
+        if job.asked.flagged:
             part = subgraph.with_neighbours(run, store, ranks)
-            found = measured.count(run, subgraph.induced(run, work, store, part, {}), job.measures, store)
+            outline = Outline.of(subgraph.induced(run, work, store, part, {}))
+            found = count_flagged(run, replace(outline, whole=store), job.asked)
         else:
             found = chosen.count(run, store, ranks)
-    found = found or count_all()
+    found = found or job.estimate()
     # The rows are those of the chosen nodes, and their ranks those of the graph that was counted.
     nodes = copy.copy(store)
     nodes.rank = subgraph.select_column(work, positions, store.rank, *[part.rows_of] if part else [])
@@ -47,6 +47,12 @@ def count_chosen(
     nodes.names, nodes.seal = subgraph.select_names(work, positions, store), ""
     found.triangles = None
     found.details = {key: value if key.startswith("worker") else None for key, value in found.details.items()}
+    found.add(added)
+    for name, column in added.columns.items():
+        assert isinstance(column, Column)
+        found.columns[name] = rows = work.column(column.dtype)
+        for values in positions.select(column):
+            rows.append(values)
     found.details |= {"chosen_nodes": positions.count, "chosen": None}
     result = job.result_of(found, nodes)
     if positions.count <= _MOST_ROWS_SHOWN:

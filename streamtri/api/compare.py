@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from streamtri.analysis import charts
+from streamtri.analysis.accuracy import MEASURES
 from streamtri.analysis.comparison import Chosen, Comparison, choose_methods
 from streamtri.analysis.comparison_chart import COMPARISON_PLOT_NEED, save_comparison
+from streamtri.api.answers import Answer, table_of_rows
 from streamtri.api.job import Job
 from streamtri.api.options import JobOptions, public
 from streamtri.engine.budget import Need
@@ -27,8 +29,8 @@ def compare(
     runs: int = 1,
     plot: PathLike | None = None,
     **options: Unpack[CompareOptions],
-) -> dict[str, Any]:
-    """Run methods, by default all, and return the object of `compare --json`.
+) -> Answer:
+    """Run methods, by default all, and return the object of `compare --json`, whose table has a row for each.
 
     `runs` is how many seeds to average over, from `seed` on. A method's own option, such as `passes`, goes to
     each method that has it. `plot` is a .png, .svg or .pdf file. Other options are as for `count`.
@@ -52,4 +54,14 @@ def compare(
         if plot is not None:
             facts["by_passes"] = comparison.by_passes(facts["methods"])
             save_comparison(plot, facts)
-        return facts | job.caveats()
+        job.run.scans += comparison.earlier_scans
+        columns = [
+            "method",
+            "triangles",
+            "relative_error",
+            *MEASURES,
+            "seconds",
+            "scans",
+            "peak_memory_bytes",
+        ]
+        return job.answer(facts, table_of_rows(facts["methods"], columns))

@@ -2,18 +2,17 @@
 
 from typing import Any, Unpack
 
+from streamtri.api.measuring import find_added
 from streamtri.api.method_job import MethodJob
-from streamtri.api.options import (
-    CountOptions,
-    public,
-)
+from streamtri.api.options import AddOptions, ResumeOptions, public
 from streamtri.api.outputs import require_room
 from streamtri.api.result import Result, save_result
-from streamtri.errors import UsageError, check_range
-from streamtri.methods.estimate import Estimate
-from streamtri.methods.measures import Measures
+from streamtri.errors import UsageError
 from streamtri.system.atomic import PathLike
-from streamtri.tables.writers import find_writer
+
+
+class Options(AddOptions, ResumeOptions, total=False):
+    """Those of `count`."""
 
 
 @public
@@ -25,9 +24,7 @@ def count(
     only: Any = None,
     node: Any = None,
     signed: bool = False,
-    resume: bool = False,
-    checkpoint_seconds: float = 60,
-    **options: Unpack[CountOptions],
+    **options: Unpack[Options],
 ) -> Result:
     """Count triangles, in total and for each node.
 
@@ -46,6 +43,8 @@ def count(
         Also measure strength and weighted clustering. A store needs to have been imported with the same options.
     signed
         Also count balanced and unbalanced triangles, by the signs of the weights.
+    add
+        Further columns, as a list or with commas between: core, truss, component, pagerank, neighbor_degree.
     memory
         A bound on the resident set of the whole process, the caller's own data included.
     scheduler
@@ -62,11 +61,8 @@ def count(
     >>> count([(0, 1), (1, 2), (2, 0)], directed=True).triad_census["030C"]
     1
     """
-    check_range("checkpoint-seconds", checkpoint_seconds, 0, 10**9)
-    if resume and options.get("scheduler") is not None:
+    if options.get("resume") and options.get("scheduler") is not None:
         raise UsageError("--resume does not go with --scheduler: a cluster repeats lost shares instead")
-    if output is not None:
-        find_writer(output)
     are_chosen = only is not None or node is not None
     if are_chosen:
         from streamtri.analysis import choice
@@ -75,10 +71,9 @@ def count(
         if method != "exact":
             raise UsageError(f"chosen nodes are counted exactly, so leave out --method {method}")
         choice.check_exists(only)
-    measures, per_node = Measures.of(options, signed), output is not None
-    steps = chosen_steps if are_chosen else None
-    job = MethodJob(graph, options, method, output=output, inputs=[only], steps=steps, measures=measures)
-    if per_node:
+    steps, given = chosen_steps if are_chosen else None, {**options, "signed": signed}
+    job = MethodJob(graph, given, method, tables=[output], inputs=[only], steps=steps, takes_measures=True)
+    if output is not None:
         job.require_node_values()
     with job:
         chosen = (
@@ -88,14 +83,15 @@ def count(
         )
         if output is not None:
             rows = chosen.count if chosen else job.store.nodes
-            require_room(output, rows, 4 + len(measures.columns), "the per-node file")
-
-        def count_all() -> Estimate:
-            job.keep_checkpoints(method, job.parameters(), checkpoint_seconds, resume)
-            return job.estimate()
-
-        result = count_chosen(job, chosen, count_all, per_node) if chosen else job.result_of(count_all())
+            require_room(output, rows, 4 + len(job.asked.columns), "the per-node file")
+        job.keep_checkpoints(method, job.parameters())
+        added = find_added(job, job.to_add)
+        if chosen:
+            result = count_chosen(job, chosen, added, is_saved=output is not None)
+        else:
+            (found := job.estimate()).add(added)
+            result = job.result_of(found)
         if output is not None:
             save_result(job.run, result, output, job.force, job.reading.escape)
-        job.run.checkpoint.finish()
-        return job.with_cost(result)
+        result._take_cost(job.run)
+        return result

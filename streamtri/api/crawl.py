@@ -11,6 +11,7 @@ from streamtri.analysis.report_page import REPORT_NEED
 from streamtri.api.count import count
 from streamtri.api.graph import Graph, open_graph, store_of
 from streamtri.api.import_graph import import_graph
+from streamtri.api.measuring import adding_needs
 from streamtri.api.options import ResourceOptions, seed_of
 from streamtri.api.outputs import check_output
 from streamtri.api.report import report
@@ -29,7 +30,7 @@ from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.target import EdgeData
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sources.byte_stream import is_address
-from streamtri.methods.measures import Measures
+from streamtri.measures.table import Asked
 from streamtri.methods.registry import OPTIONS, find_method, names_of
 from streamtri.methods.running import counting_need
 from streamtri.tables.writers import find_writer, is_stdout, writing_bytes
@@ -88,12 +89,12 @@ class _Crawl:
         self._resources: Any = {name: options.get(name) for name in ResourceOptions.__annotations__}
         self._own = {name: options[name] for name in OPTIONS if options.get(name) is not None}
         self._seed, self._force = seed_of(options), bool(options.get("force"))
-        self._measures = Measures(self._reading.directed, self._reading.weighted)
+        self._add, self._asked = options.get("add"), Asked.of(options)
         if not find_method(wishes.method, self._own).per_node:
             raise UsageError(
                 f"--method {wishes.method} gives no per-node values; use one of {names_of('per_node')}"
             )
-        self._measures.check_method(wishes.method)
+        self._asked.check_method(wishes.method)
         self._output = wishes.output or str(data.folder / "nodes.csv")
         self._outside = bool(wishes.output) and not is_stdout(wishes.output)  # a file that may be the user's
         self._record = Record(data.store)
@@ -145,7 +146,7 @@ class _Crawl:
         if counts:
             if files:
                 self._check_memory(shape)
-            plan.add_count(shape, Path(self._output), len(self._measures.columns), self._wishes.hosts)
+            plan.add_count(shape, Path(self._output), len(self._asked.columns), self._wishes.hosts)
         keeps = self._keeps(plan, [file for file in downloads if not file.path.exists()], bool(begun))
         for file in downloads:
             file.save() if keeps else file.discard_part()
@@ -155,7 +156,11 @@ class _Crawl:
         graph, method = Outline.guess(shape.nodes, shape.arcs), self._wishes.method
         self._budget.hold_back(writing_bytes(self._output))
         with self._budget.allowing_for(
-            lambda: [counting_need(graph, 1, method, self._own, self._measures), REPORT_NEED]
+            lambda: [
+                *adding_needs(self._asked, self._asked.added, graph, 1),
+                counting_need(graph, 1, method, self._own, self._asked),
+                REPORT_NEED,
+            ]
         ):
             self._budget.plan(lambda threads: [ranking_need(shape.nodes, shape.arcs, threads), REPORT_NEED])
 
@@ -191,8 +196,8 @@ class _Crawl:
         data, page = self._data, self._data.folder / "report.html"
         shared = (
             self._resources
-            | dict.fromkeys(self._measures.names, True)
-            | {"scratch": self._scratch, "force": True}
+            | dict.fromkeys(self._asked.flagged, True)
+            | {"add": self._add, "scratch": self._scratch, "force": True}
         )
         shared["escape"], files = self._reading.escape, [graph.path, Path(self._output), page]
         result = _resuming(
@@ -208,8 +213,8 @@ class _Crawl:
             from streamtri.api.hosts import hosts
 
             files.append(data.folder / "hosts.csv")
-            facts = hosts(graph, files[-1], urls=self._urls.source, result=result, **shared)
-            warnings = {key: facts[key] for key in warnings}
+            by_host = hosts(graph, files[-1], urls=self._urls.source, result=result, **shared)
+            warnings = {key: by_host[key] for key in warnings}
         facts = result.to_dict() | {
             "name": data.name,
             "credit": data.entry.credit,

@@ -1,28 +1,18 @@
 """`edges`: the triangles on each edge."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-
-from streamtri.api.frames import Answer
-from streamtri.api.method_job import MethodJob
-from streamtri.api.options import CountOptions, JobOptions, public
-from streamtri.api.outputs import require_room
-from streamtri.engine import corner_tables
-from streamtri.engine.budget import Need
-from streamtri.engine.corner_tables import edge_corners
-from streamtri.engine.outline import Outline
-from streamtri.engine.run import Run
+from streamtri.api.answers import Answer
+from streamtri.api.measuring import measure_alone
+from streamtri.api.options import JobOptions, ResumeOptions, public, seed_of
 from streamtri.errors import UsageError
-from streamtri.methods.exact.edges import count_edges, need
-from streamtri.store.lists import Window
+from streamtri.methods.registry import find_method, given_options
 from streamtri.system.atomic import PathLike
-from streamtri.tables.blocks import Block
-from streamtri.tables.writers import find_writer
 
-Values = Callable[[Window], dict[str, np.ndarray]]  # the further columns, for a window's entries
+
+class Options(JobOptions, ResumeOptions, total=False):
+    """Those of `edges`."""
 
 
 @public
@@ -34,7 +24,7 @@ def edges(
     method: str = "exact",
     width: int | None = None,
     depth: int | None = None,
-    **options: Unpack[JobOptions],
+    **options: Unpack[Options],
 ) -> Answer:
     """Find the triangles on each edge, exactly or by "sketch", and return the totals.
 
@@ -50,53 +40,19 @@ def edges(
         raise UsageError(f"--method must be exact or sketch for edges, not {method!r}")
     if similarity and method != "exact":
         raise UsageError(f"--similarity is exact, so leave out --method {method}")
-    if output is not None:
-        find_writer(output)
-    if similarity:
-        from streamtri.methods.exact.similarity import Similarities
-        from streamtri.methods.exact.similarity import need as similarity_need
+    find_method(method, shape := given_options({"width": width, "depth": depth}))
+    settings: dict[str, Any] = {}
+    if method == "sketch":
+        from streamtri.methods.sketch import SketchedEdges
 
-    def steps(job: MethodJob, outline: Outline, threads: int) -> list[Need]:
-        counting = similarity_need if similarity else need if method == "exact" else job.counting_need
-        return [counting(outline, threads), corner_tables.writing_need(outline)]
-
-    with MethodJob(
-        graph, CountOptions(**options, width=width, depth=depth), method, output=output, steps=steps
-    ) as job:
-        run, store, warnings = job.run, job.store, list[str]()
-        if output is not None:
-            require_room(output, store.edges, 3 + 3 * similarity, "the per-edge file")
-        if similarity:
-            values: Values = Similarities(run, store).columns
-        else:
-            values, warnings = _exact(job) if method == "exact" else _sketched(job)
-        sums = []
-
-        def summed(window: Window) -> dict[str, np.ndarray]:
-            sums.append((found := values(window))["triangles"].sum().item())
-            return found
-
-        def table(run: Run, values: Values = values) -> Iterator[Block]:
-            return corner_tables.edge_table(run, store).blocks(edge_corners(run, store, values))
-
-        if output is None:
-            deque(edge_corners(run, store, summed), 0)
-        else:
-            job.write(output, table(run, summed))
-        total = sum(sums) // 3 if method == "exact" else sum(sums) / 3
-        facts = {"path": output and str(output), "edges": store.edges, "triangles": total}
-        return Answer(facts | job.caveats(warnings), run, store, table)
-
-
-def _exact(job: MethodJob) -> tuple[Values, list[str]]:
-    (counts,) = count_edges(job.run, job.store.up)
-    return lambda window: {"triangles": counts.read(*window.entries).astype(np.int64)}, []
-
-
-def _sketched(job: MethodJob) -> tuple[Values, list[str]]:
-    from streamtri.methods.sketch import Sketches
-
-    sketches = Sketches(job.run, job.store, job.seed, **job.options)
-    return lambda window: {
-        "triangles": sketches.scaled(window.entries) / (2 * sketches.width)
-    }, sketches.warnings
+        parameters: dict[str, Any] = {"seed": seed_of(options)} | {
+            name: int(value) for name, value in shape.items()
+        }
+        settings = {
+            "declare": partial(SketchedEdges, **parameters),
+            "parameters": parameters,
+            "down_lists": True,
+        }
+    answer = measure_alone("similarity" if similarity else "edges", graph, options, edges=output, **settings)
+    answer["path"] = output and str(output)
+    return answer

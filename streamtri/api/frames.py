@@ -1,14 +1,12 @@
-"""Answers that have a table, which they give to pandas, Arrow and the libraries that read Arrow."""
+"""How a result gives its table to pandas, Arrow and the libraries that read Arrow."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamtri.engine.run import Run
 from streamtri.errors import import_extra
-from streamtri.store.store import Store
 from streamtri.store.texts import Texts
 from streamtri.tables.blocks import Block
 
@@ -16,17 +14,13 @@ if TYPE_CHECKING:
     import pandas
     import pyarrow
 
-_SMALL_GRAPH = (
-    1 << 17
-)  # nodes and edges. Its table is made at once, so that any number of answers can be kept.
-
 
 def as_array(values: np.ndarray | Texts) -> np.ndarray:
     """A copy, with names as Python strings."""
     return np.array(values.tolist(), object) if isinstance(values, Texts) else values.copy()
 
 
-def _detached(block: Block) -> Block:
+def detached(block: Block) -> Block:
     """Ids and names may lie in the store's file, which they would keep open."""
     return {
         name: Texts(each.offsets, each.data.copy()) if isinstance(each, Texts) else each.copy()
@@ -60,29 +54,6 @@ class Frames:
         arrow = import_extra("pyarrow", "parquet", "Arrow output")
         from streamtri.tables.arrow import record_batch
 
-        batches = (record_batch(_detached(block)) for block in self._blocks())
+        batches = (record_batch(detached(block)) for block in self._blocks())
         first = next(batches)
         return arrow.RecordBatchReader.from_batches(first.schema, itertools.chain([first], batches))
-
-
-class Answer(dict[str, Any], Frames):
-    """The object that a command prints with --json, whose table `to_pandas` and `to_arrow` give.
-
-    On a large graph it holds the store and its own scratch files open. A copy or a pickle is a plain dictionary.
-    """
-
-    def __init__(
-        self, facts: dict[str, Any], run: Run, graph: Store, table: Callable[[Run], Iterable[Block]]
-    ) -> None:
-        super().__init__(facts)
-        self._threads, self._table = run.threads, table
-        if graph.nodes + graph.edges <= _SMALL_GRAPH:
-            blocks = list(map(_detached, table(run)))
-            self._table = lambda run: blocks
-
-    def _blocks(self) -> Iterator[Block]:
-        with Run(threads=self._threads) as run:
-            yield from self._table(run)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)

@@ -11,7 +11,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamtri.analysis.node_table import save_nodes
-from streamtri.api.graph import Graph
+from streamtri.api.graph import Graph, written
 from streamtri.api.opening import open_source
 from streamtri.api.options import Resources, WriteOptions, public
 from streamtri.api.outputs import check_output, check_store_output
@@ -87,7 +87,7 @@ def generate(
         else:
             origin = made_origin(model, f"seed {seed}, {parameters}")
             _sort(run, _MODELS[model](run, seed, **parameters), Path(output), origin)
-    return Graph(output)
+        return written(output, run)
 
 
 def _sort(run: Run, edges: Iterator[Pairs], path: Path, origin: dict[str, Any]) -> None:

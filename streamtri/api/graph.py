@@ -10,6 +10,7 @@ from streamtri.store.store import Store
 from streamtri.system.atomic import PathLike
 
 if TYPE_CHECKING:
+    from streamtri.engine.run import Run
     from streamtri.store.reader import StoreFile
 
 
@@ -43,7 +44,7 @@ class Graph:
         self.path = Path(store.path)
         self.nodes, self.edges, self.wedges = store.nodes, store.edges, store.wedges
         self.triangles: int | None = store.header.origin.get("triangles")
-        self._directed = store.header.directed
+        self._directed, self._cost = store.header.directed, dict[str, Any]()
 
     def is_directed(self) -> bool:
         """Whether it was imported with directions."""
@@ -83,6 +84,13 @@ class Graph:
 def open_graph(path: PathLike) -> Graph:
     """Open a store, reading only its header. Data is checked as it is used."""
     return Graph(path)
+
+
+def written(path: PathLike, run: "Run") -> Graph:
+    """Open the store that a run has just written. It remembers the cost, for the command line."""
+    graph = Graph(path)
+    graph._cost = run.cost()
+    return graph
 
 
 def store_of(graph: Graph | PathLike) -> "StoreFile":

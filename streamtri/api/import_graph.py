@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from streamtri.api.foresight import guess_reading
-from streamtri.api.graph import Graph, store_of
+from streamtri.api.graph import Graph, store_of, written
 from streamtri.api.opening import is_store
 from streamtri.api.options import Resources, SourceOptions, public
 from streamtri.api.outputs import check_store_output
@@ -70,7 +70,7 @@ def import_graph(
         else:
             with run.budget.allowing_for(lambda: [guess_reading(source)]):
                 import_source(run, source, destination, _losing_nothing(source, reading), bool(resume))
-    return Graph(output)
+        return written(output, run)
 
 
 def _losing_nothing(source: Any, reading: ReadSettings) -> ReadSettings:

@@ -1,9 +1,10 @@
 """`info`: what a graph holds, and what each method would cost."""
 
 import os
-from functools import partial
+from collections.abc import Callable
 from typing import Any, Unpack
 
+from streamtri.api.answers import Answer, table_of_rows
 from streamtri.api.graph import Graph, store_of
 from streamtri.api.job import Job, first_steps
 from streamtri.api.opening import is_store
@@ -11,9 +12,9 @@ from streamtri.api.options import SourceOptions, public
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
-from streamtri.errors import UnsuitedError, warning_keys
+from streamtri.errors import UnsuitedError, UsageError, warning_keys
 from streamtri.ingest.sources.paths import as_paths
-from streamtri.methods.measures import Measures
+from streamtri.measures.table import MEASURES, Asked
 from streamtri.methods.registry import METHODS
 from streamtri.methods.running import counting_need
 from streamtri.store.reader import StoreFile
@@ -21,26 +22,26 @@ from streamtri.store.store import Store
 from streamtri.system.atomic import PathLike
 
 _KNOWN = ("triangles", "expected_triangles", "estimated_triangles")  # of a generated graph
+_NEEDS = "least_memory_bytes", "threads", "scans", "scratch_bytes", "seconds"
 _REVERSING_BYTES = 6  # an edge: a generous guess at the sorted edges and the lists, both compressed
 
 
 @public
-def info(graph: Any, **options: Unpack[SourceOptions]) -> dict[str, Any]:
-    """A graph's size, what import dropped, and each method's needs at its defaults under a budget.
+def info(graph: Any, **options: Unpack[SourceOptions]) -> Answer:
+    """A graph's size, what import dropped, and what each method at its defaults and each measure needs under a budget.
 
     `exact` and `sample` have rough `seconds`. A method's `threads`, `scans` and `seconds` are None where the budget is
     too small for it. One that no budget lets run has only None, and the reason as `refused`. A source is
     imported to scratch space first; its `format_version`, `bytes` and `bytes_per_edge`, which describe a
-    store's file, are None.
+    store's file, are None. The answer's table has a row for each method and measure.
     """
-    with Job(graph, {**options}, measures=Measures.of(options)) as job:
-        job.caveats()  # They are under "import".
+    with Job(graph, options, takes_measures=True) as job:
         run, store = job.run, job.store
         facts = (
             describe(graph) if is_store(graph) else _facts(store, ", ".join(as_paths(graph) or []) or None)
         )
         # Each method is loaded only when its turn comes, so that `exact` is planned in a process like a count's.
-        methods = {name: _needs(run, store, name) for name in METHODS}
+        methods = {name: _method_needs(run, store, name) for name in METHODS}
         from streamtri.methods.forecast import forecast
 
         ahead = forecast(run, store)
@@ -49,7 +50,12 @@ def info(graph: Any, **options: Unpack[SourceOptions]) -> dict[str, Any]:
                 seconds / methods[name]["threads"] if methods[name]["threads"] else None
             )
         facts |= {"pairs": ahead.pairs, "memory_bytes": run.budget.limit}
-        return facts | {"methods": methods, "truss": _truss_needs(run, store)}
+        measures = {name: _measure_needs(run, store, job.asked, name) for name in MEASURES}
+        ample = job.asked.declare("truss", Outline.of(store)).ample_need(run.threads)  # type: ignore[attr-defined]
+        measures["truss"]["ample_memory_bytes"] = run.budget.least([ample])
+        rows = [{"name": name} | needs for name, needs in (methods | measures).items()]
+        facts |= {"methods": methods, "measures": measures, "truss": measures["truss"]}
+        return job.answer(facts, table_of_rows(rows, ["name", *_NEEDS]))
 
 
 def describe(graph: Graph | PathLike) -> dict[str, Any]:
@@ -84,40 +90,43 @@ def _file_facts(store: StoreFile) -> dict[str, Any]:
     }
 
 
-def _needs(run: Run, store: Store, name: str) -> dict[str, Any]:
+def _method_needs(run: Run, store: Store, name: str) -> dict[str, Any]:
     graph, method = Outline.of(store), METHODS[name]
     reverses = method.reads_down_lists and not store.has_down_lists
 
     def steps(threads: int) -> list[Need]:
         return [*first_steps(graph, threads, reverses), counting_need(graph, threads, name, {})]
 
+    def plan(spare: int) -> tuple[int, int]:
+        scans, scratch = method.load("plan")(run, store)
+        return scans, scratch + _REVERSING_BYTES * store.edges * reverses
+
     try:
-        alone = steps(1)  # This imports the methods, before the budget is measured.
-        threads, spare = run.budget.offer(steps)
+        return _needs(run, steps, plan)
     except UnsuitedError as error:
-        nothing = dict.fromkeys(("least_memory_bytes", "threads", "scans", "scratch_bytes", "seconds"))
-        return nothing | {"refused": str(error)}
-    scans, scratch = method.load("plan")(run, store)
-    scratch += _REVERSING_BYTES * store.edges * reverses
-    return {
-        "least_memory_bytes": run.budget.least(alone),
-        "threads": threads if spare >= 0 else None,
-        "scans": scans if spare >= 0 else None,
-        "scratch_bytes": scratch,
-        "seconds": None,
-    }
+        return dict.fromkeys(_NEEDS) | {"refused": str(error)}
 
 
-def _truss_needs(run: Run, store: Store) -> dict[str, Any]:
-    from streamtri.methods.truss import decomposition as truss
+def _measure_needs(run: Run, store: Store, asked: Asked, name: str) -> dict[str, Any]:
+    """`asked` has the flags that the user gave, which PageRank and weighted clustering follow."""
+    try:
+        Asked.of({name: True}).check_store(store.header)
+    except UsageError as error:
+        return dict.fromkeys(_NEEDS) | {"refused": str(error)}
+    measure = asked.declare(name, Outline.of(store))
+    return _needs(
+        run,
+        lambda threads: [measure.need(threads)],
+        lambda spare: (measure.scans(run, spare), measure.scratch_bytes()),
+    )
 
-    graph = Outline.of(store)
-    threads, spare = run.budget.offer(partial(truss.need, graph))
-    return {
-        "least_memory_bytes": run.budget.least([truss.need(graph, 1)]),
-        "ample_memory_bytes": run.budget.least([truss.one_band_need(graph, run.threads)]),
-        "threads": threads if spare >= 0 else None,
-        "scans": truss.typical_scans(graph, spare) if spare >= 0 else None,
-        "scratch_bytes": truss.SCRATCH_BYTES * store.edges,
-        "seconds": None,
-    }
+
+def _needs(
+    run: Run, steps: Callable[[int], list[Need]], plan: Callable[[int], tuple[int, int]]
+) -> dict[str, Any]:
+    """`plan` gives the scans and the scratch space, with so many bytes to spare."""
+    alone = steps(1)  # This imports their modules, before the budget is measured.
+    threads, spare = run.budget.offer(steps)
+    scans, scratch = plan(max(0, spare))
+    needs = run.budget.least(alone), *((threads, scans) if spare >= 0 else (None, None)), scratch, None
+    return dict(zip(_NEEDS, needs, strict=True))

@@ -4,37 +4,36 @@ import contextlib
 import dataclasses
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from streamtri.api.answers import Answer, Answering, Table
 from streamtri.api.foresight import guess_outline, guess_reading
 from streamtri.api.graph import reuse_of
 from streamtri.api.opening import is_store, open_source
 from streamtri.api.options import (
-    CountOptions,
-    JobOptions,
+    CHECKPOINT_SECONDS,
     Resources,
     seed_of,
 )
 from streamtri.api.outputs import check_output
 from streamtri.engine.budget import Need
-from streamtri.engine.checkpoint import FileCheckpoint
+from streamtri.engine.checkpoint import Checkpoint, FileCheckpoint
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.scratch import default_scratch
 from streamtri.engine.watch import StoreWatch
-from streamtri.errors import Doubt, UsageError, warning_keys
+from streamtri.errors import Doubt, UsageError, check_range, warning_keys
 from streamtri.ingest.options import ReadSettings
 from streamtri.jit import notice
-from streamtri.jit.compiler import clock
-from streamtri.methods.measures import Measures
+from streamtri.measures.table import Asked
 from streamtri.store.store import Store
 from streamtri.system import native
 from streamtri.system.atomic import PathLike
-from streamtri.system.resident import PeakMeter
 from streamtri.tables.blocks import Blocks
-from streamtri.tables.writers import write_table, writing_bytes
+from streamtri.tables.writers import find_writer, write_table, writing_bytes
 
 _MADE_DOWN_LISTS = (
     "the store has no reverse lists, so they were made in scratch space; "
@@ -63,42 +62,55 @@ class Job:
     def __init__(
         self,
         graph: Any,
-        options: JobOptions | CountOptions,
+        options: Any,
         *,
         steps: Steps | None = None,
+        tables: Sequence[PathLike | None] = (),
         output: PathLike | None = None,
         inputs: Sequence[object] = (),
-        measures: Measures | None = None,
+        takes_measures: bool = False,
         down_lists: bool = False,
     ) -> None:
         """`options` are the user's. The rest says what the command needs.
 
-        Its `steps` are planned as soon as the graph is open, and on a guess if the import is refused. `inputs` are
-        further files that it reads. A command with no `measures` refuses --directed and --weighted.
+        Its `steps` are planned as soon as the graph is open, and on a guess if the import is refused. It may write
+        `tables` and some other `output`, and read further `inputs`. Unless it `takes_measures`, it refuses
+        --directed and --weighted.
         """
-        self.resources, self.reading = Resources.of(options), ReadSettings.of(options)
+        self.resources, self.reading, self.asked = (
+            Resources.of(options),
+            ReadSettings.of(options),
+            Asked.of(options),
+        )
         self.seed, self.force = seed_of(options), options.get("force", False)
         self._graph, self._own_steps, self._down_lists = graph, steps, down_lists
-        self.measures = Measures.of(options) if measures is None else measures
-        if any(self.measures) and measures is None:
+        if self.asked.flagged and not takes_measures:
             raise UsageError(
-                f"this command uses neither directions nor weights, so leave out {self.measures.flags}; "
+                f"this command uses neither directions nor weights, so leave out {self.asked.flags}; "
                 "count, subgraph, hosts, separate and report use them"
             )
-        if self.measures.signed:
+        if self.asked.signed:
             self.reading = dataclasses.replace(self.reading, weighted=True)
-        if output is not None:
-            check_output(output, self.force, graph, self.reading.vertices, *inputs)
-        self._writing_bytes = writing_bytes(output)
+        self._resume, self._checkpoint_seconds = options.get("resume"), options.get("checkpoint_seconds")
+        check_range("checkpoint-seconds", self._checkpoint_seconds, 0, 10**9)
+        paths = [path for path in tables if path is not None]
+        if len({os.path.realpath(path) for path in paths}) < len(paths):
+            raise UsageError("--output and --nodes name the same file; give each its own")
+        for path in paths:
+            find_writer(path)
+        for path in paths if output is None else [*paths, output]:
+            check_output(path, self.force, graph, self.reading.vertices, *inputs)
+        self._writing_bytes = max(map(writing_bytes, paths), default=0)
         self.notes: list[str] = []  # what was guessed or done on the user's behalf
+        self.warnings: list[str] = []  # about the job itself, and not its graph
         self._caveats_taken = False
         self._scratch = self.resources.scratch
+        self._new_checkpoint: Callable[[str], FileCheckpoint] | None = None
+        self._checkpoints: list[FileCheckpoint] = []
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
-            self._meter = stack.enter_context(PeakMeter())
             self._import_modules()
-            self._began = clock()
             self.run = stack.enter_context(self.resources.start(self._scratch))
             self.run.budget.hold_back(self._writing_bytes)
             self._open()
@@ -117,7 +129,7 @@ class Job:
     def _open(self) -> None:
         with self.run.budget.allowing_for(self._guess_steps):
             self.store = open_source(self.run, self._graph, self.reading, self._down_lists)
-        self.measures.check_store(self.store.header)
+        self.asked.check_store(self.store.header)
         if not is_store(self._graph):
             self.notes += self.store.header.origin.get("notes", [])
 
@@ -144,22 +156,38 @@ class Job:
             self.store = reuse_of(self._graph).with_down_lists = with_down_lists(self.run, self.store)
             self.notes += [_MADE_DOWN_LISTS] * is_store(self._graph)
 
+    def spare_bytes(self) -> int:
+        """What the budget has now beyond the fullest of the steps."""
+        return self.run.budget.offer(partial(self._steps, Outline.of(self.store))).spare
+
     def __exit__(self, *exception: Any) -> None:
+        for checkpoint in self._checkpoints if exception[0] is None else ():
+            checkpoint.finish()
         self._stack.__exit__(*exception)
-        if not self._caveats_taken and (
-            exception[0] in (None, GeneratorExit) or native.is_broken_pipe(exception[1])
-        ):
+        if not self._caveats_taken and (exception[0] is None or native.is_broken_pipe(exception[1])):
             self._print_caveats()
 
     def caveats(self, warnings: Sequence[str] = (), notes: Sequence[str] = ()) -> dict[str, list[str]]:
         """The keys `warnings`, `warning_codes` and `notes` of a command's answer: the job's own, then these.
 
-        A job that gives neither these nor a `Result` prints them on standard error when it ends.
+        A job that does not ask for them prints them on standard error when it ends.
         """
         self._caveats_taken = True
-        return warning_keys([*dict.fromkeys([*self.store.warnings, *warnings])]) | {
-            "notes": [*self.notes, *notes]
-        }
+        distinct = dict.fromkeys([*self.store.warnings, *self.warnings, *warnings])
+        return warning_keys(list(distinct)) | {"notes": [*self.notes, *notes]}
+
+    def answer(
+        self, facts: dict[str, Any], table: Table, warnings: Sequence[str] = (), notes: Sequence[str] = ()
+    ) -> Answer:
+        """The facts with the job's cost and caveats."""
+        answer = Answer(facts | self.run.cost() | self.caveats(warnings, notes))
+        return answer.with_table(self.run, table, self.store.nodes + self.store.edges)
+
+    def answer_as(self, value: Answering, facts: dict[str, Any], table: Table, rows: int) -> Any:
+        """The same for a value that does not show its caveats, which are therefore printed too."""
+        self._print_caveats()
+        value._facts = facts | self.run.cost() | self.caveats()
+        return value.with_table(self.run, table, self.store.nodes + self.store.edges + rows)
 
     def _print_caveats(self) -> None:
         # A program that calls in a loop is not told each time how an ordinary source was read.
@@ -171,10 +199,8 @@ class Job:
             for text in texts:
                 print(f"streamtri: {kind}: {text if text.isprintable() else ascii(text)}", file=sys.stderr)
 
-    def keep_checkpoints(
-        self, name: str, parameters: dict[str, Any], seconds: float, resume: bool
-    ) -> FileCheckpoint:
-        """`name` is the method's, or else the command's."""
+    def keep_checkpoints(self, name: str, parameters: dict[str, Any]) -> None:
+        """In each `step`. `name` is the method's or the measure's. A resumed job must have the same `parameters`."""
         store = self.store
         path = store.path if is_store(self._graph) else self._graph
 
@@ -184,11 +210,20 @@ class Job:
             return name, {"graph": store.seal, **parameters}
 
         folder = Path(self._scratch or default_scratch())
-        self.run.checkpoint = checkpoint = FileCheckpoint(folder, name, identify, seconds)
-        if resume and not checkpoint.resume():
-            text = "there was no checkpoint to resume, so the count ran from the start"
-            checkpoint.warnings.append(Doubt("no-checkpoint", text))
-        return checkpoint
+        seconds = CHECKPOINT_SECONDS if self._checkpoint_seconds is None else self._checkpoint_seconds
+        self._new_checkpoint = partial(FileCheckpoint, folder, name, identify, seconds, self.warnings)
+
+    @contextlib.contextmanager
+    def step(self, name: str) -> Iterator[None]:
+        """A part of the work that has a checkpoint of its own, if the job keeps any."""
+        if self._new_checkpoint:
+            self.run.checkpoint = checkpoint = self._new_checkpoint(name)
+            if self._resume and not checkpoint.resume() and not self._checkpoints:
+                text = "there was no checkpoint to resume, so the count ran from the start"
+                self.warnings.append(Doubt("no-checkpoint", text))
+            self._checkpoints.append(checkpoint)
+        yield
+        self.run.checkpoint = Checkpoint()
 
     def write(self, path: PathLike, blocks: Blocks) -> None:
         write_table(path, blocks, self.run.map_in_turns, escape=self.reading.escape)

@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 from streamtri.analysis.laws import fit_laws
 from streamtri.api.analysis_job import AnalysisJob
+from streamtri.api.answers import Answer, table_of_rows
 from streamtri.api.options import CountOptions, public
 from streamtri.api.result import Result
 from streamtri.errors import check_range
@@ -18,12 +19,17 @@ def laws(
     method: str = "exact",
     result: Result | PathLike | None = None,
     **options: Unpack[CountOptions],
-) -> dict[str, Any]:
+) -> Answer:
     """The object of `laws --json`: binned distributions, fitted slopes, and the `top` nodes furthest from the law.
 
-    `result` is a `Result` or a per-node file, in place of counting. Other options are as for `count`.
+    `result` is a `Result` or a per-node file, in place of counting. The answer's table has the mean triangles
+    and clustering by degree. Other options are as for `count`.
     """
     check_range("top", top, 1, 10_000)
     with AnalysisJob(graph, options, method, result) as job:
         counts, table = job.counts()
-        return fit_laws(job.run, job.store, table.triangles, top) | job.caveats(counts.warnings)
+        laws = fit_laws(job.run, job.store, table.triangles, top)
+        by_degree = table_of_rows(
+            laws["degree_triangle"]["bins"], ["degree", "nodes", "mean_triangles", "mean_clustering"]
+        )
+        return job.answer(laws, by_degree, counts.warnings)

@@ -5,47 +5,53 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamtri.api.answers import RowCount
 from streamtri.api.job import Job
 from streamtri.api.options import JobOptions, public
 from streamtri.engine import corner_tables
 from streamtri.engine.budget import Need
 from streamtri.engine.corner_tables import Corners, CornerTable
 from streamtri.engine.outline import Outline
+from streamtri.engine.run import Run
 from streamtri.methods.exact import listing
+from streamtri.store.store import Store
 from streamtri.system.atomic import PathLike
-from streamtri.tables.writers import find_writer, print_table
+from streamtri.tables.blocks import Block
+from streamtri.tables.writers import print_table
 
 
 @public
-def list_triangles(graph: Any, output: PathLike | None = None, **options: Unpack[JobOptions]) -> int:
+def list_triangles(graph: Any, output: PathLike | None = None, **options: Unpack[JobOptions]) -> RowCount:
     """Write the corners `a, b, c` of each triangle to a file, or else to standard output, and return how many.
 
     Other options are as for `count`.
     """
-    if output is not None:
-        find_writer(output)
-
-    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
-        return [Need("listing", listing.least_bytes(outline) + corner_tables.least_bytes(outline))]
-
-    with Job(graph, options, output=output, steps=steps) as job:
-        run, store, total, outline = job.run, job.store, 0, Outline.of(job.store)
-        spare, least = (
-            run.budget.plan(lambda threads: steps(job, outline, threads)),
-            corner_tables.least_bytes(outline),
-        )
-        table = CornerTable(run, store, "abc", spare // 2)
-
-        def rows() -> Iterator[Corners]:
-            nonlocal total
-            for corners in listing.list_corners(run, store.up, spare - max(0, table.bytes - least)):
-                total += corners.shape[1]
-                yield Corners(list(corners), {})
-            if not total:
-                yield Corners(list(np.empty((3, 0), np.uint32)), {})
-
+    with Job(graph, options, tables=[output], steps=lambda _, outline, threads: [_need(outline)]) as job:
+        store, sizes = job.store, list[int]()
+        blocks = _blocks(job.run, store, sizes)
         if output is None:
-            print_table(table.blocks(rows()), run.map_in_turns, header=False, escape=job.reading.escape)
+            print_table(blocks, job.run.map_in_turns, header=False, escape=job.reading.escape)
         else:
-            job.write(output, table.blocks(rows()))
-    return total
+            job.write(output, blocks)
+        facts = {"path": output and str(output), "triangles": (total := sum(sizes))}
+        return job.answer_as(RowCount(total), facts, lambda run: _blocks(run, store, []), total)
+
+
+def _need(graph: Outline) -> Need:
+    return Need("listing", listing.least_bytes(graph) + corner_tables.least_bytes(graph))
+
+
+def _blocks(run: Run, graph: Store, sizes: list[int]) -> Iterator[Block]:
+    """`sizes` gets the number of triangles in each batch."""
+    spare = run.budget.plan(lambda _: _need(Outline.of(graph)))
+    table = CornerTable(run, graph, "abc", spare // 2)
+    spare -= max(0, table.bytes - corner_tables.least_bytes(Outline.of(graph)))
+
+    def rows() -> Iterator[Corners]:
+        for corners in listing.list_corners(run, graph.up, spare):
+            sizes.append(corners.shape[1])
+            yield Corners(list(corners), {})
+        if not sizes:
+            yield Corners(list(np.empty((3, 0), np.uint32)), {})
+
+    return table.blocks(rows())

@@ -5,7 +5,7 @@ from typing import Any
 from streamtri.api.graph import Graph, reuse_of, store_of
 from streamtri.engine.run import Run
 from streamtri.ingest.options import ReadSettings
-from streamtri.methods.measures import Measures
+from streamtri.measures.table import FLAGS
 from streamtri.store.store import Store, is_hdf5
 
 
@@ -16,7 +16,7 @@ def is_store(graph: Any) -> bool:
 def open_source(run: Run, graph: Any, reading: ReadSettings, down_lists: bool) -> Store:
     """`down_lists` says whether an import should make them."""
     if is_store(graph):
-        reading.check_store(*Measures._fields)
+        reading.check_store(*FLAGS)
         store = store_of(graph)
         return reuse_of(graph).with_down_lists or store
     from streamtri.ingest.building.target import Destination

@@ -8,7 +8,7 @@ import functools
 import inspect
 import os
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec, Self, TypedDict, TypeVar
 
 from streamtri.engine.run import Run
@@ -48,6 +48,21 @@ class CountOptions(JobOptions, MethodOptions, total=False):
     scheduler: Any
 
 
+class AddOptions(CountOptions, total=False):
+    """For a function that takes further measures."""
+
+    add: str | Iterable[str] | None
+
+
+class ResumeOptions(TypedDict, total=False):
+    resume: bool
+    checkpoint_seconds: float
+
+
+class MeasureOptions(SourceOptions, ResumeOptions, total=False):
+    """For a function that runs one measure."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Resources:
     """What a job may use of the machine."""
@@ -72,7 +87,9 @@ def seed_of(options: Mapping[str, Any]) -> int:
     return int(options.get("seed") or 0)
 
 
-_DEFAULTS = {"force": False, "seed": 0, **vars(Resources()), **vars(ReadSettings())}  # the others' are None
+CHECKPOINT_SECONDS = 60
+_DEFAULTS = {"force": False, "seed": 0, "resume": False, "checkpoint_seconds": CHECKPOINT_SECONDS}
+_DEFAULTS |= vars(Resources()) | vars(ReadSettings())  # The others' are None.
 
 
 def public(function: Callable[P, R]) -> Callable[P, R]:

@@ -1,13 +1,16 @@
 """`recommend`: the links that would close the most triangles."""
 
+import contextlib
 import functools
-from collections.abc import Generator
+from collections.abc import Iterator
 from typing import Any, Unpack
 
 import numpy as np
 
 from streamtri.analysis.choice import as_list, find_all
 from streamtri.analysis.recommendation import SCORES, recommended, recommending_need
+from streamtri.api.answers import RowList
+from streamtri.api.frames import detached
 from streamtri.api.graph import reuse_of
 from streamtri.api.job import Job
 from streamtri.api.options import JobOptions, public
@@ -18,7 +21,7 @@ from streamtri.ingest.cells import object_array
 from streamtri.store.store import Store
 from streamtri.system.atomic import PathLike
 from streamtri.tables.blocks import Block, table_rows
-from streamtri.tables.writers import find_writer, write_table
+from streamtri.tables.writers import write_table
 
 # Making down lists takes as long as about ten scans. It pays for many nodes, or for many calls.
 _MOST_NODES_BY_SCANS = 256
@@ -35,7 +38,7 @@ def recommend(
     score: str = "triangles",
     output: PathLike | None = None,
     **options: Unpack[JobOptions],
-) -> list[dict[str, Any]] | None:
+) -> RowList | None:
     """The `k` non-neighbours that share the most neighbours with a node, with each of a list, or with `all`.
 
     Returns rows of `node`, `candidate` and `triangles`, or writes them to `output`. Ties go to the node that
@@ -47,15 +50,17 @@ def recommend(
     >>> recommend([(0, 1), (1, 2), (0, 2), (2, 3)], node=3, k=1)
     [{'node': 3, 'candidate': 0, 'triangles': 1}]
     """
-    blocks = recommendations(graph, node, all, k, score, output, **options)
-    if output is None:
-        return list(table_rows(blocks))
-    find_writer(output)
-    write_table(output, blocks, escape=options.get("escape") is not False)
-    return None
+    with recommending(graph, node, all, k, score, output, **options) as (job, blocks):
+        if output is not None:
+            write_table(output, blocks, escape=job.reading.escape)
+            return None
+        table = list(map(detached, blocks))
+        rows = RowList(table_rows(table))
+        return job.answer_as(rows, {"rows": len(rows)}, lambda run: table, len(rows))
 
 
-def recommendations(
+@contextlib.contextmanager
+def recommending(
     graph: Any,
     node: Any,
     every: bool,
@@ -63,8 +68,8 @@ def recommendations(
     score: str,
     output: PathLike | None,
     **options: Unpack[JobOptions],
-) -> Generator[Block, None, None]:
-    """At least one block. The options and `output` are checked at once, and the search runs as blocks are taken."""
+) -> Iterator[tuple[Job, Iterator[Block]]]:
+    """The job, and at least one block. The search runs as the blocks are taken."""
     check_range("k", k, 1, 2**32)
     check_choice("score", score, SCORES)
     asked = as_list(node)
@@ -81,10 +86,5 @@ def recommendations(
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
         return [recommending_need(outline, positions(outline.store), k, score)]
 
-    job = Job(graph, options, output=output, down_lists=down_lists, steps=steps)
-
-    def blocks() -> Generator[Block, None, None]:
-        with job:
-            yield from recommended(job.run, job.store, positions(job.store), k, score)
-
-    return blocks()
+    with Job(graph, options, tables=[output], down_lists=down_lists, steps=steps) as job:
+        yield job, recommended(job.run, job.store, positions(job.store), k, score)

@@ -11,14 +11,13 @@ from streamtri.analysis.report_page import REPORT_NEED, report_page
 from streamtri.analysis.separation import Study
 from streamtri.analysis.urls import url_files
 from streamtri.api.analysis_job import AnalysisJob
-from streamtri.api.options import CountOptions, public
+from streamtri.api.options import AddOptions, public
 from streamtri.api.result import Result
 from streamtri.api.separate import label_table
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError, check_range
 from streamtri.ingest.sources.paths import as_paths
-from streamtri.methods.measures import Measures
 from streamtri.system.atomic import PathLike, replacing
 from streamtri.tables.writers import is_stdout
 
@@ -35,7 +34,7 @@ def report(
     top: int = 10,
     method: str = "exact",
     result: Result | PathLike | None = None,
-    **options: Unpack[CountOptions],
+    **options: Unpack[AddOptions],
 ) -> Result:
     """Write the page, and return the counts behind it. Options are as for `separate`, `laws` and `count`.
 
@@ -51,25 +50,26 @@ def report(
         study = Study(table, classes, urls, by_host)
 
     def steps(job: AnalysisJob, outline: Outline, threads: int) -> list[Need]:
-        counting = job.counting_need(outline, threads)
+        counting = job.counting_steps(outline, threads)
         return [
-            *(study.needs(outline, threads, job.measures.columns, counting) if study else [counting]),
+            *(study.needs(outline, threads, job.asked.columns, counting) if study else counting),
             REPORT_NEED,
         ]
 
     with AnalysisJob(
-        graph, options, method, result, output, labels, urls, steps=steps, measures=Measures.of(options)
+        graph, options, method, result, labels, urls, output=output, steps=steps, takes_measures=True
     ) as job:
         run, store = job.run, job.store
         files = url_files(store, urls)
-        marked = study.read_labels(run, store, job.measures.columns) if study else None
+        marked = study.read_labels(run, store, job.asked.columns) if study else None
         counts, nodes = job.counts()
         tests = study.test(run, marked, nodes) if study and marked else None
         name = Path((as_paths(getattr(graph, "path", graph)) or ["a graph"])[0]).name
         laws = fit_laws(run, store, nodes.triangles, top)
         _write(output, report_page(run, name, store, counts, laws, tests, nodes, files))
         if counts is not result:
-            job.with_cost(counts).warnings += marked.warnings if marked else []
+            counts._take_cost(run)
+            counts.warnings += marked.warnings if marked else []
         return counts
 
 

@@ -1,6 +1,7 @@
 """The result of a count: totals, and per-node values that are put in the user's order on demand."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import UsageError, check_range, import_extra
+from streamtri.measures.measure import Findings
 from streamtri.methods.estimate import Estimate
 from streamtri.system.atomic import PathLike
 from streamtri.tables.blocks import Block, made, table_rows
@@ -131,11 +133,11 @@ class Result(Totals, Frames):
     def _column(self, measure: str) -> np.ndarray:
         table, spans = table_of(self), steps(len(self._nodes), 16)
         if len(spans) <= 1:
-            return table.values(measure, (0, len(self._nodes)))
-        column = zeros(len(self._nodes), table.values(measure, (0, 0)).dtype)
+            return table.column(measure, (0, len(self._nodes))).copy()
+        column = zeros(len(self._nodes), table.column(measure).dtype)
 
         def fill(span: Span) -> None:
-            column[span[0] : span[1]] = table.values(measure, span)
+            column[span[0] : span[1]] = table.column(measure, span)
 
         with Run(threads=self._threads) as run:
             run.each(fill, spans, measure)
@@ -163,12 +165,19 @@ def table_of(result: Result) -> NodeTable:
     return result._table
 
 
+def extended(result: Result, added: Findings) -> Result:
+    """A copy with the columns and the totals of further measures."""
+    twin, table = object.__new__(Result), table_of(result)
+    vars(twin).update(vars(result), **added.details)
+    twin._keys, twin.warnings = (*result._keys, *added.details), result.warnings + added.warnings
+    twin._table = replace(table, more={**table.more, **added.columns})
+    return twin
+
+
 def held_bytes(result: Result) -> int:
     """What `hold_in_memory` takes."""
-    more = {} if result._table is None else result._table.more
-    return result._nodes.nbytes + 8 * len(result._nodes) * sum(
-        not isinstance(each, np.ndarray) for each in more.values()
-    )
+    columns = 0 if result._table is None else len(result._table.more)
+    return result._nodes.nbytes + 8 * len(result._nodes) * columns
 
 
 def hold_in_memory(result: Result) -> None:

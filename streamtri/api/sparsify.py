@@ -3,12 +3,9 @@
 from pathlib import Path
 from typing import Any, Unpack
 
-from streamtri.api.graph import Graph
+from streamtri.api.graph import Graph, written
 from streamtri.api.job import Job
-from streamtri.api.options import (
-    JobOptions,
-    public,
-)
+from streamtri.api.options import JobOptions, public
 from streamtri.api.outputs import check_store_output
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
@@ -37,4 +34,4 @@ def sparsify(graph: Any, output: PathLike, *, keep: float, **options: Unpack[Job
         if job.store.header.directed or job.store.header.weighted:
             job.notes.append("the new store is plain: directions and weights are not kept")
         write_kept(job.run, job.store, keep, edge_key(job.seed), Destination(Path(output)))
-    return Graph(output)
+        return written(output, job.run)

@@ -13,12 +13,10 @@ from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.pipeline import Source
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sources.paths import as_paths
-from streamtri.jit.compiler import clock
 from streamtri.methods.streaming.driver import estimate_stream
 from streamtri.methods.streaming.options import RunningEstimate, StreamSettings
 from streamtri.system.atomic import PathLike
 from streamtri.system.limits import usable_cores
-from streamtri.system.resident import PeakMeter
 from streamtri.tables.writers import find_writer, writing_bytes
 from streamtri.units import parse_size
 
@@ -72,7 +70,7 @@ def stream(
     >>> [estimate["triangles"] for estimate in result.running]
     [0, 1, 4]
     """
-    began, resources, force = clock(), Resources.of(options), options.get("force", False)
+    resources, force = Resources.of(options), options.get("force", False)
     filter_bytes = None if filter_size is None else parse_size(filter_size)
     threads = resources.threads or usable_cores()
     settings = StreamSettings(
@@ -90,7 +88,7 @@ def stream(
         check_output(output, force, source)
     running: list[RunningEstimate] = []
     for_writing = writing_bytes(output)
-    with PeakMeter() as meter, resources.start() as run:
+    with resources.start() as run:
         run.budget.hold_back(for_writing)
         reading = Reading(run, dataclasses.replace(ReadSettings.of(options), signs=signs), live=True)
         opened = Source(source, reading)
@@ -106,7 +104,7 @@ def stream(
         result = Result(run, seen, method, settings.seed, estimate, reading.found.notes)
         if output is not None:
             save_result(run, result, output, force, reading.given.escape)
-        result.seconds, result.peak_memory_bytes = clock() - began, meter.peak
+        result._take_cost(run)
     if partial:
         raise StreamInterrupted(result)
     return result

@@ -6,8 +6,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamtri.analysis import choice
-from streamtri.api.graph import Graph
+from streamtri.api.graph import Graph, written
 from streamtri.api.job import Job
+from streamtri.api.measuring import adding_needs
 from streamtri.api.options import SourceOptions, public
 from streamtri.api.outputs import check_store_output
 from streamtri.engine.budget import Need
@@ -18,8 +19,6 @@ from streamtri.errors import Doubt, UsageError, check_range
 from streamtri.ingest.building.delivery import deliver
 from streamtri.ingest.building.needs import ranking_need
 from streamtri.ingest.building.target import Destination, made_origin
-from streamtri.methods import cores
-from streamtri.methods.measures import Measures
 from streamtri.methods.subgraph import induced, ranks_of, with_neighbours
 from streamtri.sorting.workspace import Workspace
 from streamtri.system.atomic import PathLike
@@ -65,17 +64,19 @@ def subgraph(
     check_store_output(output, options.get("force", False), graph, options.get("vertices"), only)
 
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
-        peeling = [cores.need(outline, threads)._replace(kept=0)] if core else []
+        peeling = adding_needs(job.asked, ["core"] if core else [], outline, threads)
         return [choice.choosing_need(outline), *peeling, ranking_need(outline.nodes, 0, threads)]
 
-    with Job(graph, {**options}, steps=steps, measures=Measures.of(options)) as job:
+    with Job(graph, options, steps=steps, takes_measures=True) as job:
         run, store, sets = job.run, job.store, list[NodeSet]()
         if only is not None:
             sets.append(ranks_of(store, choice.find_chosen(run, store, job.reading, only)))
         if around is not None:
             centres = ranks_of(store, choice.find_chosen(run, store, job.reading, choice.as_list(around)))
             sets.append(with_neighbours(run, store, centres))
-        numbers = cores.core_numbers(run, store) if core else None
+        numbers: Any = (
+            job.asked.declare("core", Outline.of(store)).find(run).columns["core"] if core else None
+        )
 
         def passes(span: Span) -> np.ndarray:
             degrees = store.degrees(*span).astype(np.int64)
@@ -92,4 +93,4 @@ def subgraph(
         part = induced(run, work := Workspace(run), store, kept, origin)
         part.header.origin["edges_read"] = part.edges
         deliver(run, work, part, Destination(Path(output)))
-    return Graph(output)
+        return written(output, run)

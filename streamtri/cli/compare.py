@@ -7,7 +7,7 @@ import click
 import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
-from streamtri.cli.text import Facts, settings, show, table, warning_rows
+from streamtri.cli.text import Facts, closing_rows, settings, show, table
 from streamtri.units import format_size
 
 
@@ -51,7 +51,7 @@ def summary(facts: Facts) -> str:
         for each in estimates
     ]
     notes += [f"{name} was skipped: {reason}" for name, reason in facts["skipped"].items()]
-    notes += [f"{kind}: {text}" for kind, text in warning_rows(facts)]
+    notes += [f"{kind}: {text}" for kind, text in closing_rows(facts)]
     if sharing := [each["method"] for each in estimates if "shared_scans_with" in each]:
         notes.append(f"these shared their scans: {', '.join(sharing)}")
     return "\n".join([table(headings, map(row, [facts["exact"], *estimates, facts["baseline"]])), "", *notes])

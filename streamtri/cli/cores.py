@@ -12,7 +12,7 @@ from streamtri.cli.text import levels, show
 
 @click.command(cls=Command, examples=["cores graph.h5", "cores graph.h5 -o cores.parquet"])
 @click.argument("graph")
-@shared.all_of(shared.table("NODES"), shared.reading, shared.writing)
+@shared.all_of(shared.table("NODES"), shared.resuming, shared.reading, shared.writing)
 def command(as_json: bool, **options: Any) -> None:
     """Find the dense centre: the core number of each node.
 

@@ -8,7 +8,8 @@ import click
 import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
-from streamtri.cli.text import Facts, lines, settings, show, table, warning_rows
+from streamtri.cli.text import Facts, cell, closing_rows, lines, settings, show, table
+from streamtri.measures.table import MEASURES
 from streamtri.units import format_size
 
 
@@ -17,6 +18,7 @@ from streamtri.units import format_size
     examples=[
         "count edges.txt",
         "count graph.h5 -o nodes.csv --memory 2G",
+        "count graph.h5 --add core,pagerank -o nodes.parquet",
         "count graph.h5 --node 17 42",
         "count links.csv --directed --weighted -o nodes.csv",
         "count graph.h5 --method sample --neighbors 8",
@@ -31,7 +33,7 @@ from streamtri.units import format_size
 @click.option(
     "--signed", is_flag=True, help="Count balanced and unbalanced triangles, by the signs of the weights."
 )
-@shared.all_of(shared.method(), shared.scheduler)
+@shared.all_of(shared.add, shared.method(), shared.scheduler)
 @shared.all_of(shared.resuming, shared.reading_measures, shared.writing)
 def command(as_json: bool, **options: Any) -> None:
     """Count the triangles of a store, or of any source.
@@ -59,6 +61,8 @@ def _measures(facts: Facts) -> list[tuple[str, object]]:
             (f"with {n} negative edges", count)
             for n, count in enumerate(facts["triangles_by_negative_edges"])
         ]
+    totals = {key: title for row in MEASURES.values() for key, title in row.totals.items()}
+    rows += [(title, cell(facts[key])) for key, title in totals.items() if key in facts]
     return rows + [(f"triads {name}", count) for name, count in (facts.get("triad_census") or {}).items()]
 
 
@@ -94,15 +98,13 @@ def summary(facts: Facts) -> str:
         rows.append(
             ("eigenvalues", ", ".join(f"{value:.5g}" for value in values[:8]) + ", ..." * (len(values) > 8))
         )
-    peak = format_size(facts["peak_memory_bytes"])
-    rows.append(("cost", f"{facts['seconds']:.2f} s; scans: {facts['scans']}; peak memory: {peak}"))
     if "workers" in facts:
         rows.append(
             ("workers", f"{facts['workers']}; peak memory: {format_size(facts['worker_peak_memory_bytes'])}")
         )
     chosen = facts.get("chosen")
     shown = "\n\n" + table(list(chosen[0]), map(_cells, chosen)) if chosen else ""
-    return lines(rows + warning_rows(facts)) + shown
+    return lines(rows + closing_rows(facts)) + shown
 
 
 def _cells(row: Facts) -> list[object]:

@@ -64,7 +64,7 @@ def take_fetching(options: dict[str, Any]) -> Fetching:
 @click.option(
     "--resume", is_flag=True, hidden=True, expose_value=False
 )  # `crawl` always resumes, but the messages of its steps advise the flag, so it is accepted.
-@shared.all_of(shared.table("NODES"), shared.disk_check, fetching)
+@shared.all_of(shared.table("NODES"), shared.add, shared.disk_check, fetching)
 @shared.all_of(shared.own_options(*(name for name, each in METHODS.items() if each.per_node)), shared.seed)
 @shared.all_of(shared.reading_measures, shared.writing)
 def command(name: str | None, listing: bool, as_json: bool, **options: Any) -> None:

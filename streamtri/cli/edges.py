@@ -16,7 +16,11 @@ from streamtri.cli.text import plain, show
 @click.argument("graph")
 @click.option("--similarity", is_flag=True, help="Add Jaccard, Adamic-Adar and resource allocation.")
 @shared.all_of(
-    shared.table("EDGES", required=True), shared.method("exact", "sketch"), shared.reading, shared.writing
+    shared.table("EDGES", required=True),
+    shared.method("exact", "sketch"),
+    shared.resuming,
+    shared.reading,
+    shared.writing,
 )
 def command(as_json: bool, **options: Any) -> None:
     """Write the triangles on each edge."""

@@ -7,7 +7,7 @@ import click
 import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
-from streamtri.cli.text import Facts, lines, show, table, warning_rows
+from streamtri.cli.text import Facts, closing_rows, lines, show, table
 from streamtri.units import format_size
 
 _KEPT = {"directed": "directions", "weighted": "weights", "reverse_lists": "reverse lists"}
@@ -17,7 +17,7 @@ _KEPT = {"directed": "directions", "weighted": "weights", "reverse_lists": "reve
 @click.argument("graph")
 @shared.all_of(shared.reading_measures, shared.working)
 def command(graph: str, as_json: bool, **options: Any) -> None:
-    """Show a graph's size, and what each method would need."""
+    """Show a graph's size, and what each method and measure would need."""
     show(streamtri.info(graph, **options), as_json, summary)
 
 
@@ -25,7 +25,7 @@ def show_store(graph: "streamtri.Graph", as_json: bool) -> None:
     """For the commands that write a store."""
     from streamtri.api.info import describe
 
-    show(describe(graph), as_json, summary)
+    show(describe(graph) | graph._cost, as_json, summary)
 
 
 def _file_row(facts: Facts) -> tuple[str, object]:
@@ -48,18 +48,22 @@ def summary(facts: Facts) -> str:
             "dropped",
             f"{origin['loops']:,} loops, {origin['repeats']:,} repeats, {origin['bad_lines']:,} bad lines",
         ),
-        *warning_rows(origin),
+        *closing_rows(origin),
     ]
     if "methods" not in facts:
-        return lines(rows)
+        return lines(rows + closing_rows(facts))
     rows += [("pairs to check", facts["pairs"]), ("budget", format_size(facts["memory_bytes"]))]
     rows += [("ample for truss", format_size(facts["truss"]["ample_memory_bytes"]))]
     rows += [
         (f"no {name}", needs["refused"]) for name, needs in facts["methods"].items() if "refused" in needs
     ]
-    headings = ["method, at its defaults", "time", "scans", "least memory", "scratch disk"]
-    commands = facts["methods"] | {"the truss command": facts["truss"]}
-    return f"{lines(rows)}\n\n{table(headings, (_method_row(*each) for each in commands.items()))}"
+    headings = ["time", "scans", "least memory", "scratch disk"]
+    measures = {name: needs for name, needs in facts["measures"].items() if "refused" not in needs}
+    tables = (
+        table([first, *headings], (_method_row(*each) for each in needs.items()))
+        for first, needs in (("method, at its defaults", facts["methods"]), ("measure", measures))
+    )
+    return "\n\n".join([lines(rows), *tables])
 
 
 def _method_row(name: str, needs: Facts) -> list[object]:

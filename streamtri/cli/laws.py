@@ -7,7 +7,7 @@ import click
 import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
-from streamtri.cli.text import Facts, lines, show, table, warning_rows
+from streamtri.cli.text import Facts, closing_rows, lines, show, table
 
 
 @click.command(cls=Command, examples=["laws graph.h5 --top 20"])
@@ -32,4 +32,4 @@ def summary(facts: Facts) -> str:
             for row in facts[key]
         )
         parts.append(table([title, "degree", "triangles", "expected"], rows))
-    return "\n\n".join(filter(None, [*parts, lines(warning_rows(facts))]))
+    return "\n\n".join(filter(None, [*parts, lines(closing_rows(facts))]))

@@ -22,4 +22,4 @@ def command(as_json: bool, output: str | None, **options: Any) -> None:
     with quiet_when_unread():
         total = streamtri.list_triangles(output=output, **options)
     if output is not None:
-        show({"path": output, "triangles": total}, as_json, plain)
+        show(total.to_dict(), as_json, lambda facts: plain(facts | {"warnings": [], "notes": []}))

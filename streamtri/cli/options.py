@@ -8,6 +8,7 @@ import click
 
 from streamtri.cli.help import SEVERAL, Option
 from streamtri.ingest.options import FORMATS, ID_KINDS, MERGES
+from streamtri.measures.table import ADDABLE
 from streamtri.methods.registry import METHODS, OPTIONS
 
 Decorator = Callable[[Any], Any]
@@ -98,6 +99,9 @@ disk_check = click.option(
 top = click.option("--top", default=10, show_default=True, help="Nodes in each list.")
 
 
+add = click.option(
+    "--add", metavar="NAME,NAME", multiple=True, help=f"Further columns for each node: {', '.join(ADDABLE)}."
+)
 only = click.option(
     "--only", metavar="FILE", help="The nodes in this file: one on each line, or a table's first column."
 )

@@ -1,17 +1,12 @@
 """`streamtri recommend`."""
 
-import contextlib
 from typing import Any
 
 import click
 
-import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
-from streamtri.cli.text import (
-    plain,
-    show,
-)
+from streamtri.cli.text import plain, show
 
 
 @click.command(
@@ -40,12 +35,14 @@ def command(
     **options: Any,
 ) -> None:
     """Find the links that would close the most triangles."""
-    from streamtri.api.recommend import recommendations
-    from streamtri.tables.writers import print_json, print_table
+    from streamtri.api.recommend import recommending
+    from streamtri.tables.writers import print_json, print_table, write_table
 
-    if options["output"] is not None:
-        streamtri.recommend(graph, (node or ()) + more, all=every, **options)
-        return show({"path": options["output"]}, as_json, plain)
-    blocks = recommendations(graph, (node or ()) + more, every, **options)
-    with contextlib.closing(blocks):
-        print_json(blocks) if as_json else print_table(blocks, escape=options["escape"])
+    with recommending(graph, (node or ()) + more, every, **options) as (job, blocks):
+        if options["output"] is not None:
+            write_table(options["output"], blocks, escape=options["escape"])
+            show({"path": options["output"]} | job.run.cost(), as_json, plain)
+        elif as_json:
+            print_json(blocks)
+        else:
+            print_table(blocks, escape=options["escape"])

@@ -15,7 +15,12 @@ from streamtri.cli.text import show
 @click.argument("graph")
 @click.option("-o", "--output", required=True, metavar="REPORT.html", help="The page to write.")
 @shared.all_of(
-    shared.labels(required=False), shared.top, shared.force, shared.counts, shared.reading_measures
+    shared.labels(required=False),
+    shared.top,
+    shared.add,
+    shared.force,
+    shared.counts,
+    shared.reading_measures,
 )
 def command(as_json: bool, **options: Any) -> None:
     """Write one HTML page about a graph."""

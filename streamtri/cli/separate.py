@@ -7,7 +7,7 @@ import click
 import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
-from streamtri.cli.text import Facts, cell, lines, show, table, warning_rows
+from streamtri.cli.text import Facts, cell, closing_rows, lines, show, table
 
 
 @click.command(
@@ -18,7 +18,7 @@ from streamtri.cli.text import Facts, cell, lines, show, table, warning_rows
     ],
 )
 @click.argument("graph")
-@shared.all_of(shared.labels(required=True), shared.counts, shared.reading_measures)
+@shared.all_of(shared.labels(required=True), shared.add, shared.counts, shared.reading_measures)
 def command(as_json: bool, **options: Any) -> None:
     """Test how well the counts tell two classes of nodes apart."""
     show(streamtri.separate(**options), as_json, summary)
@@ -39,4 +39,4 @@ def summary(facts: Facts) -> str:
         (f"{noun}s with both", labels["conflicting"]),
         ("bad lines skipped", labels["bad_lines"]),
     ]
-    return f"{table(['feature', 'KS distance', 'p-value', 'chi-squared', 'rank'], rows)}\n\n{lines(notes + warning_rows(facts))}"
+    return f"{table(['feature', 'KS distance', 'p-value', 'chi-squared', 'rank'], rows)}\n\n{lines(notes + closing_rows(facts))}"

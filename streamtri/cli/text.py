@@ -10,14 +10,16 @@ from typing import Any
 import click
 
 from streamtri.system import native
+from streamtri.units import format_size
 
 Facts = dict[str, Any]  # what a command prints with --json
+_CLOSING_KEYS = "seconds", "scans", "peak_memory_bytes", "notes", "warnings", "warning_codes"
 _ROWS_AT_EACH_END = 5
 
 
 def show(facts: Facts, as_json: bool, summary: Callable[[Facts], str]) -> None:
-    """On standard output, unless `-o -` has put a table there."""
-    taken = click.get_current_context().params.get("output") == "-"
+    """On standard output, unless a table has been written there."""
+    taken = "-" in map(click.get_current_context().params.get, ("output", "nodes"))
     click.echo(json.dumps(facts) if as_json else summary(facts), err=taken)
 
 
@@ -56,8 +58,13 @@ def table(headings: list[str], rows: Iterable[Iterable[object]]) -> str:
     )
 
 
-def warning_rows(facts: Facts) -> list[tuple[str, object]]:
-    return [(kind, cell(text)) for kind in ("note", "warning") for text in facts.get(f"{kind}s", ())]
+def closing_rows(facts: Facts) -> list[tuple[str, object]]:
+    """What a summary ends with: the cost, the notes and the warnings."""
+    rows: list[tuple[str, object]] = []
+    if "seconds" in facts:
+        peak = format_size(facts["peak_memory_bytes"])
+        rows.append(("cost", f"{facts['seconds']:.2f} s; scans: {facts['scans']}; peak memory: {peak}"))
+    return rows + [(kind, cell(text)) for kind in ("note", "warning") for text in facts.get(f"{kind}s", ())]
 
 
 def settings(facts: Facts) -> list[str]:
@@ -65,14 +72,8 @@ def settings(facts: Facts) -> list[str]:
 
 
 def plain(facts: Facts) -> str:
-    return lines(
-        [
-            (key.replace("_", " "), value)
-            for key, value in facts.items()
-            if key not in ("notes", "warnings", "warning_codes")
-        ]
-        + warning_rows(facts)
-    )
+    rows = [(key.replace("_", " "), value) for key, value in facts.items() if key not in _CLOSING_KEYS]
+    return lines(rows + closing_rows(facts))
 
 
 def levels(facts: Facts, things: str, level: str) -> str:
@@ -89,4 +90,4 @@ def levels(facts: Facts, things: str, level: str) -> str:
         (f"greatest {level}", facts[f"max_{level}"]),
     ]
     headings = ["k", f"{things} with {level} k", f"{things} in the k-{level}"]
-    return f"{lines(totals + warning_rows(facts))}\n\n{table(headings, rows)}"
+    return f"{lines(totals + closing_rows(facts))}\n\n{table(headings, rows)}"

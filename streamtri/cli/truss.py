@@ -1,6 +1,5 @@
 """`streamtri truss`."""
 
-import json
 from typing import Any
 
 import click
@@ -8,7 +7,7 @@ import click
 import streamtri
 from streamtri.cli import options as shared
 from streamtri.cli.help import Command
-from streamtri.cli.text import levels
+from streamtri.cli.text import levels, show
 
 
 @click.command(
@@ -26,8 +25,4 @@ def command(as_json: bool, **options: Any) -> None:
     The k-truss is the largest subgraph in which every edge has k - 2 triangles. An edge's truss number is the
     greatest k whose k-truss has it.
     """
-    facts = streamtri.truss(**options)
-    click.echo(
-        json.dumps(facts) if as_json else levels(facts, "edges", "truss"),
-        err="-" in (options["output"], options["nodes"]),
-    )
+    show(streamtri.truss(**options), as_json, lambda facts: levels(facts, "edges", "truss"))

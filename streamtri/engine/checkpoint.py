@@ -1,7 +1,8 @@
 """Saved progress of a long count.
 
-A checkpoint is one file in the scratch folder, named after the graph's path and the method: a line of
-JSON, the raw arrays, and a hash of both. It is replaced atomically and removed when the count ends.
+A checkpoint is one file in the scratch folder, named after the graph's path, the method and the step: a line
+of JSON, the raw arrays, and a hash of both. It is replaced atomically. Each step of a job has its own, and all stay
+until the job ends, so a job that resumes repeats only the end of each step that it had finished.
 """
 
 import contextlib
@@ -52,15 +53,10 @@ class Checkpoint:
     def __init__(self) -> None:
         # What a job has decided so far, as JSON values. They are saved with it, and there when it resumes.
         self.notes: dict[str, Any] = {}
-        self.warnings: list[str] = []  # for the result
         self._next = math.inf
 
     def due(self) -> bool:
         return time.monotonic() >= self._next
-
-    def suspend(self) -> None:
-        """Save no more."""
-        self._next = math.inf
 
     def save(self, cursor: Any, state: State) -> None:
         """Record a JSON value that says how far the job is, and the arrays that go with it."""
@@ -69,45 +65,52 @@ class Checkpoint:
         """Fill the arrays and return the cursor, or None if there is nothing to resume."""
         return None
 
-    def finish(self) -> None:
-        """The job has ended well."""
-
 
 class FileCheckpoint(Checkpoint):
     def __init__(
-        self, folder: Path, method: str, identify: Callable[[], tuple[str, dict[str, Any]]], seconds: float
+        self,
+        folder: Path,
+        method: str,
+        identify: Callable[[], tuple[str, dict[str, Any]]],
+        seconds: float,
+        warnings: list[str],
+        step: str,
     ) -> None:
         """`identify` gives the graph's name, and all that must be equal for a later run to continue this one.
 
-        It may take a scan, so it is called only if a checkpoint is read or written.
+        It may take a scan, so it is called only if a checkpoint is read or written. `warnings` are the job's.
         """
         super().__init__()
-        self._folder, self._method, self._identify = folder, method, identify
-        self._seconds = seconds
+        self._folder, self._method, self._step, self._identify = folder, method, step, identify
+        self._seconds, self._warnings = seconds, warnings
         self._next = time.monotonic() + seconds
-        self._resuming = self._owned = self._has_failed = False
+        self._resuming = self._owned = False
 
     @cached_property
-    def _identity(self) -> tuple[Path, dict[str, Any]]:
+    def _identity(self) -> tuple[str, dict[str, Any]]:
+        """How the names of the graph's checkpoints start, and the job."""
         name, job = self._identify()
         family = mmh3.hash128(os.fsencode(f"{native.user()} {name}")) >> 64
-        path = self._folder / f"streamtri-{family:016x}.{self._method}.checkpoint"
-        return path, {"release": VERSION, "method": self._method, **job}
+        return f"streamtri-{family:016x}", {"release": VERSION, "method": self._method, **job}
 
     @property
     def _path(self) -> Path:
-        return self._identity[0]
+        return self._folder / f"{self._identity[0]}.{self._method}.{self._step}.checkpoint"
 
     def resume(self) -> bool:
-        """Arrange for `restore` to load the checkpoint. False if there is none; an error if it is another job's."""
-        others = sorted(self._path.parent.glob(f"{self._path.name.partition('.')[0]}.*.checkpoint"))
-        if not others:
+        """Arrange for `restore` to load any checkpoint of this step. Returns whether some step of the job has one.
+
+        If the graph has only another job's, that is an error.
+        """
+        family = self._identity[0]
+        patterns = self._path.name, f"{family}.{self._method}.*.checkpoint", f"{family}.*.checkpoint"
+        path = next((path for pattern in patterns for path in sorted(self._folder.glob(pattern))), None)
+        if path is None:
             return False
-        path = self._path if self._path in others else others[0]
         try:
             with path.open("rb") as file:
                 head = json.loads(file.readline(1 << 24))
-            saved, self.notes = dict(head["job"]), dict(head.get("notes", {}))
+            saved, notes = dict(head["job"]), dict(head.get("notes", {}))
         except (ValueError, KeyError, TypeError):
             raise _refusal(path, "is damaged") from None
         for key, value in self._identity[1].items():
@@ -118,7 +121,8 @@ class FileCheckpoint(Checkpoint):
                     else f"other parameters ({key} {saved.get(key)}, not {value})"
                 )
                 raise _refusal(path, f"belongs to {cause}")
-        self._resuming = self._owned = True
+        if path == self._path:
+            self.notes, self._resuming, self._owned = notes, True, True
         return True
 
     def save(self, cursor: Any, state: State) -> None:
@@ -128,15 +132,10 @@ class FileCheckpoint(Checkpoint):
             self._write(cursor, state)
         except (OSError, BudgetError) as error:
             cause = error.strerror if isinstance(error, OSError) else "too little disk space"
-            if not self._has_failed:
-                self._has_failed = True
-                self.warnings.append(
-                    Doubt(
-                        "checkpoint-failed",
-                        f"a checkpoint could not be saved in {self._folder} ({cause}); the count went on",
-                    )
-                )
-                notice.say(f"warning: {self.warnings[-1]}")
+            text = f"a checkpoint could not be saved in {self._folder} ({cause}); the count went on"
+            if text not in self._warnings:
+                self._warnings.append(Doubt("checkpoint-failed", text))
+                notice.say(f"warning: {text}")
         now = time.monotonic()
         self._next = now + (max(self._seconds, (now - began) / _MOST_OVERHEAD) if self._seconds else 0)
 
@@ -173,7 +172,7 @@ class FileCheckpoint(Checkpoint):
         return json.loads(line)["cursor"]
 
     def finish(self) -> None:
-        """Remove the checkpoint, also one that a killed run of this job left. Another job's stays."""
+        """The job has ended well. Remove the checkpoint, also one that a killed run of this job left. Another job's stays."""
         with contextlib.suppress(StreamtriError, OSError):
             if not self._owned and any(name.endswith(".checkpoint") for name in os.listdir(self._folder)):
                 self.resume()

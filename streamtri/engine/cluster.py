@@ -10,7 +10,7 @@ import math
 import os
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from streamtri.engine import worker
 from streamtri.engine.checkpoint import State, state_parts
-from streamtri.engine.memory import zeros
+from streamtri.engine.fields import Field, need_of, state_of
 from streamtri.engine.run import Run
 from streamtri.errors import StreamtriError, import_extra
 from streamtri.jit import notice
@@ -136,8 +136,13 @@ class Cluster:
                 )
         self.workers = sorted(found)
 
-    def add_up(self, run: Run, task: Callable[..., State], arguments: tuple[Any, ...]) -> State:
-        _ByPath(call := io.BytesIO()).dump((task, arguments))
+    def add_up(
+        self, run: Run, fields: Sequence[Field], task: Callable[..., None], arguments: tuple[Any, ...]
+    ) -> None:
+        _ByPath(call := io.BytesIO()).dump((fields, task, arguments))
+        run.budget.require(need_of("", fields, 0).bytes, "the workers' results")
+        for field in fields:
+            field.start(run)
         futures = [
             self._client.submit(
                 worker.perform,
@@ -152,23 +157,20 @@ class Cluster:
             )
             for number, address in enumerate(self.workers)
         ]
-        sums: State = []
         scans = 0
         try:
             with run.progress(len(futures), "shares") as advance:
                 while futures:
                     # A share leaves the list as it is added, whatever Dask later does with its task.
                     report = self._next_report(futures)
-                    sums = sums or _zeros_like(run, report["arrays"])
-                    _add_file(report, sums)
+                    _add_file(report, state_of(fields))
                     scans = max(scans, report["scans"])
-                    self.worker_peak_bytes = max(self.worker_peak_bytes, report["peak"])
+                    self.worker_peak_bytes = max(self.worker_peak_bytes, report["peak_memory_bytes"])
                     advance(1)
         finally:
             if futures and self._client.status == "running":
                 self._client.cancel(futures)
         run.scans += scans
-        return sums
 
     def _next_report(self, futures: list[Any]) -> dict[str, Any]:
         last_seen = time.monotonic()
@@ -199,15 +201,6 @@ class Cluster:
             ) from None
         except self._dask.CancelledError:
             raise StreamtriError("the Dask scheduler cancelled the count or has gone; run again") from None
-
-
-def _zeros_like(run: Run, arrays: list[tuple[str, int, bool]]) -> State:
-    in_memory = sum(np.dtype(dtype).itemsize * length for dtype, length, on_disk in arrays if not on_disk)
-    run.budget.require(in_memory, "the workers' results")
-    return [
-        (run.scratch.column(dtype, length) if on_disk else zeros(length, dtype))
-        for dtype, length, on_disk in arrays
-    ]
 
 
 def _add_file(report: dict[str, Any], sums: State) -> None:

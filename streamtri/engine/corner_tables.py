@@ -20,6 +20,7 @@ from streamtri.store.store import Store
 from streamtri.store.texts import Texts
 from streamtri.tables.blocks import Block
 
+_SORTING_SWAPS = {2: [(0, 1)], 3: [(0, 1), (1, 2), (0, 1)]}  # by the number of corners
 _ID_BYTES = 32  # for one corner on its way to a file, beside its name
 _SWEEP_BYTES = 96  # for one distinct corner while it is read, beside two copies of its name
 
@@ -30,19 +31,21 @@ class Corners(NamedTuple):
     ranks: Sequence[np.ndarray]
     values: dict[str, np.ndarray]
 
-    def part(self, start: int, stop: int) -> "Corners":
-        values = {name: column[start:stop] for name, column in self.values.items()}
-        return Corners([ranks[start:stop] for ranks in self.ranks], values)
+    def part(self, rows: slice | np.ndarray) -> "Corners":
+        values = {name: column[rows] for name, column in self.values.items()}
+        return Corners([ranks[rows] for ranks in self.ranks], values)
 
 
-def edge_corners(
-    run: Run, graph: Store, values: Callable[[Window], dict[str, np.ndarray]]
-) -> Iterator[Corners]:
-    """Every edge, with the further columns that `values` gives for a window of `up` lists."""
+EdgeColumns = Callable[[Window], dict[str, np.ndarray]]  # gives further columns for a window of `up` lists
+
+
+def edge_corners(run: Run, graph: Store, values: EdgeColumns, least: int = 0) -> Iterator[Corners]:
+    """Every edge, or those that have at least `least` in the first of their `values`."""
 
     def read(span: Span) -> Corners:
         window = graph.up.window(*span)
-        return Corners([window.owners(), window.targets], values(window))
+        rows = Corners([window.owners(), window.targets], values(window))
+        return rows.part(next(iter(rows.values.values())) >= least) if least else rows
 
     spans = list(cut([graph.up], 0, graph.nodes, entry_bytes=32)) or [(0, 0)]
     return run.track(map(read, spans), len(spans), "writing")
@@ -56,9 +59,11 @@ def writing_need(graph: Outline) -> Need:
     return Need("writing edges", least_bytes(graph))
 
 
-def edge_table(run: Run, graph: Store) -> "CornerTable":
+def edge_blocks(run: Run, graph: Store, values: EdgeColumns, least: int = 0) -> Iterator[Block]:
+    """The table of `edge_corners`."""
     spare = run.budget.plan(lambda _: writing_need(Outline.of(graph)))
-    return CornerTable(run, graph, ("source", "target"), spare * 3 // 4)
+    table = CornerTable(run, graph, ("source", "target"), spare * 3 // 4)
+    return table.blocks(edge_corners(run, graph, values, least))
 
 
 def _whole_bytes(graph: Outline) -> int:
@@ -94,7 +99,7 @@ class CornerTable:
 
         def name(some: Corners) -> Block:
             corners = [places.take(ranks if held is None else held.rows_of(ranks)) for ranks in some.ranks]
-            for a, b in ((0, 1), (1, 2), (0, 1))[: (2 * len(corners) - 3) * self._in_order]:
+            for a, b in _SORTING_SWAPS[len(corners)] if self._in_order else ():
                 corners[a], corners[b] = (
                     np.minimum(corners[a], corners[b]),
                     np.maximum(corners[a], corners[b]),
@@ -103,7 +108,9 @@ class CornerTable:
 
         row_bytes = len(self._headings) * (_ID_BYTES + 4 * self._name_bytes)
         parts = (
-            each.part(*span) for each in rows for span in steps(len(each.ranks[0]), row_bytes) or [(0, 0)]
+            each.part(slice(*span))
+            for each in rows
+            for span in steps(len(each.ranks[0]), row_bytes) or [(0, 0)]
         )
         return self._run.map(name, parts, 2)
 
@@ -111,7 +118,7 @@ class CornerTable:
         held, waiting, taken = NodeSet(self._graph.nodes), list[Corners](), 0
         for each in rows:
             for span in steps(len(each.ranks[0]), 3 * (_SWEEP_BYTES + 2 * self._name_bytes)) or [(0, 0)]:
-                waiting.append(some := each.part(*span))
+                waiting.append(some := each.part(slice(*span)))
                 new = sum(map(held.add, some.ranks))
                 taken += new * (_SWEEP_BYTES + 2 * self._name_bytes)
                 taken += sum(column.nbytes for column in (*some.ranks, *some.values.values()))

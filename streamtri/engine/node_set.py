@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from streamtri.engine.memory import zeros
+from streamtri.engine.fields import Values
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.jit.arrays import has_row, row_of
@@ -18,12 +18,17 @@ from streamtri.store.column import Column
 
 
 def set_bytes(nodes: int) -> int:
-    return nodes // 4
+    return NodeSet(nodes).kept_bytes
 
 
-class NodeSet:
+class NodeSet(Values):
     def __init__(self, nodes: int) -> None:
-        self.nodes, self.index, self.count = nodes, zeros(nodes // 32 + 1, np.uint64), 0
+        super().__init__(nodes // 32 + 1, np.uint64)
+        self.nodes, self.count = nodes, 0
+
+    @property
+    def index(self) -> np.ndarray:
+        return self.array
 
     @classmethod
     def where(
@@ -47,7 +52,7 @@ class NodeSet:
 
     def numbered(self) -> "NodeSet":
         """Call it after the last `add`."""
-        self.count = number_rows(self.index)
+        self.count = _number_rows(self.index)
         return self
 
     def has(self, nodes: np.ndarray) -> np.ndarray:
@@ -58,6 +63,10 @@ class NodeSet:
         """`has`, for a range."""
         bits = self.index[span[0] // 32 : -(-span[1] // 32)].astype(np.uint32).view(np.uint8)
         return np.unpackbits(bits, bitorder="little").view(bool)[span[0] % 32 :][: span[1] - span[0]]
+
+    def has_any(self, span: Span) -> bool:
+        """Whether a range has a member, or may have: it is widened to whole words."""
+        return bool(self.index[span[0] // 32 : -(-span[1] // 32)].astype(np.uint32).any())
 
     def rows_of(self, members: np.ndarray) -> np.ndarray:
         _find_rows(self.index, members, rows := np.empty(len(members), np.uint32))
@@ -75,7 +84,7 @@ class NodeSet:
 
 
 @kernel
-def number_rows(index: OutU64) -> int:
+def _number_rows(index: OutU64) -> int:
     """Complete an index whose bits are set. Returns the number of rows."""
     rows = 0
     for i in range(len(index)):

@@ -25,7 +25,17 @@ class Outline:
     longest: int  # of those lists
     max_degree: int
     name_bytes: int | None
-    store: Store | None = None
+    _store: Store | None = None
+    whole: Store | None = None  # a larger graph that this one is counted as a part of
+
+    @property
+    def is_guess(self) -> bool:
+        return self._store is None
+
+    @property
+    def store(self) -> Store:
+        assert self._store is not None, "a guess is only for planning"
+        return self._store
 
     @classmethod
     def of(cls, graph: Store) -> "Outline":
@@ -41,6 +51,6 @@ class Outline:
         """A rank from which on no node has a greater degree. Import's order is near that of the degrees."""
         if degree >= self.max_degree:
             return 0
-        if self.store:
+        if not self.is_guess:
             return self.store.ranks_above(degree)
         return min(self.nodes, 3 * self.entries // (degree + 1))

@@ -1,13 +1,13 @@
 """Scanning lists against themselves, in rounds: each holds as many of the lists as fit in memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
-from streamtri.engine.checkpoint import State
+from streamtri.engine.fields import Field, state_of
 from streamtri.engine.memory import zeros
 from streamtri.engine.outline import ListSizes
 from streamtri.engine.run import R, Run, T
@@ -21,22 +21,19 @@ _WINDOWS_WANTED = 64
 _PAIRS_PER_ENTRY = 30  # take as long as finding the list that an entry names
 
 
-def least_held_bytes(lists: ListSizes, entry_bytes: int = 4) -> int:
+def _entry_bytes(fields: Sequence[Field]) -> int:
+    return 4 + sum(field.held_entry_bytes for field in fields)
+
+
+def whole_bytes(lists: ListSizes, fields: Sequence[Field] = ()) -> int:
+    """What holding all the lists in one round takes, with what the fields hold beside them."""
+    return 8 * lists.nodes + _entry_bytes(fields) * lists.entries
+
+
+def least_held_bytes(lists: ListSizes, fields: Sequence[Field] = ()) -> int:
     """Less than this would take so many rounds that refusing is kinder."""
-    whole = 8 * lists.nodes + entry_bytes * lists.entries
-    return min(whole, max(4 * MIB, whole // 256, 8 + entry_bytes * lists.longest))
-
-
-def held_spans(
-    lists: Lists, spare: int, entry_bytes: int = 4, start: int = 0, stop: int | None = None
-) -> list[Span]:
-    """The rounds, given the bytes to spare beyond `least_held_bytes`."""
-    size = min(
-        least_held_bytes(lists, entry_bytes) + max(0, spare),
-        LIMITS.spare_bytes,
-        entry_bytes * _MOST_HELD_ENTRIES,
-    )
-    return list(cut([lists], start, lists.nodes if stop is None else stop, size, entry_bytes=entry_bytes))
+    whole = whole_bytes(lists, fields)
+    return min(whole, max(4 * MIB, whole // 256, 8 + _entry_bytes(fields) * lists.longest))
 
 
 def list_work(span: Span, entries: int) -> int:
@@ -51,7 +48,7 @@ class Task(NamedTuple):
 
 @dataclass
 class Round(Generic[T]):
-    """One round of a scan that can be resumed. `state` is None where no checkpoint may be saved.
+    """One round of a scan that can be resumed. `fields` is None where no checkpoint may be saved.
 
     A checkpoint's cursor says: held lists before `start` are done, and start..stop are done against those before `first`.
     """
@@ -60,7 +57,7 @@ class Round(Generic[T]):
     span: Span
     held: T  # whatever the caller has planned for it
     first: int
-    state: Callable[[], State] | None
+    fields: Sequence[Field] | None
 
     def work(
         self,
@@ -70,13 +67,13 @@ class Round(Generic[T]):
         saves_within: bool = True,
     ) -> Iterator[R]:
         """Run tasks, which are in order of their spans, on all threads. None is running while a checkpoint is saved."""
-        run, todo, state = self.run, tasks[::-1], self.state if saves_within else None
+        run, todo, fields = self.run, tasks[::-1], self.fields if saves_within else None
         run.scans += 1
 
         def until_due() -> Iterator[Task]:
             while todo:
                 yield todo.pop()
-                if state and run.checkpoint.due():
+                if fields and run.checkpoint.due():
                     return
 
         while todo:
@@ -85,26 +82,26 @@ class Round(Generic[T]):
             ):
                 advance(work)
                 yield result
-            if state and todo:
-                run.checkpoint.save([*self.span, todo[-1].span[0]], state())
+            if fields and todo:
+                run.checkpoint.save([*self.span, todo[-1].span[0]], state_of(fields))
 
     def end(self) -> None:
-        if self.state and self.run.checkpoint.due():
-            self.run.checkpoint.save([self.span[1], self.span[1], 0], self.state())
+        if self.fields and self.run.checkpoint.due():
+            self.run.checkpoint.save([self.span[1], self.span[1], 0], state_of(self.fields))
 
 
 def rounds_left(
-    run: Run, state: Callable[[], State], plan: Callable[[int, int], list[tuple[Span, T]]], end: int
+    run: Run, fields: Sequence[Field], plan: Callable[[int, int], list[tuple[Span, T]]], end: int
 ) -> list[Round[T]]:
-    """Restore any checkpoint into `state()`, which brings the job's arrays up to date and returns them.
+    """Restore any checkpoint into the fields.
 
     `plan(start, stop)` cuts a range of lists into rounds under today's budget.
     """
-    start, stop, first = run.checkpoint.restore(state()) or (0, 0, 0)
-    rounds = [Round(run, span, held, first, state) for span, held in plan(start, stop)]
+    start, stop, first = run.checkpoint.restore(state_of(fields)) or (0, 0, 0)
+    rounds = [Round(run, span, held, first, fields) for span, held in plan(start, stop)]
     for each in rounds[:-1]:  # A cursor cannot describe an interrupted round that now takes several.
-        each.state = None
-    return rounds + [Round(run, span, held, 0, state) for span, held in plan(stop, end)]
+        each.fields = None
+    return rounds + [Round(run, span, held, 0, fields) for span, held in plan(stop, end)]
 
 
 def end_of_pairs(run: Run, lists: Lists, first: int = 0) -> int:
@@ -123,7 +120,7 @@ def end_of_pairs(run: Run, lists: Lists, first: int = 0) -> int:
     return end if end > first else 0
 
 
-def hold(run: Run, lists: Lists, span: Span) -> Window:
+def _hold(run: Run, lists: Lists, span: Span) -> Window:
     """Read a range of lists on all threads into huge pages, where random reads are cheapest."""
     parts = list(cut([lists], *span))
     if len(parts) == 1:
@@ -150,21 +147,29 @@ class Rounds:
 
     The work is on pairs of entries, so the last lists are left out as far as none of them has a pair.
 
-    `entry_bytes` is what a held entry takes, with whatever the caller holds beside it. Windows begin at `first`.
+    `spare` is what it may take beyond `least_held_bytes`. Windows begin at `first`.
     """
 
-    def __init__(self, run: Run, lists: Lists, spare: int, entry_bytes: int = 4, first: int = 0) -> None:
-        self._run, self._lists, self._spare, self._entry_bytes = run, lists, spare, entry_bytes
+    def __init__(
+        self, run: Run, lists: Lists, spare: int, fields: Sequence[Field] = (), first: int = 0
+    ) -> None:
+        self._run, self._lists, self._spare, self._fields = run, lists, spare, fields
         size = min(
             4 * lists.entries // (_WINDOWS_WANTED * run.share.of),
             4 * _MOST_STEPS_PER_WINDOW // (lists.longest + 1),
         )
-        self._end = end_of_pairs(run, lists, first)
-        spans = list(cut([lists], first, self._end, min(LIMITS.window_bytes, max(1 << 18, size))))
+        self.end = end_of_pairs(run, lists, first)
+        spans = list(cut([lists], first, self.end, min(LIMITS.window_bytes, max(1 << 18, size))))
         self._windows = run.share.take([(span, lists.start(span[0]), lists.start(span[1])) for span in spans])
 
     def _plan(self, start: int, stop: int) -> list[tuple[Span, None]]:
-        return [(span, None) for span in held_spans(self._lists, self._spare, self._entry_bytes, start, stop)]
+        entry_bytes = _entry_bytes(self._fields)
+        room = least_held_bytes(self._lists, self._fields) + max(0, self._spare)
+        room = min(room, LIMITS.spare_bytes, entry_bytes * _MOST_HELD_ENTRIES)
+        return [(span, None) for span in cut([self._lists], start, stop, room, entry_bytes=entry_bytes)]
+
+    def __len__(self) -> int:
+        return len(self._plan(0, self.end))
 
     def _tasks(self, held: Span, first: int = 0) -> list[Task]:
         """The windows from a node on, each with about the work that falls to these held lists."""
@@ -185,42 +190,34 @@ class Rounds:
 
     def in_order(self, visit: Callable[[Window, Window], Iterator[T]], label: str) -> Iterator[T]:
         """What `visit(held, window)` yields for each pair, on the calling thread."""
-        plan = [(span, 0) for span, _ in self._plan(0, self._end)]
+        plan = [(span, 0) for span, _ in self._plan(0, self.end)]
         with self._progress(plan, label) as advance:
             for span, _ in plan:
-                held = hold(self._run, self._lists, span)
+                held = _hold(self._run, self._lists, span)
                 self._run.scans += 1
                 for window, work in self._tasks(span):
                     yield from visit(held, self._window(held, window))
                     advance(work)
                 del held
 
-    def scan(
-        self,
-        visit: Callable[[Window, Window], None],
-        state: Callable[[], State],
-        label: str,
-        on_hold: Callable[[Window | None], None] = lambda held: None,
-    ) -> None:
-        """Call `visit(held, window)` for each pair, on all threads.
-
-        See `rounds_left` for `state`. `on_hold` is given the held lists as a round begins, and None as it ends.
-        No visit runs during either.
-        """
-        rounds = rounds_left(self._run, state, self._plan, self._end)
+    def scan(self, visit: Callable[[Window, Window], None], label: str) -> None:
+        """Call `visit(held, window)` for each pair, on all threads. The fields are started, held and checkpointed."""
+        run, fields = self._run, self._fields
+        for field in fields:
+            field.start(run, max(0, self._spare - whole_bytes(self._lists, fields)))
+        rounds = rounds_left(run, fields, self._plan, self.end)
         with self._progress([(each.span, each.first) for each in rounds], label) as advance:
             for each in rounds:
-                self._round(each, visit, on_hold, advance)
-                on_hold(None)
+                self._round(each, visit, advance)
+                for field in fields:
+                    field.hold(run, None)
                 each.end()
 
     def _round(
-        self,
-        round_: Round[None],
-        visit: Callable[[Window, Window], None],
-        on_hold: Callable[[Window], None],
-        advance: Callable[[Any], None],
+        self, round_: Round[None], visit: Callable[[Window, Window], None], advance: Callable[[Any], None]
     ) -> None:
-        on_hold(held := hold(self._run, self._lists, round_.span))
+        held = _hold(self._run, self._lists, round_.span)
+        for field in self._fields:
+            field.hold(self._run, held)
         tasks = self._tasks(round_.span, round_.first)
         list(round_.work(lambda span: visit(held, self._window(held, span)), tasks, advance))

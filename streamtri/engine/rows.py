@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from streamtri.engine.fields import Field
 from streamtri.engine.memory import zeros
 from streamtri.engine.node_set import NodeSet, set_bytes
 from streamtri.engine.outline import Outline
@@ -18,35 +19,37 @@ from streamtri.jit.compiler import U32, U64, OutU32, kernel
 from streamtri.store.lists import Lists
 from streamtri.store.store import Store
 
-
-def rows_bytes(nodes: int, rows: int) -> int:
-    return set_bytes(nodes) + 4 * rows
-
-
 _counted = weakref.WeakKeyDictionary[Lists, int]()  # A job asks several times as it plans.
 
 
-def count_rows(outline: Outline) -> int:
-    if (graph := outline.store) is None:
-        return min(outline.nodes, outline.entries)
-    if graph.up not in _counted:
-        _counted[graph.up] = sum(
-            int(np.count_nonzero(_are_named(graph, span))) for span in steps(graph.nodes, 16)
-        )
-    return _counted[graph.up]
+class Rows(Field):
+    """Once started, it has the rows as the `index` of a `NodeSet`, and their `degrees` with a spare one at the end."""
 
+    def __init__(self, graph: Outline) -> None:
+        self._graph, self.count = graph, _count_rows(graph)
+        self.kept_bytes = set_bytes(graph.nodes) + 4 * self.count
 
-class Rows:
-    """The rows, as the `index` of a `NodeSet`, and their degrees with a spare one at the end."""
-
-    def __init__(self, run: Run, graph: Store) -> None:
-        rows = NodeSet.where(run, graph.nodes, partial(_are_named, graph))
-        self.index, self.count, self.degrees = rows.index, rows.count, zeros(rows.count + 1, np.uint32)
+    def start(self, run: Run, spare: int = 0) -> None:
+        if hasattr(self, "index"):
+            return
+        graph = self._graph.store
+        self.index = NodeSet.where(run, graph.nodes, partial(_are_named, graph)).index
+        self.degrees = zeros(self.count + 1, np.uint32)
         run.each(
             lambda span: _keep(span[0], graph.degrees(*span), self.index, self.degrees),
             steps(graph.nodes, 16),
             "degrees",
         )
+
+
+def _count_rows(outline: Outline) -> int:
+    if outline.is_guess:
+        return min(outline.nodes, outline.entries)
+    if (graph := outline.store).up not in _counted:
+        _counted[graph.up] = sum(
+            int(np.count_nonzero(_are_named(graph, span))) for span in steps(graph.nodes, 16)
+        )
+    return _counted[graph.up]
 
 
 def _are_named(graph: Store, span: Span) -> np.ndarray:

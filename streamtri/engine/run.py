@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
 from streamtri.engine.budget import Budget
 from streamtri.engine.checkpoint import Checkpoint
@@ -17,10 +17,15 @@ from streamtri.engine.progress import Progress
 from streamtri.engine.scratch import Scratch, check_scratch
 from streamtri.engine.windows import Span, cut
 from streamtri.errors import check_range
+from streamtri.jit.compiler import clock
 from streamtri.store.lists import Lists
 from streamtri.system.atomic import PathLike
 from streamtri.system.interrupts import never_lost
 from streamtri.system.limits import no_thread, usable_cores
+from streamtri.system.resident import PeakMeter
+
+if TYPE_CHECKING:
+    from streamtri.engine.fields import Field
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -86,6 +91,7 @@ class Run:
         check_range("threads", threads, 1, 4096)
         if scratch is not None:
             check_scratch(scratch)
+        self._began, self._meter = clock(), PeakMeter()
         self.budget = Budget(memory, threads or usable_cores())
         self.scans, self.quiet = 0, quiet
         self.stage = ""  # how far a job of many steps is, shown before each bar
@@ -101,6 +107,7 @@ class Run:
 
     def __enter__(self) -> Self:
         self.cleanup.enter_context(never_lost())
+        self.cleanup.enter_context(self._meter)
         return self
 
     def __exit__(self, *exception: Any) -> None:
@@ -184,12 +191,29 @@ class Run:
         """Run tasks whose results are small, with a progress bar."""
         return list(self.track(self.map(task, items, 8 * self.threads), len(items), label))
 
-    def add_up(self, task: Callable[..., R], *arguments: Any) -> R:
-        """The arrays and columns of integers that `task(run, *arguments)` returns, summed over all shares.
+    def add_up(self, fields: Sequence["Field"], task: Callable[..., None], *arguments: Any) -> None:
+        """Let `task(run, *arguments)` fill in some unused fields, which it finds among its arguments.
 
-        On one machine there is one share. The task is a module's function, so that workers can import it.
+        On a cluster each worker does its `share` with a copy of them, and the copies are added up. So the task
+        must be one that can be pickled, such as a module's function.
         """
-        return self.cluster.add_up(self, task, arguments) if self.cluster else task(self, *arguments)
+        if self.cluster:
+            self.cluster.add_up(self, fields, task, arguments)
+        else:
+            task(self, *arguments)
+
+    @contextlib.contextmanager
+    def without_checkpoints(self) -> Iterator[None]:
+        """For work whose progress cannot be saved."""
+        checkpoint, self.checkpoint = self.checkpoint, Checkpoint()
+        try:
+            yield
+        finally:
+            self.checkpoint = checkpoint
+
+    def cost(self) -> dict[str, Any]:
+        """What the run has taken so far, as the keys of an answer."""
+        return {"scans": self.scans, "seconds": clock() - self._began, "peak_memory_bytes": self._meter.peak}
 
     def spans(self, *lists: Lists, entry_bytes: int = 4) -> list[Span]:
         """The node ranges of one scan, which is counted."""

@@ -56,26 +56,26 @@ def perform(
     memory: int | str | None,
     threads: int | None,
 ) -> dict[str, Any]:
-    """Run a share, write its arrays to a new file in `folder`, and describe that file."""
+    """Run a share, write its fields to a new file in `folder`, and describe that file."""
     import mmh3
     from distributed import get_worker
 
     from streamtri.engine.checkpoint import state_bytes
+    from streamtri.engine.fields import state_of
     from streamtri.engine.run import Run, Share
-    from streamtri.store.column import Column
-    from streamtri.system.resident import PeakMeter
 
     host = get_worker()
     check_release(host.address, VERSION, release)
     if memory is None and host.memory_manager.memory_limit:
         memory = int(_OF_DASK_LIMIT * host.memory_manager.memory_limit)
-    with _ONE_AT_A_TIME, PeakMeter() as meter:
+    with _ONE_AT_A_TIME:
         reader = _FromPath(io.BytesIO(call))
         reader.address = host.address
-        task, arguments = reader.load()
+        fields, task, arguments = reader.load()
         with Run(memory, threads or host.state.nthreads, folder) as run:
             run.share = Share(*share)
-            state, hasher = task(run, *arguments), mmh3.mmh3_x64_128()
+            task(run, *arguments)
+            state, hasher = state_of(fields), mmh3.mmh3_x64_128()
             run.scratch.require(
                 sum(len(array) * array.dtype.itemsize for array in state), "a worker's result"
             )
@@ -84,11 +84,4 @@ def perform(
                 for part in state_bytes(state):
                     hasher.update(part)
                     file.write(part)
-        arrays = [(array.dtype.str, len(array), isinstance(array, Column)) for array in state]
-        return {
-            "path": str(path),
-            "digest": hasher.digest(),
-            "arrays": arrays,
-            "scans": run.scans,
-            "peak": meter.peak,
-        }
+            return {"path": str(path), "digest": hasher.digest()} | run.cost()

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtri.engine.narrow import Widths
 from streamtri.engine.run import Run
+from streamtri.engine.scans import histogram
 from streamtri.engine.tally import Tally
-from streamtri.engine.windows import steps
 from streamtri.methods import sample
 from streamtri.methods.exact import division, sparse
 from streamtri.methods.exact import nodes as exact
@@ -33,9 +32,7 @@ class Forecast(NamedTuple):
 
 def forecast(run: Run, graph: Store) -> Forecast:
     up = graph.up
-    lists = np.zeros(up.longest + 1, np.int64)  # by length
-    for counts in run.map(lambda span: np.bincount(np.diff(up.bounds(*span))), steps(up.nodes, 16)):
-        lists[: len(counts)] += counts
+    lists = histogram(run, lambda *span: np.diff(up.bounds(*span)), up.nodes, up.longest)  # by length
     visits = np.maximum(0, np.arange(len(lists)) - 1)
     pairs = sum((lists.astype(object) * (visits * (visits + 1) // 2)).tolist())
 
@@ -64,7 +61,7 @@ def _speed() -> float:
     lists = Window(
         0, np.arange(_PROBE_LISTS + 1) * _PROBE_LENGTH, gaps.cumsum(axis=1).astype(np.uint32).ravel()
     )
-    counters, times = Tally(Widths.full(_PROBE_LISTS)).mine(), []
+    counters, times = Tally(_PROBE_LISTS).mine(), []
     for _ in range(5):
         began = time.perf_counter()
         sparse.count_window(lists, lists, _PROBE_LENGTH, counters)

@@ -62,6 +62,7 @@ def from_hits(hits: int, samples: int, scale: float) -> Estimate:
     centre, half = share + spread / 2, math.sqrt(spread * share * (1 - share) + spread**2 / 4)
     interval = scale * max(0.0, centre - half) / (1 + spread), scale * (centre + half) / (1 + spread)
     warnings = hits_warnings(hits, interval, "--samples") if scale else []
+    parameters = {"samples": samples}
     return Estimate(
-        float(scale * share), None, False, {"samples": samples}, warnings, interval, {"hits": hits}
+        float(scale * share), None, False, parameters, interval, warnings=warnings, details={"hits": hits}
     )

@@ -7,20 +7,19 @@ from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
+from streamtri.measures.measure import Measure
+from streamtri.measures.table import PLAIN, Asked, columns_of
 from streamtri.methods.estimate import Estimate
-from streamtri.methods.measures import PLAIN, Measures
 from streamtri.methods.registry import METHODS
 from streamtri.store.store import Store
 
 
 def estimate(
-    run: Run, store: Store, method: str, seed: int, options: dict[str, Any], measures: Measures = PLAIN
+    run: Run, store: Store, method: str, seed: int, options: dict[str, Any], asked: Asked = PLAIN
 ) -> Estimate:
-    """`options` are the method's own. Only "exact" takes further `measures`."""
-    if any(measures):
-        from streamtri.methods.exact import measured
-
-        return measured.count(run, store, measures)
+    """`options` are the method's own. Only "exact" takes the flags of `asked`."""
+    if asked.flagged:
+        return count_flagged(run, Outline.of(store), asked)
     chosen = METHODS[method]
     arguments = ({"seed": seed} if chosen.seeded else {}) | options
     if chosen.shares_scans:
@@ -28,12 +27,24 @@ def estimate(
     return chosen.load("count")(run, store, **arguments)
 
 
+def count_flagged(run: Run, graph: Outline, asked: Asked) -> Estimate:
+    """An exact count that also measures directions, weights or signs."""
+    found = _flagged(graph, asked).find(run)
+    by_rank: Any = found.columns["triangles"]
+    found.columns = {name: found.columns[name] for name in columns_of(asked.flagged)}
+    return Estimate(by_rank.sum() // 3, by_rank, exact=True, **vars(found))
+
+
 def counting_need(
-    graph: Outline, threads: int, method: str, options: Mapping[str, Any], measures: Measures = PLAIN
+    graph: Outline, threads: int, method: str, options: Mapping[str, Any], asked: Asked = PLAIN
 ) -> Need:
     """The least memory of a method with its own `options`. The nodes' counts stay in memory afterwards."""
-    if any(measures):
-        from streamtri.methods.exact import measured
-
-        return measured.need(graph, threads, measures)
+    if asked.flagged:
+        return _flagged(graph, asked).need(threads)
     return METHODS[method].load("need")(graph, threads, **options)
+
+
+def _flagged(graph: Outline, asked: Asked) -> Measure:
+    from streamtri.measures.triangles import Flagged  # with kernels that a plain count does not need
+
+    return Flagged(graph, asked)

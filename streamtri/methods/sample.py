@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
-from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.fields import Values, need_of
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
-from streamtri.engine.tally import Tally, tally_bytes
+from streamtri.engine.tally import Tally
 from streamtri.errors import UsageError, check_range
 from streamtri.jit.hashing import derive_seed
 from streamtri.methods.estimate import Estimate, Plan
@@ -30,15 +30,16 @@ from streamtri.store.store import Store
 NEIGHBORS = 16  # where the graph does not fit
 
 
-def _widths(graph: Outline) -> Widths:
+def _counters(graph: Outline) -> Tally:
     """No weight passes the length of the longest list."""
-    return Widths.of(graph, lambda degree: math.comb(degree, 2) * graph.longest)
+    return Tally.narrow(graph, lambda degree: math.comb(degree, 2) * graph.longest)
 
 
 def need(graph: Outline, threads: int, neighbors: int | None = None) -> Need:
-    least = tally_bytes(_widths(graph), threads) + dense.least_bytes(graph, threads)
-    least = max(least, exact.need(graph, threads).bytes)
-    return Need(f"estimates for {graph.nodes:,} nodes", least, tally_bytes(_widths(graph), 0))
+    own = need_of(
+        f"estimates for {graph.nodes:,} nodes", [_counters(graph)], threads, dense.least_bytes(graph, threads)
+    )
+    return own._replace(bytes=max(own.bytes, exact.need(graph, threads).bytes))
 
 
 def default_neighbors(run: Run, graph: Store) -> int:
@@ -73,9 +74,9 @@ def count(run: Run, graph: Store, seed: int, neighbors: int | None = None) -> Es
 
 
 def _estimate(run: Run, graph: Store, choice: Choice) -> Estimate:
-    sums, totals = run.add_up(_count_share, graph, choice)
-    hits, high_half, low_half = map(int, totals)
-    by_rank = NarrowArray(sums, _widths(Outline.of(graph)), graph.nodes, 2)
+    counters, totals = _counters(Outline.of(graph)), Values(3, np.uint64)
+    run.add_up([counters, totals], _count_share, graph, counters, totals, choice)
+    by_rank, (hits, high_half, low_half) = counters.counts(2), totals.array.tolist()
     total, variance = by_rank.sum() / 3, ((high_half << 32) + low_half) / 4
     # The triangles that were found exist for certain. Only the rest is an estimate.
     heaviest = max(0, math.ceil(2 * (graph.up.longest - 1) / choice.drawn) / 2 - 1)
@@ -85,6 +86,6 @@ def _estimate(run: Run, graph: Store, choice: Choice) -> Estimate:
     return Estimate(total, by_rank, warnings=warnings, interval=interval, details={"hits": hits})
 
 
-def _count_share(run: Run, graph: Store, choice: Choice) -> list[np.ndarray]:
-    spare = run.budget.plan(partial(need, outline := Outline.of(graph)))
-    return dense.DenseCount(run, graph.up, spare, Tally(_widths(outline)), choice).run(graph.nodes)
+def _count_share(run: Run, graph: Store, counters: Tally, totals: Values, choice: Choice) -> None:
+    spare = run.budget.plan(partial(need, Outline.of(graph)))
+    dense.DenseCount(run, graph.up, spare, counters, totals, choice).run(graph.nodes)

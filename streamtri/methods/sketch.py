@@ -9,6 +9,7 @@ builds as many columns as the budget holds, and a second multiplies them across 
 Memory: 4 bytes a node for each column of a batch, then 8. Scratch: 8 x depth bytes an edge.
 """
 
+import math
 from functools import partial
 from typing import Any
 
@@ -16,11 +17,12 @@ import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.checkpoint import State
+from streamtri.engine.ends import add_to_ends
+from streamtri.engine.fields import need_of
 from streamtri.engine.memory import zeros
-from streamtri.engine.narrow import NarrowArray, Widths
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
-from streamtri.engine.tally import Tally, tally_bytes
+from streamtri.engine.tally import Tally
 from streamtri.engine.windows import Span, oversize_bytes, steps
 from streamtri.errors import Doubt, check_range
 from streamtri.jit.arrays import list_range, prefetch_words
@@ -28,8 +30,9 @@ from streamtri.jit.compiler import I64, U32, OutF64, OutI64, OutU32, helper, ker
 from streamtri.jit.hashing import derive_seed, random_bits
 from streamtri.jit.lanes import LANES, splat, store_first, where
 from streamtri.jit.machine import at
+from streamtri.measures.measure import Findings, Measure
+from streamtri.measures.table import PLAIN
 from streamtri.methods.estimate import Estimate, Plan
-from streamtri.methods.exact.edges import add_to_ends
 from streamtri.methods.intervals import mean_interval
 from streamtri.store.column import Column
 from streamtri.store.store import Store
@@ -48,9 +51,8 @@ _BIASED = Doubt(
 
 def need(graph: Outline, threads: int, **shape: int) -> Need:
     """The nodes' sums, which may be negative, take the place of two columns."""
-    widths = Widths.full(graph.nodes)
-    least = tally_bytes(widths, threads) + oversize_bytes(graph, threads, down=True)
-    return Need(f"sketches of {graph.nodes:,} nodes", least, tally_bytes(widths, 0))
+    windows = oversize_bytes(graph, threads, down=True)
+    return need_of(f"sketches of {graph.nodes:,} nodes", [Tally(graph.nodes)], threads, windows)
 
 
 def _batch_columns(graph: Store, spare: int) -> int:
@@ -109,29 +111,49 @@ class Sketches:
             self._run.track(self._run.map(multiply, spans), len(spans), "multiplying"), np.zeros(count)
         )
 
-    def scaled(self, entries: Span) -> np.ndarray:
+    def scaled(self, first: int, end: int) -> np.ndarray:
         """2 x width x the estimates of some edges, which are integers."""
-        doubled = np.empty(entries[1] - entries[0], np.int64)
+        doubled = np.empty(end - first, np.int64)
         for start, stop in steps(len(doubled), 16 * self.depth):
-            rows = np.sort([row.read(entries[0] + start, entries[0] + stop) for row in self._rows], axis=0)
+            rows = np.sort([row.read(first + start, first + stop) for row in self._rows], axis=0)
             doubled[start:stop] = rows[(self.depth - 1) // 2] + rows[self.depth // 2]
         return doubled
 
 
 def count(run: Run, graph: Store, seed: int, **shape: int) -> Estimate:
-    sketches, sums = Sketches(run, graph, seed, **shape), Tally(Widths.full(graph.nodes))
-    add_to_ends(run, graph.up, lambda window: (sketches.scaled(window.entries), None), sums)
-    run.scans += 1
-    by_rank = NarrowArray(sums.total(), sums.widths, graph.nodes, 4 * sketches.width)
-    parameters = {"width": sketches.width, "depth": sketches.depth}
-    return Estimate(
-        by_rank.sum() / 3,
-        by_rank,
-        False,
-        parameters,
-        sketches.warnings,
-        mean_interval(sketches.totals),
-    )
+    sketches, sums = Sketches(run, graph, seed, **shape), Tally(graph.nodes)
+    add_to_ends(run, graph.up, sketches.scaled, sums)
+    by_rank, parameters = sums.counts(4 * sketches.width), {"width": sketches.width, "depth": sketches.depth}
+    interval = mean_interval(sketches.totals)
+    return Estimate(by_rank.sum() / 3, by_rank, False, parameters, interval, warnings=sketches.warnings)
+
+
+class SketchedEdges(Measure):
+    """An estimate of the measure `edges`."""
+
+    def __init__(self, graph: Outline, seed: int, **shape: int) -> None:
+        super().__init__(graph, PLAIN)
+        self._seed, self._shape = seed, shape
+
+    def need(self, threads: int) -> Need:
+        return need(self.graph, threads)
+
+    def compute(self, run: Run, spare: int) -> Findings:
+        sketches = Sketches(run, self.graph.store, self._seed, **self._shape)
+
+        def estimates(entries: Span) -> np.ndarray:
+            return sketches.scaled(*entries) / (2 * sketches.width)
+
+        return Findings(
+            edge_columns=lambda window: {"triangles": estimates(window.entries)},
+            details={
+                "triangles": math.fsum(
+                    run.map(lambda span: estimates(span).sum(), steps(self.graph.entries, 32))
+                )
+                / 3
+            },
+            warnings=sketches.warnings,
+        )
 
 
 @helper

@@ -7,6 +7,7 @@ kept edge estimates K too, so a single run has an interval.
 Memory: counters a little wider than those of `exact`, and 8 bytes for each held entry. Scratch: 8 bytes a node and 8 for each kept edge.
 """
 
+import contextlib
 import math
 import statistics
 from collections.abc import Sequence
@@ -16,21 +17,21 @@ from functools import partial
 import numpy as np
 
 from streamtri.engine.budget import Need
-from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.edge_fields import EdgeTally
+from streamtri.engine.ends import add_to_ends
+from streamtri.engine.fields import need_of
 from streamtri.engine.outline import Outline
-from streamtri.engine.rounds import end_of_pairs, least_held_bytes
+from streamtri.engine.rounds import end_of_pairs, least_held_bytes, whole_bytes
 from streamtri.engine.run import Run
-from streamtri.engine.tally import Tally, tally_bytes
+from streamtri.engine.tally import Tally
+from streamtri.engine.windows import Span, steps
 from streamtri.errors import UsageError, check_range
-from streamtri.jit.compiler import U32, OutI64, kernel
 from streamtri.jit.hashing import derive_seed
-from streamtri.jit.machine import at
+from streamtri.measures.edges import count_edges, counting_bytes
 from streamtri.methods.estimate import Estimate, Plan
-from streamtri.methods.exact import edges
 from streamtri.methods.exact import nodes as exact
 from streamtri.methods.intervals import FEW_HITS, hits_warnings, score_interval
 from streamtri.methods.thinning import keep_edges
-from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
 _KEEP = 0.1
@@ -38,9 +39,9 @@ _FIRST_KEEP = 0.01
 _SEARCH_REPEATS = 6  # two runs often agree by luck
 
 
-def _widths(graph: Outline, repeats: int) -> Widths:
+def _counters(graph: Outline, repeats: int) -> Tally:
     """Each run adds twice a node's kept triangles."""
-    return Widths.of(graph, lambda degree: repeats * degree * (degree - 1))
+    return Tally.narrow(graph, lambda degree: repeats * degree * (degree - 1))
 
 
 def _chosen_repeats(error: float | None, repeats: int | None) -> int:
@@ -56,9 +57,10 @@ def need(
     error: float | None = None,
     repeats: int | None = None,
 ) -> Need:
-    widths = _widths(graph, _chosen_repeats(error, repeats))
-    least = tally_bytes(widths, threads) + edges.need(graph, threads).bytes
-    return Need(f"estimates for {graph.nodes:,} nodes", least, tally_bytes(widths, 0))
+    counters = _counters(graph, _chosen_repeats(error, repeats))
+    return need_of(
+        f"estimates for {graph.nodes:,} nodes", [counters], threads, counting_bytes(graph, threads)
+    )
 
 
 def plan(run: Run, graph: Store) -> Plan:
@@ -67,11 +69,10 @@ def plan(run: Run, graph: Store) -> Plan:
     The nodes' counters are first touched after the rounds.
     """
     kept = replace(Outline.of(graph), entries=int(_KEEP * graph.edges))
-    spare = max(0, run.budget.offer(partial(edges.need, kept)).spare)
-    nodes = end_of_pairs(run, graph.up)
-    room = least_held_bytes(kept, edges.HELD_ENTRY_BYTES) + spare
-    rounds = math.ceil((8 * nodes + edges.HELD_ENTRY_BYTES * kept.entries) / max(1, room))
-    return Plan(1 + rounds, 8 * graph.nodes + 8 * kept.entries)
+    spare = max(0, run.budget.offer(lambda threads: Need("", counting_bytes(kept, threads))).spare)
+    room = least_held_bytes(kept, fields := [EdgeTally(kept)]) + spare
+    rounds = math.ceil(whole_bytes(replace(kept, nodes=end_of_pairs(run, graph.up)), fields) / max(1, room))
+    return Plan(2 + rounds, 8 * graph.nodes + 8 * kept.entries)
 
 
 def edge_key(seed: int, run_number: int = 0) -> np.uint64:
@@ -92,13 +93,16 @@ def doubling_error(estimates: Sequence[float], delta: float = 0.01) -> float:
 def _one_run(run: Run, graph: Store, keep: float, key: np.uint64, sums: Tally) -> tuple[int, float]:
     """Add twice each node's kept triangles to `sums`; return the kept triangles and the estimate's variance."""
     kept = keep_edges(run, graph.up, keep, key)
-    (counts,) = run.add_up(edges.count_edges, kept)
+    counts = EdgeTally(kept)
+    run.add_up([counts], count_edges, kept, counts)
+    add_to_ends(run, kept, counts.read, sums)
 
-    def values(window: Window) -> tuple[np.ndarray, tuple[int, float]]:
-        found = np.empty(len(window.targets), np.int64)
-        return found, _widen(counts.map(*window.entries), found)
+    def add_up(span: Span) -> tuple[int, float]:
+        """The triangles on some edges, and the ordered pairs of triangles on each."""
+        found = counts.read(*span)
+        return int(found.sum()), float((found * (found - 1.0)).sum())
 
-    parts = edges.add_to_ends(run, kept, values, sums)
+    parts = list(run.map(add_up, steps(kept.entries, 24)))
     hits, ordered_pairs = sum(part[0] for part in parts) // 3, math.fsum(part[1] for part in parts)
     return hits, (hits * (1 - keep**3) + ordered_pairs * (1 - keep)) / keep**6
 
@@ -125,19 +129,21 @@ class _Runs:
     def _trial(self, keep: float, number: int) -> int:
         if number == len(self._searched):
             key = derive_seed(self._seed, number, 1)
-            sums = Tally(_widths(Outline.of(self._graph), 1))
+            sums = _counters(Outline.of(self._graph), 1)
             self._searched.append(_one_run(self._run, self._graph, keep, key, sums)[0])
         return self._searched[number]
 
     def average(self, keep: float, repeats: int) -> Estimate:
-        run, sums = self._run, Tally(_widths(Outline.of(self._graph), repeats))
-        if repeats > 1:  # A checkpoint would lack the sums of earlier runs.
-            run.checkpoint.suspend()
-        outcomes = [_one_run(run, self._graph, keep, edge_key(self._seed, i), sums) for i in range(repeats)]
+        run, sums = self._run, _counters(Outline.of(self._graph), repeats)
+        # With several runs, a checkpoint would lack the sums of the earlier ones.
+        with run.without_checkpoints() if repeats > 1 else contextlib.nullcontext():
+            outcomes = [
+                _one_run(run, self._graph, keep, edge_key(self._seed, i), sums) for i in range(repeats)
+            ]
         hits, weight = sum(outcome[0] for outcome in outcomes), 1 / (repeats * keep**3)
         variance = math.fsum(outcome[1] for outcome in outcomes) / repeats**2
         interval = score_interval(hits * weight, variance, weight)
-        by_rank = NarrowArray(sums.total(), sums.widths, self._graph.nodes, 2 / weight)
+        by_rank = sums.counts(2 / weight)
         warnings = hits_warnings(hits, interval, "--keep")
         return Estimate(hits * weight, by_rank, warnings=warnings, interval=interval, details={"hits": hits})
 
@@ -165,15 +171,3 @@ def count(
     estimate.parameters = {"keep": keep, "repeats": repeats} | ({"error": error} if error else {})
     estimate.details |= details
     return estimate
-
-
-@kernel
-def _widen(counts: U32, wide: OutI64) -> tuple[int, float]:
-    """Returns the sum of the counts, and of the ordered pairs within each."""
-    total, pairs = 0, 0.0
-    for i in range(len(counts)):
-        wide[i] = found = at(counts, i)
-        total += found
-        if found > 1:
-            pairs += float(found) * (found - 1)
-    return total, pairs

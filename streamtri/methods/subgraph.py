@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.node_set import NodeSet
+from streamtri.engine.parts import Part, Selection
 from streamtri.engine.run import Run
-from streamtri.engine.windows import Span, cut
+from streamtri.engine.scans import sweep
 from streamtri.ingest.building.degrees import describe_nodes
 from streamtri.ingest.building.list_writer import EdgeColumns
-from streamtri.jit.arrays import has_row, list_range, row_of
+from streamtri.jit.arrays import has_row, list_range
 from streamtri.jit.atomics import fetch_or
-from streamtri.jit.compiler import U64, OutI64, OutU32, OutU64, helper, kernel
+from streamtri.jit.compiler import U64, OutU64, helper, kernel
 from streamtri.jit.machine import at
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
@@ -45,10 +46,8 @@ def with_neighbours(run: Run, graph: Store, ranks: NodeSet) -> NodeSet:
     """It takes one scan."""
     found = NodeSet(graph.nodes)
     found.index[:] = ranks.index
-    run.each(
-        lambda span: _add_neighbours(graph.up.window(*span), ranks.index, found.index),
-        run.spans(graph.up),
-        "finding neighbours",
+    sweep(
+        run, graph.up, lambda window: _add_neighbours(window, ranks.index, found.index), "finding neighbours"
     )
     return found.numbered()
 
@@ -99,19 +98,20 @@ def induced(run: Run, work: Workspace, graph: Store, ranks: NodeSet, origin: dic
 def _inner_lists(run: Run, work: Workspace, graph: Store, ranks: NodeSet, beside: EdgeColumns) -> Lists:
     header, packer = graph.header, ListsPacker(work.column)
 
-    def keep(span: Span) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray | None]:
-        window, offsets = graph.up.window(*span), np.zeros(np.count_nonzero(ranks.mask(span)) + 1, np.int64)
-        rows, entries = np.empty((2, len(window.targets) + 1), np.uint32)
-        _keep(window, ranks.index, offsets, rows, entries)
-        entries = entries[: offsets[-1]]
-        directions = graph.directions(*window.entries)[entries] if header.directed else None
-        weights = graph.weights(*window.entries).reshape(-1, 1 + header.directed) if header.weighted else None
-        return offsets, rows[: offsets[-1]], directions, None if weights is None else weights[entries].ravel()
+    def weights_of(start: int, stop: int) -> np.ndarray:
+        return graph.weights(start, stop).reshape(-1, 1 + header.directed)
 
-    spans = cut([graph.up], 0, graph.nodes, entry_bytes=12 + 32 * header.weighted)
-    wanted = [span for span in spans if ranks.mask(span).any()]
-    run.scans += 1
-    for offsets, rows, directions, weights in run.track(run.map(keep, wanted), len(wanted), "copying edges"):
+    def keep(some: Selection) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray | None]:
+        directions = some.of(graph.directions) if header.directed else None
+        return (
+            some.offsets,
+            some.targets,
+            directions,
+            some.of(weights_of).ravel() if header.weighted else None,
+        )
+
+    part = Part(run, graph.up, ranks, entry_bytes=12 + 32 * header.weighted)
+    for offsets, rows, directions, weights in part.scan(keep, "copying edges"):
         packer.add(offsets, rows)
         beside.add(directions, weights)
     return packer.finish()
@@ -133,17 +133,3 @@ def _add_neighbours(window: Window, ranks: U64, found: OutU64) -> None:
                 _include(found, at(window.targets, entry))
         if names_one:
             _include(found, window.first + index)
-
-
-@kernel
-def _keep(window: Window, ranks: U64, offsets: OutI64, rows: OutU32, entries: OutU32) -> None:
-    """Write the members' lists with only members in them, as rows, and which of the window's entries those were."""
-    lists = count = 0
-    for index in range(len(window.offsets) - 1):
-        if has_row(ranks, window.first + index):
-            for entry in range(*list_range(window.offsets, index)):
-                target = at(window.targets, entry)
-                rows[np.uint64(count)], entries[np.uint64(count)] = row_of(ranks, target), entry
-                count += has_row(ranks, target)
-            lists += 1
-            offsets[lists] = count

@@ -4,7 +4,7 @@ NetworkX loads this module only when the backend is asked for, and kernels load 
 function takes a NetworkX graph or a `streamtri.Graph`, and `memory`, `threads` and `scratch` as further keywords.
 """
 
-from collections.abc import Sized
+from collections.abc import Iterator, Sized
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -23,7 +23,9 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
 def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
     """Asked only about a NetworkX graph, and only if the call did not name the backend."""
     graph = _argument(args, kwargs, 0, "G")
-    takes_nodes = name not in ("k_truss", "k_core")
+    if "connected" in name:
+        return "NetworkX finds components sooner than the backend has read the graph"
+    takes_nodes = name not in ("k_truss", "k_core", "pagerank")
     nodes = _argument(args, kwargs, 1, "nodelist" if "census" in name else "nodes") if takes_nodes else None
     if nodes is not None and (
         nodes in graph or (isinstance(nodes, Sized) and len(nodes) < _LEAST_SHARE * len(graph))
@@ -91,3 +93,46 @@ def core_number(G: Any, **resources: Any) -> dict[Any, int]:
 
 def k_core(G: Any, k: int | None = None, core_number: Any = None, **resources: Any) -> nx.Graph:
     return _counted(G, resources).k_core(k, core_number)
+
+
+def pagerank(
+    G: Any,
+    alpha: float = 0.85,
+    personalization: Any = None,
+    max_iter: int = 100,
+    tol: float = 1e-6,
+    nstart: Any = None,
+    weight: Any = "weight",
+    dangling: Any = None,
+    **resources: Any,
+) -> dict[Any, float]:
+    counted = _counted(G, resources)
+    if any(each is not None for each in (personalization, nstart, dangling)) or not 0 <= alpha <= 1:
+        raise NotImplementedError(
+            "PageRank takes no personalization, nstart or dangling, and an alpha from 0 to 1"
+        )
+    return counted.pagerank(alpha, max_iter, tol, weight)
+
+
+# NetworkX has checked that the graph is undirected for these, and directed for their weak forms.
+def connected_components(G: Any, **resources: Any) -> Iterator[set[Any]]:
+    return _counted(G, resources).components()
+
+
+def number_connected_components(G: Any, **resources: Any) -> int:
+    return _counted(G, resources).measure("component")[1].details["components"]
+
+
+def is_connected(G: Any, **resources: Any) -> bool:
+    if not (count := number_connected_components(G, **resources)):
+        raise nx.NetworkXPointlessConcept("Connectivity is undefined for the null graph.")
+    return count == 1
+
+
+def node_connected_component(G: Any, n: Any, **resources: Any) -> set[Any]:
+    return _counted(G, resources).component_of(n)
+
+
+weakly_connected_components = connected_components
+number_weakly_connected_components = number_connected_components
+is_weakly_connected = is_connected

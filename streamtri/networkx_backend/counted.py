@@ -2,9 +2,10 @@
 
 import itertools
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
 
@@ -18,21 +19,27 @@ from streamtri.api.count import count
 from streamtri.api.graph import Graph, store_of
 from streamtri.api.options import ResourceOptions
 from streamtri.api.result import Result, table_of
+from streamtri.engine.outline import Outline
 from streamtri.engine.windows import steps
-from streamtri.errors import UsageError
+from streamtri.errors import InputError, UsageError
+from streamtri.ingest.cells import object_array
+from streamtri.measures.measure import Findings, Measure
+from streamtri.measures.table import PLAIN, Asked
 from streamtri.networkx_backend.edges import (
     EDGE_SOURCE,
     add_edges,
     as_networkx,
     as_source,
-    cores_by_position,
     directed_cores,
     edges_of,
     labels_of,
+    measured,
     node_labels,
+    only_column,
     stored_arcs,
     truss_edges,
 )
+from streamtri.store.store import Store
 
 
 class Counted(ABC):
@@ -45,6 +52,10 @@ class Counted(ABC):
     @abstractmethod
     def count(self, weight: Any = None, only: Positions | None = None) -> tuple[Result, float]:
         """The count, and the factor that turns its weighted clustering into NetworkX's."""
+
+    @abstractmethod
+    def source(self, weight: Any = None) -> tuple[Any, Any]:
+        """What to give a job as its graph, and as its options. `weight` is an attribute that edges need not have."""
 
     @abstractmethod
     def labels(self) -> list[Any]:
@@ -61,11 +72,57 @@ class Counted(ABC):
     def k_truss(self, k: int) -> nx.Graph: ...
 
     @abstractmethod
-    def cores(self) -> np.ndarray:
-        """By position."""
+    def arcs(self) -> Iterable[np.ndarray]:
+        """Of a directed graph, between positions."""
 
     @abstractmethod
     def k_core(self, k: int | None, core_number: Any) -> nx.Graph: ...
+
+    def refuse_loops(self, error: type[Exception]) -> None:  # noqa: B027  (A store has none.)
+        """For measures to which NetworkX lets loops matter."""
+
+    def measure(self, name: str) -> tuple[Store, Findings]:
+        return measured(*self.source(), partial(PLAIN.declare, name))
+
+    def cores(self) -> np.ndarray:
+        """By position."""
+        self.refuse_loops(nx.NetworkXNotImplemented)
+        if self.directed:
+            return directed_cores(len(self.labels()), self.arcs(), self.resources)
+        return only_column(*self.measure("core"))
+
+    def components(self) -> Iterator[set[Any]]:
+        """In the order of their first nodes."""
+        numbers, labels = only_column(*self.measure("component")), object_array(self.labels())
+        groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum())[:-1]
+        return (set(labels[group]) for group in sorted(groups, key=operator.itemgetter(0)))
+
+    def component_of(self, node: Any) -> set[Any]:
+        if not self.is_node(node):
+            raise KeyError(node)
+        numbers = only_column(*self.measure("component"))
+        return set(itertools.compress(self.labels(), numbers == numbers[self.positions([node])[node]]))
+
+    def pagerank(
+        self, damping: float, most_iterations: int, tolerance: float, weight: Any
+    ) -> dict[Any, float]:
+        self.refuse_loops(NotImplementedError)
+        (graph, options), labels = self.source(weight), self.labels()
+        options |= {"directed": self.directed}
+
+        def declare(outline: Outline) -> Measure:
+            measure: Any = Asked.of(options).declare("pagerank", outline)
+            measure.damping, measure.most_iterations = damping, most_iterations
+            measure.tolerance = tolerance * len(labels)  # NetworkX's is for each node.
+            return measure
+
+        try:
+            store, found = measured(graph, options, declare)
+        except InputError as error:  # about the weights
+            raise NotImplementedError(str(error)) from None
+        if labels and not found.details["converged"]:
+            raise nx.PowerIterationFailedConvergence(most_iterations)
+        return dict(zip(labels, only_column(store, found).tolist(), strict=True))
 
     def core_number(self) -> dict[Any, int]:
         return dict(zip(self.labels(), self.cores().tolist(), strict=True))
@@ -81,7 +138,7 @@ class Counted(ABC):
             distinct, rows = np.unique(np.fromiter(places.values(), np.int64), return_inverse=True)  # type: ignore[assignment]
             only = Positions(distinct)
         result, factor = self.count(weight, only)
-        values = table_of(result).values(column, (0, len(table_of(result).nodes)))[rows]
+        values = table_of(result).column(column, (0, len(table_of(result).nodes)))[rows]
         cells = (values * factor if weight is not None else values).astype(object)
         cells[values == 0] = 0
         found = dict(zip(labels, cells.tolist(), strict=True))
@@ -123,7 +180,7 @@ class Counted(ABC):
 
 
 def _blocks(result: Result, column: str) -> Iterator[np.ndarray]:
-    return (table_of(result).values(column, span) for span in steps(result.nodes, 32))
+    return (table_of(result).column(column, span) for span in steps(result.nodes, 32))
 
 
 class Stored(Counted):
@@ -137,6 +194,12 @@ class Stored(Counted):
         measures: Any = {"directed": self.directed, "weighted": weight is not None}
         return count(self.graph, only=only, **measures, **self.resources), 1
 
+    def source(self, weight: Any = None) -> tuple[Any, Any]:
+        return self.graph, {
+            "weighted": weight == "weight" and store_of(self.graph).header.weighted,
+            **self.resources,
+        }
+
     def labels(self) -> list[Any]:
         return labels_of(store_of(self.graph)).tolist()
 
@@ -149,11 +212,9 @@ class Stored(Counted):
         found = {node: find_node(store_of(self.graph), node) for node in nodes}
         return {node: position for node, position in found.items() if position is not None}
 
-    def cores(self) -> np.ndarray:
-        store = store_of(self.graph)
-        if not self.directed:
-            return cores_by_position(self.graph, self.resources)
-        return directed_cores(store.nodes, stored_arcs(store), self.resources)[whole(store.rank)]
+    def arcs(self) -> Iterable[np.ndarray]:
+        position = whole(store_of(self.graph).by_rank, np.int64)
+        return (position[ends] for ends in stored_arcs(store_of(self.graph)))
 
     def k_core(self, k: int | None, core_number: Any) -> nx.Graph:
         if core_number is None:
@@ -163,7 +224,7 @@ class Stored(Counted):
         return as_networkx(self.graph, numbers >= (numbers.max() if k is None else k))
 
     def k_truss(self, k: int) -> nx.Graph:
-        return add_edges(nx.Graph(), *truss_edges(self.graph, k, self.resources))
+        return add_edges(nx.Graph(), *truss_edges(*self.measure("truss"), k))
 
 
 class InMemory(Counted):
@@ -218,18 +279,21 @@ class InMemory(Counted):
         )
         return {name: every[name] - without[name] for name in every}
 
-    def _ends_without_loops(self) -> np.ndarray:
-        if nx.number_of_selfloops(self.graph):
-            raise nx.NetworkXNotImplemented(
-                "Input graph has self loops; remove those of nx.selfloop_edges(G)"
-            )
-        return edges_of(self.graph)[0]
+    def source(self, weight: Any = None) -> tuple[Any, Any]:
+        ends, weights = edges_of(self.graph, weight)
+        weights = None if weights is None or (weights == 1).all() else weights
+        return as_source(len(self.graph), ends, weights), {
+            "weighted": weights is not None,
+            **EDGE_SOURCE,
+            **self.resources,
+        }
 
-    def cores(self) -> np.ndarray:
-        nodes, ends = len(self.graph), self._ends_without_loops()
-        if self.directed:
-            return directed_cores(nodes, [ends], self.resources)
-        return cores_by_position(as_source(nodes, ends), EDGE_SOURCE | self.resources)
+    def arcs(self) -> Iterable[np.ndarray]:
+        return [edges_of(self.graph)[0]]
+
+    def refuse_loops(self, error: type[Exception]) -> None:
+        if nx.number_of_selfloops(self.graph):
+            raise error("Input graph has self loops; remove those of nx.selfloop_edges(G)")
 
     def k_core(self, k: int | None, core_number: Any) -> nx.Graph:
         numbers = self.core_number() if core_number is None else core_number
@@ -237,8 +301,12 @@ class InMemory(Counted):
         return self.graph.subgraph(node for node in numbers if numbers[node] >= least).copy()
 
     def k_truss(self, k: int) -> nx.Graph:
-        graph, ends = self.graph, self._ends_without_loops()
-        kept = np.sort(truss_edges(as_source(len(graph), ends), k, EDGE_SOURCE | self.resources)[0], axis=1)
+        self.refuse_loops(nx.NetworkXNotImplemented)
+        graph, ends = self.graph, edges_of(self.graph)[0]
+        found = measured(
+            as_source(len(graph), ends), EDGE_SOURCE | self.resources, partial(PLAIN.declare, "truss")
+        )
+        kept = np.sort(truss_edges(*found, k)[0], axis=1)
         ends = ends[
             np.isin(ends[:, 0] << 32 | ends[:, 1], kept[:, 0] << 32 | kept[:, 1])
         ]  # in the graph's order

@@ -6,18 +6,22 @@
 import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from streamtri.analysis.node_table import node_ids
+from streamtri.analysis.node_table import by_position, node_ids
 from streamtri.analysis.nodes import whole
 from streamtri.api.frames import as_array
 from streamtri.api.graph import Graph, store_of
 from streamtri.api.job import Job
+from streamtri.engine.outline import Outline
 from streamtri.engine.windows import cut
 from streamtri.ingest.cells import flatten, values_in
+from streamtri.measures.measure import Findings, Measure
+from streamtri.measures.table import PLAIN
 from streamtri.store.format import IN, OUT
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
@@ -76,14 +80,23 @@ def _stored_edges(
     return np.concatenate(ends), np.concatenate(weights) if store.header.weighted else None
 
 
-def truss_edges(graph: Any, k: int, options: Any) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-    """The ends and the weights of the k-truss of a store or a source, and the labels of all positions."""
-    from streamtri.methods.truss.decomposition import truss_numbers
-
-    with Job(graph, options) as job:
+def measured(graph: Any, options: Any, declare: Callable[[Outline], Measure]) -> tuple[Store, Findings]:
+    """Run a measure on a store or a source."""
+    with Job(graph, options, takes_measures=True) as job:
         job.caveats()
-        numbers = truss_numbers(job.run, job.store)
-        return *_stored_edges(job.store, lambda window: numbers(window.entries) >= k), labels_of(job.store)
+        return job.store, declare(Outline.of(job.store)).find(job.run)
+
+
+def only_column(store: Store, found: Findings) -> np.ndarray:
+    """A measure's values by position."""
+    (values,) = found.columns.values()
+    return whole(by_position(values, store.rank))
+
+
+def truss_edges(store: Store, found: Findings, k: int) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    """The ends and the weights of the k-truss, and the labels of all positions."""
+    numbers: Any = found.edge_columns
+    return *_stored_edges(store, lambda window: numbers(window)["truss"] >= k), labels_of(store)
 
 
 def add_edges(graph: nx.Graph, ends: np.ndarray, weights: np.ndarray | None, labels: np.ndarray) -> nx.Graph:
@@ -113,15 +126,6 @@ def as_networkx(graph: Graph, kept: np.ndarray | None = None) -> nx.Graph:
     return add_edges(copy, ends[:, ::-1], weights, labels)
 
 
-def cores_by_position(graph: Any, options: Any) -> np.ndarray:
-    """Of a store or a source."""
-    from streamtri.methods.cores import core_numbers
-
-    with Job(graph, options) as job:
-        job.caveats()
-        return core_numbers(job.run, job.store)[whole(job.store.rank)]
-
-
 def stored_arcs(store: Store) -> Iterator[np.ndarray]:
     """Between ranks, a part at a time."""
     for span in cut([store.up], 0, store.nodes, entry_bytes=64):
@@ -144,4 +148,4 @@ def directed_cores(nodes: int, arcs: Iterable[np.ndarray], resources: Any) -> np
             first[:, 1] += ends[:, 0] < ends[:, 1]
             yield np.concatenate([first, first ^ 1])
 
-    return cores_by_position(doubled(), EDGE_SOURCE | resources)[::2]
+    return only_column(*measured(doubled(), EDGE_SOURCE | resources, partial(PLAIN.declare, "core")))[::2]

@@ -33,8 +33,10 @@ class PeakMeter:
     It is exact when the block sets a record for the process, and else sampled, at first every 5 ms.
     """
 
-    def __enter__(self) -> Self:
+    def __init__(self) -> None:
         self._record, self.sampled, self.began = peak_bytes(), resident_bytes(), time.monotonic()
+
+    def __enter__(self) -> Self:
         _SAMPLER.add(self)
         return self
 

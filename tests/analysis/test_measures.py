@@ -7,10 +7,10 @@ from scipy.stats import ks_2samp
 
 import streamtri
 from streamtri import UsageError
-from streamtri.methods.measures import DIRECTED_COLUMNS, WEIGHTED_COLUMNS
+from streamtri.measures.table import MEASURES
 
 BOTH = {"directed": True, "weighted": True}
-FURTHER = [*DIRECTED_COLUMNS, *WEIGHTED_COLUMNS]
+FURTHER = [*MEASURES["directed"].columns, *MEASURES["weighted"].columns]
 
 
 @pytest.fixture(scope="module")
@@ -94,3 +94,46 @@ def test_what_is_dropped_is_said(store, pages, tmp_path, capsys):
     assert "directions were ignored" in " ".join(streamtri.count(pages).notes)
     assert not streamtri.sparsify(store, tmp_path / "thin.h5", keep=0.5).is_directed()
     assert "directions and weights are not kept" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("saved", [None, "object", "n.csv", "n.parquet", "n.h5"])
+def test_added_columns_come_from_the_result_or_are_computed(any_limits, store, pages, saved, tmp_path):
+    """The result has two of them, and the third is asked for."""
+    counts = streamtri.count(store, add="pagerank,core")
+    options = {"add": "pagerank,core,truss"}
+    if saved:
+        options = {"result": counts if saved == "object" else tmp_path / saved, "add": ["core", "truss"]}
+        counts.save(tmp_path / ("unused.csv" if saved == "object" else saved))
+    nodes = streamtri.count(store, add="pagerank,core,truss").to_pandas()
+    features = ["triangles", "clustering", "degree", "pagerank", "core", "truss"]
+    expected = nodes.groupby(nodes["node"].str.split("/").str[2].rename("host"))[features].agg(
+        ["mean", "max"]
+    )
+    expected.columns = [f"{kind}_{name}" for name, kind in expected.columns]
+    streamtri.hosts(store, tmp_path / "hosts.csv", **options)
+    found = pd.read_csv(tmp_path / "hosts.csv", index_col="host").sort_index()
+    pd.testing.assert_frame_equal(found.iloc[:, 1:], expected, check_index_type=False)
+
+    labels = {node: "ab"[number % 2] for number, node in enumerate(pages)}
+    facts, ranks = (
+        streamtri.separate(store, labels, **options),
+        list(nx.pagerank(nx.Graph(pages), weight=None).values()),
+    )
+    assert facts["features"] == features
+    assert facts["pagerank"]["ks"] == ks_2samp(ranks[0::2], ranks[1::2]).statistic
+    assert sorted(facts[name]["rank"] for name in features) == [1, 2, 3, 4, 5, 6]
+    assert "truss" not in counts.to_pandas()
+
+
+def test_the_report_shows_added_columns(store, pages, tmp_path):
+    labels = {node: "ab"[number % 2] for number, node in enumerate(pages)}
+    result = streamtri.report(store, tmp_path / "r.html", add="pagerank,component,core", labels=labels)
+    page = (tmp_path / "r.html").read_text()
+    assert f"<dt>Greatest core</dt><dd>{max(nx.core_number(nx.Graph(pages)).values())}</dd>" in page
+    assert f"<td>{result.top(1, 'pagerank')[0]['pagerank']:.4g}</td>" in page and 'alt="PageRank"' in page
+
+
+def test_hosts_give_the_degree_when_asked(store, tmp_path):
+    table = streamtri.hosts(store, tmp_path / "h.csv", add="degree").to_pandas()
+    assert list(table)[-2:] == ["mean_degree", "max_degree"]
+    assert (table["pages"] * table["mean_degree"]).sum() == pytest.approx(2 * store.edges)

@@ -7,7 +7,7 @@ import polars
 import pytest
 
 import streamtri
-from streamtri.api import frames
+from streamtri.api import answers
 
 GRAPH = nx.les_miserables_graph()
 
@@ -15,7 +15,7 @@ GRAPH = nx.les_miserables_graph()
 @pytest.mark.parametrize("small", [0, 1 << 20])
 @pytest.mark.parametrize("command", ["edges", "truss", "cores"])
 def test_an_answer_has_the_table_of_its_file(any_limits, tmp_path, monkeypatch, command, small):
-    monkeypatch.setattr(frames, "_SMALL_GRAPH", small)
+    monkeypatch.setattr(answers, "_SMALL", small)
     written = getattr(streamtri, command)(GRAPH, tmp_path / "table.csv")
     answer, table = getattr(streamtri, command)(GRAPH), pandas.read_csv(tmp_path / "table.csv")
     for frame in (answer.to_pandas(), answer.to_arrow().to_pandas(), written.to_pandas()):

@@ -71,7 +71,7 @@ def test_further_columns_come_from_the_estimate():
         degrees = job.store.degrees(0, job.store.nodes).astype(np.int64)
         columns = {
             "held": degrees,
-            "stored": Column.of(2 * degrees),
+            "stored": Column.of(2 * degrees[job.store.rank.map(0, len(degrees))]),
             "derived": lambda ranks: -1.0 * degrees[ranks],
         }
         result = job.result_of(Estimate(0, 0 * degrees, columns=columns, details={"arcs": 5}))

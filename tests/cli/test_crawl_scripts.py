@@ -131,6 +131,19 @@ def test_the_kept_list_of_shards_can_be_imported(server, tmp_path):
     assert again.path.read_bytes() == (folder.parent / f"{HOSTS}.h5").read_bytes()
 
 
+def test_further_columns(server, tmp_path):
+    facts = json.loads(server.run("cnr-2000", "--hosts", "--add", "core", "--json"))
+    cores = nx.core_number(ORACLE)
+    assert pandas.read_csv(tmp_path / "cnr-2000/nodes.csv")["core"].tolist() == [
+        cores[node] for node in range(400)
+    ]
+    assert (
+        pandas.read_csv(tmp_path / "cnr-2000/hosts.csv")["max_core"].max()
+        == facts["max_core"]
+        == max(cores.values())
+    )
+
+
 def test_directions_and_another_output(server, tmp_path):
     server.run("ca-HepTh")
     for _ in range(2):

@@ -6,8 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from streamtri.engine.fields import Values
 from streamtri.engine.memory import zeros
-from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.narrow import Widths
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Tally
 from streamtri.ingest.building import degrees, ranking, stages
@@ -65,7 +66,7 @@ def test_lists(up):
 @pytest.mark.parametrize("loop", ["sparse", "dense"])
 def test_counts(up, loop, monkeypatch):
     end = FIRST + NODES + -(FIRST + NODES) % 8
-    counters = Tally(Widths(8, 16, end, end))
+    counters = Tally(FIRST + NODES, widths=Widths(8, 16, end, end))
     if loop == "sparse":
         window = up.window(FIRST, FIRST + NODES)
         sparse.count_window(window, window, up.longest, counters.mine())
@@ -85,8 +86,8 @@ def test_counts(up, loop, monkeypatch):
         monkeypatch.setattr(up, "window", padded)
         monkeypatch.setattr(up, "start", lambda node, start=up.start: start(max(node, FIRST)))
         with Run(threads=2) as run:
-            dense.DenseCount(run, up, 1 << 30, counters, Choice()).run(up.nodes)
-    counts = NarrowArray(counters.total(), counters.widths, FIRST + NODES)
+            dense.DenseCount(run, up, 1 << 30, counters, Values(3, np.uint64), Choice()).run(up.nodes)
+    counts = counters.counts()
     expected = list(nx.triangles(ORACLE).values())
     assert counts[FIRST:].tolist() == expected
     assert counts.take(np.arange(FIRST, FIRST + NODES, dtype=np.uint32)).tolist() == expected

@@ -13,7 +13,14 @@ import streamtri
 from streamtri import networkx_backend
 
 FUNCTIONS = ("triangles", "clustering", "average_clustering", "transitivity", "triadic_census", "k_truss")
-FUNCTIONS += ("core_number", "k_core")
+FUNCTIONS += ("core_number", "k_core", "pagerank", "connected_components", "number_connected_components")
+FUNCTIONS += (
+    "is_connected",
+    "node_connected_component",
+    "weakly_connected_components",
+    "is_weakly_connected",
+)
+FUNCTIONS += ("number_weakly_connected_components",)
 
 # Runs NetworkX's tests, and prints for each its outcome and the backend's functions that gave it an answer.
 THEIR_TESTS = """
@@ -51,9 +58,14 @@ def test_networkx_passes_its_own_tests_on_the_backend(tmp_path):
             *(sys.executable, "-c", THEIR_TESTS, " ".join(FUNCTIONS), "-q", "-p", "no:cacheprovider"),
             *("-c", os.devnull, "--confcutdir", folder.parents[1]),
             *(folder / f"test_{name}.py" for name in ("cluster", "triads", "core")),
+            folder.parent / "link_analysis" / "tests" / "test_pagerank.py",
+            *(
+                folder.parent / "components" / "tests" / f"test_{name}connected.py"
+                for name in ("", "weakly_")
+            ),
             *(
                 "-k",
-                "(test_cluster and not square and not generalized and not all_triangles) or census or test_core",
+                "(test_cluster and not square and not generalized and not all_triangles) or census or test_core or pagerank or connected",
             ),
         ],
         env=os.environ
@@ -167,3 +179,38 @@ def test_cores_of_graphs_and_stores(tmp_path, directed):
             assert nx.utils.graphs_equal(
                 nx.k_core(given, *arguments, backend="streamtri"), nx.k_core(graph, *arguments)
             )
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("stored", [False, True])
+def test_pagerank_and_components(tmp_path, directed, stored):
+    graph, random = nx.gnp_random_graph(90, 0.02, seed=4, directed=directed), Random(1)
+    nx.set_edge_attributes(graph, {edge: random.randrange(4) for edge in graph.edges}, "weight")
+    ours = (
+        streamtri.import_graph(graph, tmp_path / "g.h5", directed=directed, weighted=True)
+        if stored
+        else graph
+    )
+    for options in ({}, {"weight": None}, {"alpha": 0.5, "tol": 1e-3}, {"alpha": 0}):
+        expected = nx.pagerank(graph, backend="networkx", **options)
+        assert nx.pagerank(ours, backend="streamtri", **options) == pytest.approx(expected, rel=1e-9)
+    with pytest.raises(nx.PowerIterationFailedConvergence):
+        nx.pagerank(ours, max_iter=2, backend="streamtri")
+    with pytest.raises(NotImplementedError):
+        nx.pagerank(ours, personalization={1: 1}, backend="streamtri")
+    kind = "weakly_connected" if directed else "connected"
+    assert list(getattr(nx, f"{kind}_components")(ours, backend="streamtri")) == list(
+        getattr(nx, f"{kind}_components")(graph)
+    )
+    for name in (f"number_{kind}_components", f"is_{kind}"):
+        assert getattr(nx, name)(ours, backend="streamtri") == getattr(nx, name)(graph)
+    if not directed:
+        assert nx.node_connected_component(ours, 7, backend="streamtri") == nx.node_connected_component(
+            graph, 7
+        )
+
+
+def test_pagerank_declines_what_would_differ():
+    for graph in (nx.Graph([(1, 1), (1, 2)]), nx.Graph([(1, 2, {"weight": -1}), (2, 3)])):
+        with pytest.raises(NotImplementedError):
+            nx.pagerank(graph, backend="streamtri")

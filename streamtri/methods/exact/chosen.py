@@ -6,25 +6,23 @@ each with the `up` list of every node in it. Where there are too many neighbours
 Memory: the counters, and 12 bytes for each neighbour of as many chosen nodes as fit.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
-from streamtri.engine.narrow import NarrowArray
+from streamtri.engine.fields import need_of
 from streamtri.engine.node_set import NodeSet
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.scanned_lists import scan_bytes, whole_lists
-from streamtri.engine.tally import Counters, Tally, add_to_node, tally_bytes
-from streamtri.engine.windows import Span, cut
+from streamtri.engine.tally import Counters, Tally, add_to_node, triangle_tally
+from streamtri.engine.windows import batches, cut
 from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, pack, unpack
 from streamtri.jit.compiler import I64, U32, U64, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES
 from streamtri.jit.machine import at, count_ones
 from streamtri.methods.estimate import Estimate
-from streamtri.methods.exact import nodes as whole
 from streamtri.store.gather import list_offsets
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
@@ -44,11 +42,11 @@ def are_few(graph: Store, ranks: NodeSet) -> bool:
 
 def count(run: Run, graph: Store, chosen: NodeSet) -> Estimate | None:
     """Only the chosen ranks get their triangles. None if their lists are far too large for the budget."""
-    widths = whole.widths(Outline.of(graph))
+    tally = triangle_tally(Outline.of(graph))
 
     def need(threads: int) -> Need:
-        size = tally_bytes(widths, threads) + scan_bytes(graph.nodes) + _NODE_BYTES * chosen.count
-        return Need(f"the counts of {chosen.count:,} nodes", size)
+        lists = scan_bytes(graph.nodes) + _NODE_BYTES * chosen.count
+        return need_of(f"the counts of {chosen.count:,} nodes", [tally], threads, lists)
 
     if run.budget.offer(need).spare < 0:
         return None
@@ -56,16 +54,9 @@ def count(run: Run, graph: Store, chosen: NodeSet) -> Estimate | None:
     offsets = list_offsets(graph, ranks)
     if offsets[-1] > _MOST_BATCHES * room or np.diff(offsets).max(initial=0) > room:
         return None
-    tally = Tally(widths)
-    for start, stop in _batches(offsets, room):
+    for start, stop in batches(offsets, room):
         _count_batch(run, graph, ranks[start:stop], offsets[start : stop + 1], tally)
-    return Estimate(0, NarrowArray(tally.total(), widths, graph.nodes), exact=True)
-
-
-def _batches(offsets: np.ndarray, room: int) -> Iterator[Span]:
-    start = 0
-    while start < len(offsets) - 1:
-        yield start, (start := int(offsets.searchsorted(offsets[start] + room, "right")) - 1)
+    return Estimate(0, tally.counts(), exact=True)
 
 
 def _count_batch(run: Run, graph: Store, ranks: np.ndarray, offsets: np.ndarray, tally: Tally) -> None:

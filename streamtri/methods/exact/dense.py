@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
+from streamtri.engine.fields import Values
 from streamtri.engine.memory import zeros
 from streamtri.engine.outline import ListSizes
 from streamtri.engine.rounds import Round, Task, list_work, rounds_left
@@ -124,7 +125,7 @@ def count_rounds(run: Run, up: Lists, spare: int, lists: Span, drawn: int = 0) -
 
 
 def count(run: Run, up: Lists, spare: int, lists: Span, counters: Tally) -> None:
-    DenseCount(run, up, spare, counters, Choice()).run(lists[1])
+    DenseCount(run, up, spare, counters, Values(3, np.uint64), Choice()).run(lists[1])
 
 
 @dataclass
@@ -136,14 +137,16 @@ class _Loaded:
 
 
 class DenseCount:
-    """`state()` has each node's triangles, and then the triangles found and the halves of `add_variance`.
+    """Adds each node's triangles to `counters`, or with `choice.drawn` twice their estimates.
 
-    With `choice.drawn`, the nodes' counters are twice the estimates.
+    The three `totals` get the triangles that were found, and the halves of `add_variance`.
     """
 
-    def __init__(self, run: Run, up: Lists, spare: int, counters: Tally, choice: Choice) -> None:
+    def __init__(
+        self, run: Run, up: Lists, spare: int, counters: Tally, totals: Values, choice: Choice
+    ) -> None:
         self._run, self._up, self._spare, self._choice = run, up, spare, choice
-        self._counters, self._totals = counters, np.zeros(3, np.uint64)
+        self._counters, self._totals = counters, totals
         self._hub_rows = np.zeros(0 if choice.drawn else min(HUBS, up.nodes) * (HUBS // 32), np.uint32)
         for span in cut([up], 0, len(self._hub_rows) // (HUBS // 32)):
             kernels.fill_hub_rows(up.window(*span), self._hub_rows)
@@ -152,13 +155,10 @@ class DenseCount:
         self._rooms = PerThread(lambda: kernels.Room(*(zeros(words, np.uint32) for words in _room_words(up))))
         self._words, self._visits = np.zeros(0, np.uint32), np.zeros(0, np.uint64)
 
-    def state(self) -> list[np.ndarray]:
-        return [self._counters.total(), self._totals]
-
-    def run(self, end: int) -> list[np.ndarray]:
+    def run(self, end: int) -> None:
         """Count for the lists before `end`."""
         run, up, drawn = self._run, self._up, self._choice.drawn
-        rounds = rounds_left(run, self.state, self._plan, end)
+        rounds = rounds_left(run, [self._counters, self._totals], self._plan, end)
         # The held words and then the visits share one array for all rounds, because fresh pages are slow.
         most = max((sum(part.bytes(drawn) for part in each.held) for each in rounds), default=0)
         self._words = zeros(most // 8 + 1, np.uint64).view(np.uint32)
@@ -175,7 +175,6 @@ class DenseCount:
         ) as advance:
             for each in rounds:
                 self._round(each, advance)
-        return self.state()
 
     def _plan(self, start: int, stop: int) -> list[tuple[Span, list[_Part]]]:
         parts = self._run.share.take(_parts(self._up, start, stop))
@@ -200,9 +199,9 @@ class DenseCount:
 
         # The variance comes from whole lists, so a count that draws its visits is saved only between rounds.
         for found in round_.work(visit, tasks, advance, saves_within=not choice.drawn):
-            self._totals[0] += np.uint64(found)
+            self._totals.array[0] += np.uint64(found)
         for start, stop in (region for each in loaded for region in each.regions) if choice.drawn else ():
-            add_variance(self._words[start:stop], choice.drawn, self._totals[1:])
+            add_variance(self._words[start:stop], choice.drawn, self._totals.array[1:])
         round_.end()
 
     def _load(

@@ -9,12 +9,12 @@ from streamtri.engine.rounds import Rounds, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.jit.compiler import OutU32, kernel
 from streamtri.jit.machine import at
-from streamtri.methods.exact.search import Search, Triangles, search_bytes
+from streamtri.measures.search import Search, Triangles
 from streamtri.store.lists import Lists, Window
 
 
 def least_bytes(up: ListSizes) -> int:
-    return 2 * search_bytes(up, 1) + least_held_bytes(up)
+    return 2 * Search(up).thread_bytes + least_held_bytes(up)
 
 
 def list_corners(run: Run, up: Lists, spare: int) -> Iterator[np.ndarray]:

@@ -5,17 +5,14 @@ list. Two loops share it out; see `division`.
 """
 
 import importlib
-import math
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from streamtri.engine.budget import Need
-from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.fields import need_of
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
-from streamtri.engine.tally import Tally, tally_bytes
+from streamtri.engine.tally import Tally, triangle_tally
 from streamtri.engine.windows import Span
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.exact import division, sparse
@@ -34,16 +31,10 @@ def _loops(up: Lists) -> list[tuple[Any, Span]]:
     return ([(_dense(), (0, end))] if end else []) + ([(sparse, (end, up.nodes))] if end < up.nodes else [])
 
 
-def widths(graph: Outline) -> Widths:
-    return Widths.of(graph, lambda degree: math.comb(degree, 2))
-
-
 def need(graph: Outline, threads: int) -> Need:
-    loops = [loop for loop, _ in _loops(graph.store.up)] if graph.store else [sparse, _dense()]
-    least = tally_bytes(widths(graph), threads) + max(
-        (loop.least_bytes(graph, threads) for loop in loops), default=0
-    )
-    return Need(f"exact counts of {graph.nodes:,} nodes", least, tally_bytes(widths(graph), 0))
+    loops = [sparse, _dense()] if graph.is_guess else [loop for loop, _ in _loops(graph.store.up)]
+    least = max((loop.least_bytes(graph, threads) for loop in loops), default=0)
+    return need_of(f"exact counts of {graph.nodes:,} nodes", [triangle_tally(graph)], threads, least)
 
 
 def count_rounds(run: Run, graph: Store, spare: int) -> int:
@@ -55,18 +46,17 @@ def plan(run: Run, graph: Store) -> Plan:
 
 
 def count(run: Run, graph: Store) -> Estimate:
-    (words,) = run.add_up(_count_share, graph)
-    by_rank = NarrowArray(words, widths(Outline.of(graph)), graph.nodes)
+    counters = triangle_tally(Outline.of(graph))
+    run.add_up([counters], _count_share, graph, counters)
+    by_rank = counters.counts()
     return Estimate(by_rank.sum() // 3, by_rank, exact=True)
 
 
-def _count_share(run: Run, graph: Store) -> list[np.ndarray]:
-    spare = run.budget.plan(partial(need, outline := Outline.of(graph)))
-    counters, notes = Tally(widths(outline)), run.checkpoint.notes
+def _count_share(run: Run, graph: Store, counters: Tally) -> None:
+    spare, notes = run.budget.plan(partial(need, Outline.of(graph))), run.checkpoint.notes
     for number, (loop, lists) in enumerate(_loops(graph.up)):
         # A checkpoint is that of one loop, with what those before it found.
         if number >= notes.get("loop", 0):
             notes["loop"] = number
             loop.count(run, graph.up, spare, lists, counters)
     notes.pop("loop", None)
-    return [counters.total()]

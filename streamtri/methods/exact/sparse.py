@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtri.engine.outline import ListSizes
-from streamtri.engine.rounds import Rounds, end_of_pairs, held_spans, least_held_bytes
+from streamtri.engine.rounds import Rounds, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.engine.windows import Span
@@ -45,14 +45,14 @@ def least_bytes(up: ListSizes, threads: int) -> int:
 
 
 def count_rounds(run: Run, up: Lists, spare: int, lists: Span) -> int:
-    return len(held_spans(up, spare, stop=end_of_pairs(run, up, lists[0])))
+    return len(Rounds(run, up, spare, first=lists[0]))
 
 
 def count(run: Run, up: Lists, spare: int, lists: Span, counters: Tally) -> None:
     def visit(held: Window, window: Window) -> None:
         count_window(held, window, up.longest, counters.mine())
 
-    Rounds(run, up, spare, first=lists[0]).scan(visit, lambda: [counters.total()], "counting")
+    Rounds(run, up, spare, [counters], lists[0]).scan(visit, "counting")
 
 
 def count_window(held: Window, window: Window, longest: int, counters: Counters) -> None:

@@ -10,18 +10,20 @@ Memory: 4 to 8 bytes for each node but the leaves; the external variant needs th
 with a `down` list takes 5 more, and 4 for each pass of a batch.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
-from streamtri.engine.checkpoint import State
-from streamtri.engine.narrow import NarrowArray, Widths
+from streamtri.engine.edge_fields import EdgeSums
+from streamtri.engine.fields import Field, need_of
+from streamtri.engine.narrow import NarrowArray
 from streamtri.engine.outline import Outline
-from streamtri.engine.rows import Rows, count_rows, rows_bytes
+from streamtri.engine.rows import Rows
 from streamtri.engine.run import Run
-from streamtri.engine.tally import Counters, Tally, add_to_node, tally_bytes
+from streamtri.engine.scans import sweep, until_settled
+from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.engine.windows import Span, oversize_bytes
 from streamtri.errors import Doubt, check_range
 from streamtri.jit.arrays import has_row, list_range, row_of
@@ -30,8 +32,7 @@ from streamtri.jit.lanes import LANES
 from streamtri.jit.machine import at
 from streamtri.methods.estimate import Estimate, Plan
 from streamtri.methods.minwise.minima import MOST_PASSES, Minima
-from streamtri.store.column import Column
-from streamtri.store.lists import Window
+from streamtri.store.lists import Lists, Window
 from streamtri.store.store import Store
 
 _NOISY = Doubt(
@@ -54,31 +55,31 @@ def pass_seeds(seed: int, passes: int) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(passes, np.uint32)
 
 
-def _widths(graph: Outline, passes: int | None) -> Widths:
+def _counters(graph: Outline, passes: int | None) -> Tally:
     """For sums of matches over `passes`, or with None for those in fixed point. A leaf has no match."""
     each = 1 << 32 if passes is None else passes
-    return Widths.of(graph, lambda degree: each * degree * (degree + graph.max_degree) * (degree > 1))
+    return Tally.narrow(graph, lambda degree: each * degree * (degree + graph.max_degree) * (degree > 1))
 
 
-def _need(graph: Outline, threads: int, widths: Widths, *, beside_minima: bool) -> Need:
+def _need(graph: Outline, threads: int, counters: list[Tally], *, beside_minima: bool) -> Need:
     """For one pass at a time."""
-    rows, counters = count_rows(graph), tally_bytes(widths, threads)
-    least = rows_bytes(graph.nodes, rows) + oversize_bytes(graph, threads, 8)
-    least += 5 * rows + counters if beside_minima else max(5 * rows, counters)
-    return Need(f"min-wise passes over {graph.nodes:,} nodes", least, tally_bytes(widths, 0))
+    rows, counting = Rows(graph), need_of(f"min-wise passes over {graph.nodes:,} nodes", counters, threads)
+    least = rows.kept_bytes + oversize_bytes(graph, threads, 8)
+    least += 5 * rows.count + counting.bytes if beside_minima else max(5 * rows.count, counting.bytes)
+    return counting._replace(bytes=least)
 
 
 def need_memory(graph: Outline, threads: int, passes: int | None = None) -> Need:
-    return _need(graph, threads, _widths(graph, _chosen_passes(graph.nodes, passes)), beside_minima=True)
+    return _need(graph, threads, [_counters(graph, _chosen_passes(graph.nodes, passes))], beside_minima=True)
 
 
 def need_external(graph: Outline, threads: int, passes: int | None = None) -> Need:
-    return _need(graph, threads, _widths(graph, None), beside_minima=False)
+    return _need(graph, threads, [_counters(graph, None)], beside_minima=False)
 
 
 def _passes_need(graph: Outline, threads: int) -> Need:
     """Of the external variant, before it has counters."""
-    return _need(graph, threads, Widths.full(0), beside_minima=False)
+    return _need(graph, threads, [], beside_minima=False)
 
 
 def _batch_width(rows: int, spare: int, passes: int) -> int:
@@ -91,7 +92,7 @@ def _batch_width(rows: int, spare: int, passes: int) -> int:
 def _count_scans(run: Run, graph: Store, need: Callable[[Outline, int], Need]) -> int:
     outline, passes = Outline.of(graph), default_passes(graph.nodes)
     spare = max(0, run.budget.offer(partial(need, outline)).spare)
-    return 2 * -(-passes // _batch_width(count_rows(outline), spare, passes))
+    return 2 * -(-passes // _batch_width(Rows(outline).count, spare, passes))
 
 
 def plan_memory(run: Run, graph: Store) -> Plan:
@@ -102,40 +103,42 @@ def plan_external(run: Run, graph: Store) -> Plan:
     return Plan(_count_scans(run, graph, _passes_need) + 1, graph.edges)
 
 
-class _Passes:
-    """What the two variants have in common: the minima, and the count of equal minima on each edge.
+def _compare(
+    run: Run,
+    up: Lists,
+    rows: Rows,
+    seeds: np.ndarray,
+    spare: int,
+    visit: Callable[[Window, np.ndarray], None],
+    sums: Field,
+) -> None:
+    """For each batch of passes, call `visit(window, matches)` over all `up` lists, which adds to `sums`.
 
-    A share of the job is a share of the passes.
+    The matches are the passes in which an edge's ends have equal minima. A share of the job is a share of the passes.
     """
+    seeds = run.share.take(seeds).copy()
+    rows.start(run)
+    width = _batch_width(rows.count, spare, max(1, len(seeds)))
+    minima = Minima(run, rows, width)
 
-    def __init__(
-        self, run: Run, graph: Store, need: Callable[[Outline, int], Need], seed: int, passes: int
-    ) -> None:
-        spare = run.budget.plan(partial(need, Outline.of(graph)))
-        self._run, self._graph, self.rows = run, graph, Rows(run, graph)
-        self._seeds = run.share.take(pass_seeds(seed, passes)).copy()
-        self._width = _batch_width(self.rows.count, spare, max(1, len(self._seeds)))
+    def match(span: Span) -> None:
+        window, common = up.window_and_starts(*span)
+        visit(window, minima.matches(window, common))
 
-    def compare(self, visit: Callable[[Window, np.ndarray], None], state: Callable[[], State]) -> None:
-        """For each batch of passes, call `visit(window, matches)` over all `up` lists."""
-        run, passes, up = self._run, len(self._seeds), self._graph.up
-        minima = Minima(run, self.rows, self._width)
-
-        def match(span: Span) -> None:
-            window, common = up.window_and_starts(*span)
-            visit(window, minima.matches(window, common))
-
-        for first in range(run.checkpoint.restore(state()) or 0, passes, self._width):
-            stop = min(first + self._width, passes)
-            minima.start(self._seeds[first:stop])
+    def batches(done: int | None) -> Iterator[int]:
+        for first in range(done or 0, len(seeds), width):
+            stop = min(first + width, len(seeds))
+            label = f"passes {first + 1}-{stop} of {len(seeds)}"
+            minima.start(seeds[first:stop])
             run.each(
                 lambda span: minima.find(*up.window_and_starts(*span)),
                 run.spans(up, entry_bytes=8),
-                f"passes {first + 1}-{stop} of {passes}, minima",
+                f"{label}, minima",
             )
-            run.each(match, run.spans(up, entry_bytes=8), f"passes {first + 1}-{stop} of {passes}, matches")
-            if run.checkpoint.due():
-                run.checkpoint.save(stop, state())
+            run.each(match, run.spans(up, entry_bytes=8), f"{label}, matches")
+            yield stop
+
+    until_settled(run, [sums], batches)
 
 
 def _chosen_passes(nodes: int, passes: int | None) -> int:
@@ -150,56 +153,45 @@ def _estimate(by_rank: NarrowArray, passes: int, warnings: list[str]) -> Estimat
 def count_memory(run: Run, graph: Store, seed: int, passes: int | None = None) -> Estimate:
     """A match adds d(u) + d(v) to Z(u), and T(u) = Z(u) / 3P."""
     passes = _chosen_passes(graph.nodes, passes)
-    (sums,) = run.add_up(_match_nodes, graph, seed, passes)
-    by_rank = NarrowArray(sums, _widths(Outline.of(graph), passes), graph.nodes, 3 * passes)
-    return _estimate(by_rank, passes, [_BIASED, _NOISY])
+    counters = _counters(Outline.of(graph), passes)
+    run.add_up([counters], _match_nodes, graph, counters, pass_seeds(seed, passes))
+    return _estimate(counters.counts(3 * passes), passes, [_BIASED, _NOISY])
 
 
-def _match_nodes(run: Run, graph: Store, seed: int, passes: int) -> list[np.ndarray]:
-    work = _Passes(run, graph, partial(need_memory, passes=passes), seed, passes)
-    rows, counters = work.rows, Tally(_widths(Outline.of(graph), passes))
-    work.compare(
-        lambda window, matches: _add_terms(
-            *window, matches, rows.index, rows.degrees, 0, 0.0, counters.mine()
-        ),
-        lambda: [counters.total()],
-    )
-    return [counters.total()]
+def _match_nodes(run: Run, graph: Store, counters: Tally, seeds: np.ndarray) -> None:
+    spare = run.budget.plan(partial(need_memory, outline := Outline.of(graph), passes=len(seeds)))
+    rows = Rows(outline)
+
+    def add(window: Window, matches: np.ndarray) -> None:
+        _add_terms(*window, matches, rows.index, rows.degrees, 0, 0.0, counters.mine())
+
+    _compare(run, graph.up, rows, seeds, spare, add, counters)
 
 
 def count_external(run: Run, graph: Store, seed: int, passes: int | None = None) -> Estimate:
     """Z(u,v) counts matches, on disk, and T(u) is half the sum of Z / (Z + P) x (d(u) + d(v))."""
     passes = _chosen_passes(graph.nodes, passes)
-    made: list[Rows] = []
-    (on_disk,) = run.add_up(_match_edges, graph, made, seed, passes)
-    if not made:
-        run.budget.plan(partial(need_external, Outline.of(graph)))
-    rows = made[0] if made else Rows(run, graph)
+    outline = Outline.of(graph)
+    rows, matches = Rows(outline), EdgeSums(outline, np.min_scalar_type(passes))
+    run.add_up([matches], _match_edges, graph, rows, matches, pass_seeds(seed, passes))
+    if run.cluster:  # Only the workers have planned so far, and made the rows.
+        run.budget.plan(partial(need_external, outline))
+        rows.start(run)
     # Fixed point, with as many binary places as the largest possible sum leaves room for.
     scale = 2.0 ** (62 - (graph.header.max_degree**2 + 2 * graph.edges).bit_length())
-    counters = Tally(_widths(Outline.of(graph), None))
+    counters = _counters(outline, None)
 
-    def add(span: Span) -> None:
-        window = graph.up.window(*span)
-        matches = on_disk.read(*window.entries).astype(np.uint32)
-        _add_terms(*window, matches, rows.index, rows.degrees, passes, scale, counters.mine())
+    def add(window: Window) -> None:
+        found = matches.read(*window.entries).astype(np.uint32)
+        _add_terms(*window, found, rows.index, rows.degrees, passes, scale, counters.mine())
 
-    run.each(add, run.spans(graph.up, entry_bytes=8), "estimating")
-    by_rank = NarrowArray(counters.total(), counters.widths, graph.nodes, 2 * scale)
-    return _estimate(by_rank, passes, [_RATIO, _NOISY])
+    sweep(run, graph.up, add, "estimating", entry_bytes=8)
+    return _estimate(counters.counts(2 * scale), passes, [_RATIO, _NOISY])
 
 
-def _match_edges(run: Run, graph: Store, made: list[Rows], seed: int, passes: int) -> list[Column]:
-    """The rows are added to `made`, which a cluster's client does not see."""
-    work, dtype = _Passes(run, graph, _passes_need, seed, passes), np.min_scalar_type(passes)
-    made.append(work.rows)
-    run.scratch.require(graph.edges * dtype.itemsize, "the counters of minwise-external")
-    on_disk = run.scratch.column(dtype, graph.edges)
-    work.compare(
-        lambda window, matches: on_disk.write(window.entries[0], on_disk.read(*window.entries) + matches),
-        lambda: [on_disk],
-    )
-    return [on_disk]
+def _match_edges(run: Run, graph: Store, rows: Rows, matches: EdgeSums, seeds: np.ndarray) -> None:
+    spare = run.budget.plan(partial(_passes_need, Outline.of(graph)))
+    _compare(run, graph.up, rows, seeds, spare, matches.add, matches)
 
 
 @kernel

@@ -14,15 +14,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
+from streamtri.engine.fields import Field
 from streamtri.engine.memory import zeros
 from streamtri.engine.outline import ListSizes
 from streamtri.engine.run import PerThread
+from streamtri.engine.windows import most_entries
 from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, pack, unpack
 from streamtri.jit.compiler import U8, U32, U64, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load, load_first, minimum, splat
 from streamtri.jit.machine import at, count_ones, prefetch
 from streamtri.jit.shuffles import store_picked
-from streamtri.store.lists import Lists, Window
+from streamtri.store.lists import Window
 
 _LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)
 _LONG_LISTS = 32  # entries on average, from which on a window's visits are sorted
@@ -55,26 +57,15 @@ class _Room(NamedTuple):
     places: OutU32
 
 
-def _batch_size(up: ListSizes) -> int:
-    return min(LIMITS.window_bytes // 16, up.entries * up.longest // 3 + 1)
+class Search(Field):
+    """As a field, it is each thread's room for a window's visits and a batch of triangles."""
 
-
-def search_bytes(up: ListSizes, threads: int) -> int:
-    """What the search takes, beyond what a budget holds back for each thread's window."""
-    visits = 12 * min(up.entries, LIMITS.window_bytes // 4 + up.longest)
-    return threads * (visits + 11 * _batch_size(up) + 8 * up.longest + 4 * min(up.nodes, _MOST_PLACES))
-
-
-class Search:
-    def __init__(self, up: Lists, wanted: Wanted | None = None) -> None:
-        self._wanted, size = wanted, _batch_size(up)
-
-        def new_room() -> _Room:
-            owners, uv, ends = (np.zeros(size // 4 + 2, np.uint32) for _ in range(3))
-            uw, vw = (np.empty(size + up.longest + LANES, np.uint32) for _ in range(2))
-            return _Room(owners, uv, ends, uw, vw, zeros(min(up.nodes, _MOST_PLACES) + 1, np.uint32))
-
-        self._size, self._rooms = size, PerThread(new_room)
+    def __init__(self, up: ListSizes, wanted: Wanted | None = None) -> None:
+        size = min(LIMITS.window_bytes // 16, up.entries * up.longest // 3 + 1)
+        lengths = [size // 4 + 2] * 3 + [size + up.longest + LANES] * 2 + [min(up.nodes, _MOST_PLACES) + 1]
+        self._wanted, self._size = wanted, size
+        self._rooms = PerThread(lambda: _Room(*(zeros(length, np.uint32) for length in lengths)))
+        self.thread_bytes = 4 * sum(lengths) + 12 * most_entries(up)
 
     def batches(self, held: Window, window: Window) -> Iterator[Triangles]:
         """The triangles whose u is in the window and whose v is held. Each batch overwrites the one before."""

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import streamtri
 from streamtri.engine.checkpoint import FileCheckpoint
-from streamtri.methods.exact.census import CLOSED
-from streamtri.methods.measures import DIRECTED_COLUMNS, WEIGHTED_COLUMNS
+from streamtri.measures.census import CLOSED
+from streamtri.measures.table import MEASURES
 
 BOTH = {"directed": True, "weighted": True}
 
@@ -88,7 +88,13 @@ def test_a_store_gives_each_kind_of_count_in_many_rounds(any_limits, request, tm
     check_weighted(streamtri.count(store, weighted=True, threads=3), summed(graph))
     both, plain = streamtri.count(store, **BOTH, threads=1), streamtri.count(store)
     check_weighted(both, graph)
-    assert list(both[0]) == ["degree", "triangles", "clustering", *DIRECTED_COLUMNS, *WEIGHTED_COLUMNS]
+    assert list(both[0]) == [
+        "degree",
+        "triangles",
+        "clustering",
+        *MEASURES["directed"].columns,
+        *MEASURES["weighted"].columns,
+    ]
     assert [key for key in both.to_dict() if key not in plain.to_dict()] == [
         "arcs", "reciprocity", "average_directed_clustering", "triad_census", "average_weighted_clustering",
         "average_barrat_clustering",

@@ -7,26 +7,14 @@ Only the seven *closed* patterns, the triangles, have to be searched for. The ot
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+
+import numpy as np
 
 CLOSED = ("030T", "030C", "120D", "120U", "120C", "210", "300")
 NAMES = (
     "003", "012", "102", "021D", "021U", "021C", "111D", "111U", "030T", "030C", "201", "120D", "120U", "120C",
     "210", "300",
 )  # fmt: skip
-
-
-class DegreeSums(NamedTuple):
-    """Sums over the nodes. An edge at a node leads only out, only in, or is mutual; the rest are pairs of edges."""
-
-    out: int
-    mutual: int
-    out_out: int
-    in_in: int
-    out_in: int
-    mutual_in: int
-    mutual_out: int
-    mutual_mutual: int
 
 
 def closed_pattern(arcs: set[tuple[int, int]]) -> str:
@@ -44,19 +32,22 @@ def closed_pattern(arcs: set[tuple[int, int]]) -> str:
     return "210" if one_way else "300"
 
 
-def triad_census(nodes: int, sums: DegreeSums, closed: Sequence[int]) -> dict[str, int]:
-    """`closed` has the counts of `CLOSED`."""
+def triad_census(nodes: int, edges: np.ndarray, pairs: np.ndarray, closed: Sequence[int]) -> dict[str, int]:
+    """An edge at a node leads only out, only in, or is mutual. `edges` has the sums of those three over the nodes,
+    `pairs` the sums of their products, and `closed` the counts of `CLOSED`."""
+    out, into, both = range(3)
     found = dict(zip(CLOSED, closed, strict=True))
+    alike = (pairs.diagonal() - edges) // 2  # pairs of two different edges of one kind
     # A pair of edges at a node is an open triad, unless it is the corner of a triangle.
-    found["021D"] = sums.out_out - found["030T"] - found["120D"]
-    found["021U"] = sums.in_in - found["030T"] - found["120U"]
-    found["021C"] = sums.out_in - found["030T"] - 3 * found["030C"] - found["120C"]
-    found["111D"] = sums.mutual_in - 2 * found["120D"] - found["120C"] - found["210"]
-    found["111U"] = sums.mutual_out - 2 * found["120U"] - found["120C"] - found["210"]
-    found["201"] = sums.mutual_mutual - found["210"] - 3 * found["300"]
+    found["021D"] = alike[out] - found["030T"] - found["120D"]
+    found["021U"] = alike[into] - found["030T"] - found["120U"]
+    found["021C"] = pairs[out, into] - found["030T"] - 3 * found["030C"] - found["120C"]
+    found["111D"] = pairs[both, into] - 2 * found["120D"] - found["120C"] - found["210"]
+    found["111U"] = pairs[both, out] - 2 * found["120U"] - found["120C"] - found["210"]
+    found["201"] = alike[both] - found["210"] - 3 * found["300"]
     # An edge makes a triad with every other node. It is alone in those that are not yet counted.
     mutual, one_way = (sum(int(name[digit]) * count for name, count in found.items()) for digit in (0, 1))
-    found["012"] = sums.out * (nodes - 2) - one_way
-    found["102"] = sums.mutual // 2 * (nodes - 2) - mutual
+    found["012"] = edges[out] * (nodes - 2) - one_way
+    found["102"] = edges[both] // 2 * (nodes - 2) - mutual
     found["003"] = math.comb(nodes, 3) - sum(found.values())
     return {name: found[name] for name in NAMES}

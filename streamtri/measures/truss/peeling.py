@@ -9,12 +9,14 @@ support. So to an edge that is being removed, the edges still there are those wi
 The search for an edge's triangles stops when it has found as many as its support, which spares most long lists.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import zeros
+from streamtri.engine.parts import Part, Selection, reverse, short_spans
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.jit.arrays import compare_blocks, lower_bound
@@ -68,20 +70,21 @@ def _round_size(edges: int, threads: int) -> int:
 
 def peeling_bytes(nodes: Any, edges: Any) -> Any:
     """What a graph takes here, with its `up` lists. A round fits in what a budget holds back for the threads."""
-    return 16 * nodes + 16 * edges + edges // 8
+    return 20 * nodes + 16 * edges + edges // 4
 
 
 class Peeling:
-    """The caller fills in `offsets` and `targets`, which are `up` lists, and the `supports`, and calls `peel`."""
+    """Holds a part of at most so many edges. `supports_of` gives their `supports`, which the caller may still change."""
 
-    def __init__(self, run: Run, nodes: int, edges: int) -> None:
-        self._run, self._nodes, self._edges = run, nodes, edges
-        self._blocks = -(-edges // _BLOCK)
-        self._ends = zeros(2 * edges, np.uint32)
-        self._words = zeros(_BLOCK * self._blocks + _round_size(edges, run.threads), np.uint32)
+    def __init__(
+        self, run: Run, part: Part, most_edges: int, supports_of: Callable[[Selection], np.ndarray]
+    ) -> None:
+        self._ends = zeros(2 * most_edges, np.uint32)
+        self._words = zeros(most_edges + _BLOCK + _round_size(most_edges, run.threads), np.uint32)
+        self._run, self.held = run, part.hold(self._ends, supports_of, self._words)
+        self._edges = edges = len(self.held.targets)
+        self._blocks, self.supports = -(-edges // _BLOCK), self._words[:edges]
         self._words[edges : _BLOCK * self._blocks] = _GONE
-        self.offsets, self.targets = zeros(nodes + 1, np.int64), self._ends[:edges]
-        self.supports = self._words[:edges]
 
     def peel(self, lowest: int, highest: int, removable: int) -> np.ndarray:
         """The level of each edge, or the nearer of `lowest` and `highest` if it is not between them."""
@@ -110,7 +113,7 @@ class Peeling:
                 level += 1
                 if self._edges - done < listed // 2 and done < removable:
                     listed = self._edges - done
-                    list(run.map(lambda span: _drop_removed(graph, *span), self._node_spans()))
+                    list(run.map(lambda span: _drop_removed(graph, *span), short_spans(self.held)))
             advance(removable - removed[-1])
         by_turn = np.array([*levels, highest], np.uint32), np.array(removed, np.int64)
         list(run.map(lambda span: _to_levels(self.supports[slice(*span)], *by_turn), steps(self._edges, 1)))
@@ -124,56 +127,22 @@ class Peeling:
                 list(self._run.map(lambda _: _remove(graph, round_, level, threads, False), range(threads)))
         return bool(state[_SIZE])
 
-    def _node_spans(self) -> list[Span]:
-        cuts = self.offsets.searchsorted([start for start, _ in steps(self._edges, 2)][1:]).tolist()
-        return list(zip([0, *cuts], [*cuts, self._nodes], strict=True))
-
     def _graph(self) -> _Graph:
-        edges, down = self._edges, zeros(2 * self._nodes, np.uint32)
-        owners = np.full(self._blocks + 1, self._nodes - 1, np.uint32)
-        for span in steps(edges, 1):
-            _count_down(self.targets[slice(*span)], down)
-        _lay_out(self.offsets, down, owners)
-        down_edges = zeros(edges, np.uint32)
-        graph = _Graph(
-            edges, self.offsets, down, self._ends, down_edges, owners, self._words, _BLOCK * self._blocks
+        (_, nodes), up, edges = self.held.span, self.held.offsets, self._edges
+        ends, down, down_edges = self._ends[: 2 * edges], zeros(2 * nodes, np.uint32), zeros(edges, np.uint32)
+        starts = reverse(self.held, ends[edges:], down_edges)
+        starts += np.uint32(edges)
+        down[0::2], down[1::2] = starts[:-1], starts[1:]
+        owners = (
+            up[1:-1]
+            .searchsorted(np.arange(0, _BLOCK * (self._blocks + 1), _BLOCK), "right")
+            .astype(np.uint32)
         )
-        for span in self._node_spans():
-            _fill_down(graph, *span)
-        return graph
+        return _Graph(edges, up, down, ends, down_edges, owners, self._words, _BLOCK * self._blocks)
 
 
 def _stamped(round_: _Round) -> int:
     return int(_FIRST_STAMP - round_.state[_STAMP] + round_.state[_SIZE])
-
-
-@kernel
-def _count_down(targets: U32, down: OutU32) -> None:
-    for target in targets:
-        down[np.uint64(2 * target)] += 1
-
-
-@kernel
-def _lay_out(up: I64, down: OutU32, owners: OutU32) -> None:
-    """Turn the lengths of the `down` lists into empty lists with that much room, and find the blocks' owners."""
-    start, block = at(up, len(up) - 1), 0
-    for node in range(len(up) - 1):
-        length = at(down, 2 * node)
-        down[2 * node] = down[2 * node + 1] = start
-        start += length
-        while block * _BLOCK < at(up, node + 1):
-            owners[block] = node
-            block += 1
-
-
-@kernel
-def _fill_down(graph: _Graph, first: int, stop: int) -> None:
-    for node in range(first, stop):
-        for edge in range(at(graph.up, node), at(graph.up, node + 1)):
-            end = np.uint64(2 * at(graph.ends, edge) + 1)
-            place = at(graph.down, end)
-            graph.down[end] = place + 1
-            graph.ends[np.uint64(place)], graph.down_edges[np.uint64(place - graph.edges)] = node, edge
 
 
 @kernel

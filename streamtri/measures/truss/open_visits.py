@@ -8,7 +8,7 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, cut
 from streamtri.jit.arrays import list_range
-from streamtri.jit.compiler import I64, U8, OutU8, kernel
+from streamtri.jit.compiler import I64, U8, OutU8, OutU32, kernel
 from streamtri.jit.machine import at
 from streamtri.store.lists import Lists, Window
 
@@ -20,9 +20,7 @@ class OpenVisits:
         self._are_open, self._has_open = are_open, zeros(up.nodes, np.uint8)
 
         def mark(span: Span) -> None:
-            offsets = up.bounds(*span)
-            entries = are_open(int(offsets[0]), int(offsets[-1])).view(np.uint8)
-            _mark_lists(offsets, entries, self._has_open[span[0] : span[1]])
+            self._has_open[span[0] : span[1]] = count_marked(up, span, are_open) > 0
 
         run.each(mark, list(cut([up], 0, up.nodes)), "finding open edges")
 
@@ -31,13 +29,20 @@ class OpenVisits:
         return wanted
 
 
+def count_marked(up: Lists, span: Span, marks: Callable[[int, int], np.ndarray]) -> np.ndarray:
+    """For each of some lists, how many of its entries are marked."""
+    offsets, counts = up.bounds(*span), np.empty(span[1] - span[0], np.uint32)
+    _count_marked(offsets, marks(int(offsets[0]), int(offsets[-1])).view(np.uint8), counts)
+    return counts
+
+
 @kernel
-def _mark_lists(offsets: I64, entries: U8, has_open: OutU8) -> None:
-    for index in range(len(has_open)):
+def _count_marked(offsets: I64, marks: U8, counts: OutU32) -> None:
+    for index in range(len(counts)):
         found = 0
         for entry in range(*list_range(offsets, index)):
-            found |= at(entries, entry)
-        has_open[index] = found
+            found += at(marks, entry)
+        counts[index] = found
 
 
 @kernel

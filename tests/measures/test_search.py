@@ -3,7 +3,7 @@ import pytest
 
 import streamtri
 from streamtri.engine.budget import LIMITS
-from streamtri.methods.exact import search
+from streamtri.measures import search
 
 
 @pytest.mark.parametrize(("places", "sorted_middles"), [(1 << 20, 1 << 17), (40, 1 << 17), (1 << 20, 30)])

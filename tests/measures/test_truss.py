@@ -10,8 +10,8 @@ import streamtri
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.checkpoint import FileCheckpoint
 from streamtri.engine.progress import Progress
-from streamtri.methods.truss import decomposition, peeling
-from streamtri.methods.truss.bounds import Bounds
+from streamtri.measures.truss import decomposition, peeling
+from streamtri.measures.truss.bounds import Bounds
 
 
 def by_networkx(graph):
@@ -42,7 +42,7 @@ def steps_taken(monkeypatch):
         return fitted
 
     monkeypatch.setattr(decomposition, "settle_band", counted_settle)
-    monkeypatch.setattr(Bounds, "tighten", lambda bounds: (taken.update(["scans"]), tighten(bounds)))
+    monkeypatch.setattr(Bounds, "tighten", lambda *given: (taken.update(["scans"]), tighten(*given)))
     return taken
 
 
@@ -146,7 +146,7 @@ def test_killed_and_resumed_under_other_budgets(tmp_path, monkeypatch, crawl, st
         patch.setattr(FileCheckpoint, "save", save_then_stop)
         streamtri.truss(graph, checkpoint_seconds=0, **options)
     if stop > 1:
-        monkeypatch.setattr("streamtri.methods.truss.bounds.count_edges", None)
+        monkeypatch.setattr("streamtri.measures.truss.decomposition.count_edges", None)
     with monkeypatch.context() as patch:
         patch.setattr(LIMITS, "spare_bytes", 6000)
         assert by_streamtri(graph, tmp_path, resume=True, **options) == by_networkx(crawl)

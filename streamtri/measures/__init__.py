@@ -1,0 +1,1 @@
+"""What can be found out about each node or edge, exactly. Each measure is one file, and a row of `table`."""

@@ -1,0 +1,170 @@
+"""Weighted clustering at each node: Onnela's and Barrat's.
+
+Onnela et al., "Intensity and coherence of motifs in weighted complex networks", add up the product of the cube
+roots of a triangle's weights. In the directed form, an edge's root is the sum of its two arcs' roots. Barrat et al.,
+"The architecture of complex weighted networks", add up the weights of the node's own two edges in each triangle.
+
+Sums are float64, so each node's is precise relative to its own terms, however far the graph's weights range. Their
+order depends on the threads and the rounds, and so do the last digits. Triangles are first added up beside the
+window's entries, and go to the nodes once for each edge.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamtri.engine.edge_fields import EdgeValues, WindowValues
+from streamtri.engine.outline import Outline
+from streamtri.engine.run import Run
+from streamtri.engine.tally import Counters, FloatCounters, Tally, add_float, add_to_node, triangle_tally
+from streamtri.engine.windows import Span, steps
+from streamtri.errors import Doubt, InputError
+from streamtri.jit.arrays import list_range
+from streamtri.jit.compiler import F64, U32, OutF64, helper, kernel
+from streamtri.jit.machine import at
+from streamtri.measures.measure import Findings
+from streamtri.measures.search import Triangles
+from streamtri.measures.triangles import Add, TriangleMeasure
+from streamtri.measures.weights import weight_range
+from streamtri.store.lists import Window
+
+_ONNELA, _BARRAT, _STRENGTH = range(3)  # a node's row; the first two sums end up as clustering
+_WIDTH = 3
+# Of the triangles in which a window's entry is an edge from u: their number, their products of roots, and
+# the weights of their edge between v and w.
+_COUNT, _PRODUCTS, _THIRD_WEIGHTS = range(3)
+_WAITING = 3
+
+
+class _Nodes(NamedTuple):
+    rows: FloatCounters
+    triangles: Counters
+
+
+class Weighted(TriangleMeasure):
+    purpose = "weighted counts"
+
+    def declare(self, graph: Outline) -> None:
+        self.rows, self.triangles = Tally(_WIDTH * graph.nodes, np.float64), triangle_tally(graph)
+        self.weights = EdgeValues(graph, np.float64, partial(_read_weights, graph))
+        self.roots = EdgeValues(graph, np.float64, partial(_read_roots, graph, self.asked.directed))
+        self.waiting = WindowValues(graph, np.float64, _WAITING)
+
+    @contextlib.contextmanager
+    def adding(self, window: Window, is_first: bool) -> Iterator[Add]:
+        waiting, nodes = self.waiting.zeros(window), _Nodes(self.rows.mine(), self.triangles.mine())
+        yield partial(_count, self.roots.of(window), self.roots.held, self.weights.held, waiting)
+        _finish_window(window, self.weights.of(window), is_first, waiting, nodes)
+
+    def finish(self, run: Run, found: Findings) -> None:
+        graph, table = self.graph.store, self.rows.total()[: _WIDTH * self.graph.nodes].reshape(-1, _WIDTH)
+        least, greatest = weight_range(run, self.graph.whole or graph, self.asked.directed)
+        if greatest == 0 and least < 0:
+            text = f"the greatest weight is 0, so weighted clustering is relative to the largest magnitude, {-least:g}"
+            found.warnings.append(Doubt("zero-maximum", text))
+        if least < 0:
+            text = "some weights are negative, so barrat_clustering, which is meant for positive ones, can be any number"
+            found.warnings.append(Doubt("negative-weights", text))
+
+        def finish(span: Span) -> tuple[float, float, bool]:
+            possible: Any = found.columns.get("possible")  # The directed form divides by what the arcs allow.
+            most = possible(np.arange(*span, dtype=np.uint32)) if possible else np.zeros(0)
+            rows = table[span[0] : span[1]].reshape(-1)
+            return _finish_nodes(rows, graph.degrees(*span), most, greatest or -least or 1.0)
+
+        parts = run.each(finish, steps(graph.nodes, 32), "weighted clustering")
+        if not all(part[2] for part in parts):
+            raise InputError(
+                f"sums of weights from {least:g} to {greatest:g} overflow; scale the weights down"
+            )
+        for place, name in enumerate(("average_weighted_clustering", "average_barrat_clustering")):
+            found.details[name] = math.fsum(part[place] / graph.nodes for part in parts)
+        found.columns |= {
+            "triangles": self.triangles.counts(),
+            "strength": table[:, _STRENGTH].__getitem__,
+            "weighted_clustering": table[:, _ONNELA].__getitem__,
+            "barrat_clustering": table[:, _BARRAT].__getitem__,
+        }
+
+
+def _read_weights(graph: Outline, start: int, stop: int) -> np.ndarray:
+    return graph.store.edge_weights(start, stop)
+
+
+def _read_roots(graph: Outline, directed: bool, start: int, stop: int) -> np.ndarray:
+    if not directed:
+        return np.cbrt(graph.store.edge_weights(start, stop))
+    both = np.cbrt(graph.store.weights(start, stop))
+    return both[0::2] + both[1::2]
+
+
+@helper
+def _credit(nodes: _Nodes, node: Any, count: Any, products: Any, weights: Any) -> None:
+    add_to_node(nodes.triangles, node, np.int64(count))
+    add_float(nodes.rows, _WIDTH * node + _ONNELA, products)
+    add_float(nodes.rows, _WIDTH * node + _BARRAT, weights)
+
+
+@helper
+def _add_waiting(waiting: OutF64, entry: Any, count: Any, products: Any, weights: Any) -> None:
+    waiting[np.uint64(_WAITING * entry + _COUNT)] += count
+    waiting[np.uint64(_WAITING * entry + _PRODUCTS)] += products
+    waiting[np.uint64(_WAITING * entry + _THIRD_WEIGHTS)] += weights
+
+
+@kernel
+def _count(roots: F64, held_roots: F64, held_weights: F64, waiting: OutF64, triangles: Triangles) -> None:
+    for visit in range(len(triangles.uv)):
+        start, stop, uv = at(triangles.ends, visit), at(triangles.ends, visit + 1), at(triangles.uv, visit)
+        root, products, weights = roots[np.uint64(uv)], 0.0, 0.0
+        for i in range(start, stop):
+            uw, vw = at(triangles.uw, i), np.uint64(at(triangles.vw, i))
+            product, weight = root * roots[np.uint64(uw)] * held_roots[vw], held_weights[vw]
+            _add_waiting(waiting, uw, 1.0, product, weight)
+            products, weights = products + product, weights + weight
+        _add_waiting(waiting, uv, float(stop - start), products, weights)
+
+
+@kernel
+def _finish_window(window: Window, weights: F64, with_strength: bool, waiting: F64, nodes: _Nodes) -> None:
+    """Give the waiting sums to their nodes. The first round, which sees every window, also adds the strengths."""
+    for index in range(len(window.offsets) - 1):
+        u_count = u_products = u_weights = u_strength = 0.0
+        for entry in range(*list_range(window.offsets, index)):
+            target, weight, place = at(window.targets, entry), weights[np.uint64(entry)], _WAITING * entry
+            count = waiting[np.uint64(place + _COUNT)]
+            if count:
+                products = waiting[np.uint64(place + _PRODUCTS)]
+                third = waiting[np.uint64(place + _THIRD_WEIGHTS)]
+                _credit(nodes, target, count, products, count * weight + third)
+                u_count += count
+                u_products += products
+                u_weights += count * weight
+            if with_strength:
+                add_float(nodes.rows, _WIDTH * target + _STRENGTH, weight)
+                u_strength += weight
+        if u_count:  # Each of u's triangles was at two of its entries.
+            _credit(nodes, window.first + index, u_count / 2, u_products / 2, u_weights)
+        if u_strength:
+            add_float(nodes.rows, _WIDTH * (window.first + index) + _STRENGTH, u_strength)
+
+
+@kernel
+def _finish_nodes(rows: OutF64, degrees: U32, possible: F64, greatest: float) -> tuple[float, float, bool]:
+    """Turn some rows' sums into clustering. Returns the sums of both kinds, and whether all is finite."""
+    all_onnela = all_barrat = 0.0
+    finite = True
+    for node in range(len(degrees)):
+        row, degree = _WIDTH * node, float(degrees[node])
+        strength, onnela, barrat = rows[row + _STRENGTH], rows[row + _ONNELA], rows[row + _BARRAT]
+        most = possible[node] if len(possible) else degree * (degree - 1) / 2
+        onnela = onnela / greatest / most if onnela else 0.0
+        barrat = barrat / strength / (degree - 1) if barrat and strength else 0.0
+        rows[row + _ONNELA], rows[row + _BARRAT] = onnela, barrat
+        all_onnela, all_barrat = all_onnela + onnela, all_barrat + barrat
+        finite &= math.isfinite(strength)
+    return all_onnela, all_barrat, finite and math.isfinite(all_onnela) and math.isfinite(all_barrat)
