@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.jit.compiler import I64, U8, U32, U64, helper
+from streamtri.jit.compiler import I64, U8, U32, U64, OutU32, helper
 from streamtri.jit.lanes import LANES, load_first, members
 from streamtri.jit.machine import at, count_ones, prefetch
 
@@ -109,6 +109,11 @@ def prefetch_lists(first: Any, offsets: I64, lists: U32, wanted: U32, index: Any
     start = offsets[soon] - at(offsets, 0)
     prefetch(lists, start)
     prefetch(lists, start + _LINE_WORDS - 1)
+
+
+@helper
+def set_bit(words: OutU32, row: Any, bit: Any) -> None:
+    words[np.uint64(row + (bit >> 5))] |= np.uint32(1 << (bit & 31))
 
 
 @helper

@@ -1,8 +1,9 @@
 """Each node's connected component, whatever the directions. They are numbered from 0, the largest first.
 
 One sweep joins the two ends of every edge in a union-find forest that all threads share, without locks (Jayanti and
-Tarjan, "Concurrent disjoint set union"). Why it is fast: a parent always has a smaller rank, so the roots are hubs,
-and nearly every edge finds with one look that its ends are joined already.
+Tarjan, "Concurrent disjoint set union"). Why it is fast: a parent always has a smaller rank, so rank 0, the greatest
+hub, is the root of its component, and that is usually most of the graph. Nodes that are known to be in it get a mark of one
+bit. A list whose entries all have one, which is tested a vector at a time, takes a single link.
 """
 
 from collections import Counter
@@ -16,10 +17,11 @@ from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.scans import sweep
 from streamtri.engine.windows import steps
-from streamtri.jit.arrays import has_row, list_range, lower_bound
+from streamtri.jit.arrays import has_row, list_range, lower_bound, set_bit
 from streamtri.jit.atomics import take_if_zero
 from streamtri.jit.compiler import U32, U64, OutI64, OutU32, OutU64, helper, kernel
-from streamtri.jit.machine import at
+from streamtri.jit.lanes import LANES, equal, gather, load_first, splat, where
+from streamtri.jit.machine import at, trailing_zeros
 from streamtri.measures.measure import Findings, Measure
 from streamtri.store.lists import Window
 
@@ -30,11 +32,12 @@ class Components(Measure):
     def declare(self, graph: Outline) -> None:
         # 1 + a node's parent. A root has 0 there, and later its component's size, and at last its number.
         self.links = Values(graph.nodes, np.uint32)
+        self.marks = Values(graph.nodes // 32 + 1, np.uint32)
         self.roots, self.numbered = NodeSet(graph.nodes), NodeSet(graph.nodes)
 
     def compute(self, run: Run, spare: int) -> Findings:
         graph, links, roots = self.graph.store, self.links.array, self.roots
-        sweep(run, graph.up, lambda window: _join(window, links), "joining")
+        sweep(run, graph.up, lambda window: _join(window, links, self.marks.array), "joining")
         for span in steps(graph.nodes, 1):
             _find_sizes(*span, links, roots.index)
 
@@ -69,17 +72,50 @@ def _root(links: OutU32, node: Any) -> Any:
     return node
 
 
+@helper
+def _unite(links: OutU32, ours: Any, theirs: Any) -> Any:
+    """Returns the root of both."""
+    ours, theirs = _root(links, ours), _root(links, theirs)
+    while ours != theirs and not take_if_zero(links, max(ours, theirs), 1 + min(ours, theirs)):
+        ours, theirs = _root(links, ours), _root(links, theirs)
+    return min(ours, theirs)
+
+
+@helper
+def _first_unmarked(targets: U32, start: Any, marks: U32) -> Any:
+    """The first entry from `start` on whose node has no mark."""
+    if not at(marks, at(targets, start) >> 5) >> (at(targets, start) & 31) & 1:
+        return start
+    for entry in range(start, len(targets), LANES):
+        count = min(LANES, len(targets) - entry)
+        nodes = load_first(targets, entry, count) & where((1 << count) - 1, -1)
+        unmarked = equal((gather(marks, 0, count, nodes >> 5) >> (nodes & 31)) & 1, splat(0))
+        if unmarked:
+            return entry + trailing_zeros(unmarked)
+    return len(targets)
+
+
 @kernel
-def _join(window: Window, links: OutU32) -> None:
+def _join(window: Window, links: OutU32, marks: OutU32) -> None:
+    """Two threads that set marks in one word may lose one of them, which costs only time."""
+    unmarked = -1
     for index in range(len(window.offsets) - 1):
-        ours = window.first + index
-        for entry in range(*list_range(window.offsets, index)):
-            theirs = at(window.targets, entry)
-            if at(links, theirs) != ours + 1:
-                ours, theirs = _root(links, ours), _root(links, theirs)
-                while ours != theirs and not take_if_zero(links, max(ours, theirs), 1 + min(ours, theirs)):
-                    ours, theirs = _root(links, ours), _root(links, theirs)
-                ours = min(ours, theirs)
+        (start, stop), node = list_range(window.offsets, index), window.first + index
+        if start == stop:
+            continue
+        if unmarked < start:
+            unmarked = _first_unmarked(window.targets, start, marks)
+        if unmarked >= stop:
+            root = 0 if take_if_zero(links, node, 1) else _unite(links, node, 0)
+        else:
+            root = node
+            for entry in range(start, stop):
+                if at(links, at(window.targets, entry)) != root + 1:
+                    root = _unite(links, root, at(window.targets, entry))
+            for entry in range(start, stop if root == 0 else start):
+                set_bit(marks, 0, at(window.targets, entry))
+        if root == 0:
+            set_bit(marks, 0, node)
 
 
 @kernel

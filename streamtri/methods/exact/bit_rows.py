@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.tally import Counters, add_to_node
+from streamtri.jit.arrays import set_bit
 from streamtri.jit.compiler import U32, OutU32, helper
 from streamtri.jit.lanes import LANES, equal, load, splat, store, where
 from streamtri.jit.machine import at
@@ -29,11 +30,6 @@ _FIRST_PLANE = _QUEUED * ROW_WORDS
 _SLOT_WORDS = (_QUEUED + _PLANES) * ROW_WORDS
 SUMS_WORDS = SLOTS * (2 + _SLOT_WORDS)
 _ALL_LANES = (1 << LANES) - 1
-
-
-@helper
-def set_bit(words: OutU32, row: Any, bit: Any) -> None:
-    words[np.uint64(row + (bit >> 5))] |= np.uint32(1 << (bit & 31))
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtri.engine.tally import Counters, add_to_node, prefetch_counter
-from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, pack, unpack
+from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, pack, set_bit, unpack
 from streamtri.jit.compiler import U32, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load_first, minimum, splat, store
 from streamtri.jit.machine import at, count_ones, prefetch
@@ -17,7 +17,6 @@ from streamtri.methods.exact.bit_rows import (
     count_common,
     credit_sums,
     fill_row,
-    set_bit,
 )
 from streamtri.methods.exact.draws import weigh
 from streamtri.methods.exact.held_lists import (
