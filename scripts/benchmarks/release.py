@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from measuring import evict, heading, row, write_text
-from workloads import answer_path, farms, run_tool, summary, workloads
+from workloads import answer_path, farms, run_tool, summary, towns, workloads
 
 JOBS: dict[str, tuple[str, dict[str, Any]]] = {
     "import": ("import", {}),
@@ -82,6 +82,7 @@ def main() -> None:
     parser.add_argument("graphs", nargs="*", type=Path, help="of which copies are counted")
     parser.add_argument("--copies", type=int, default=16)
     parser.add_argument("--farms", type=Path, metavar="GRAPH", help="a crawl to plant link farms in")
+    parser.add_argument("--towns", action="store_true", help="also a stand-in for friendship networks")
     parser.add_argument("--rmat", nargs="*", default=[], metavar="SCALE[,A,B]")
     parser.add_argument(
         "--whole", nargs="*", default=[], type=Path, help="sources that are counted as they are"
@@ -95,7 +96,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
         planted = farms(options.farms, Path(folder)) if options.farms else []
         for name, edges in chain(
-            workloads(options.graphs, options.rmat, Path(folder), options.copies), planted
+            workloads(options.graphs, options.rmat, Path(folder), options.copies),
+            planted,
+            [("Towns", towns())] if options.towns else [],
         ):
             for on_arcs in (False, True):
                 if jobs := [job for job in options.jobs if (job in ON_ARCS) == on_arcs]:

@@ -55,6 +55,33 @@ def farms(source: Path, folder: Path) -> Iterator[tuple[str, np.ndarray]]:
         yield name, np.concatenate(parts)
 
 
+def towns() -> np.ndarray:
+    """A stand-in for friendship networks: 64 towns of 10,000 nodes on a circle, where most links are short."""
+    random, parts = np.random.default_rng(1), []
+    for town in range(64):
+        shares = random.exponential(size=10_000)
+        first = random.random(640_000)
+        near = (first + random.normal(0, 0.008, len(first))) % 1
+        points = np.column_stack(
+            [first, np.where(random.random(len(first)) < 0.7, near, random.random(len(first)))]
+        )
+        nodes = (shares.cumsum() / shares.sum())[:-1].searchsorted(points)
+        parts.append(10_000 * town + random.permutation(10_000)[nodes])
+    return np.concatenate(parts)
+
+
+def shuffled_path(nodes: int = 5_000_000) -> np.ndarray:
+    ids = np.random.default_rng(1).permutation(nodes)
+    return np.column_stack([ids[:-1], ids[1:]])
+
+
+def shuffled_mesh(side: int = 1300) -> np.ndarray:
+    """A grid with one diagonal in each square."""
+    ids = np.random.default_rng(1).permutation(side * side).reshape(side, side)
+    ends = (ids[:-1], ids[1:]), (ids[:, :-1], ids[:, 1:]), (ids[:-1, :-1], ids[1:, 1:])
+    return np.concatenate([np.column_stack([a.ravel(), b.ravel()]) for a, b in ends])
+
+
 def run_tool(
     tool: str, path: Path, python: str = sys.executable, limit: float | None = None, **options: Any
 ) -> Facts | str:
