@@ -12,7 +12,7 @@ from streamtri.engine.outline import Outline
 from streamtri.engine.rows import Rows
 from streamtri.engine.run import Run
 from streamtri.engine.scans import sweep
-from streamtri.engine.tally import Counters, Tally, add_to_node
+from streamtri.engine.tally import Counters, Tally, add_to_node, prefetch_counter
 from streamtri.engine.windows import Span, steps
 from streamtri.jit.arrays import list_range, row_of
 from streamtri.jit.compiler import U32, U64, kernel
@@ -63,6 +63,7 @@ def _add_degrees(window: Window, own: U32, rows: U64, degrees: U32, sums: Counte
     for index in range(len(own)):
         total = 0
         for entry in range(*list_range(window.offsets, index)):
+            prefetch_counter(sums, at(window.targets, min(entry + 24, len(window.targets) - 1)))
             target = at(window.targets, entry)
             add_to_node(sums, target, at(own, index))
             total += at(degrees, row_of(rows, target))

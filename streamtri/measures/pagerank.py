@@ -24,7 +24,7 @@ from streamtri.engine.windows import Span, steps
 from streamtri.errors import InputError
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import F64, OutF64, OutI64, helper, kernel
-from streamtri.jit.machine import at
+from streamtri.jit.machine import at, prefetch
 from streamtri.measures.measure import Findings, Measure
 from streamtri.measures.weights import weight_range
 from streamtri.store.lists import Window
@@ -32,6 +32,7 @@ from streamtri.store.lists import Window
 _ONE = 2.0**62  # in fixed point
 _ARCS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]], float)  # out and in, by an entry's direction bits
 _UNWEIGHTED = np.zeros(0)
+_AHEAD = 24  # entries, whose nodes are fetched early
 
 
 class PageRank(Measure):
@@ -146,6 +147,9 @@ def _spread_with(shares: F64, window: Window, weights: F64, each: Any, arriving:
     for index in range(len(window.offsets) - 1):
         share, total = shares[np.uint64(window.first + index)], 0.0
         for entry in range(*list_range(window.offsets, index)):
+            soon = at(window.targets, min(entry + _AHEAD, len(window.targets) - 1))
+            prefetch(shares, soon)
+            prefetch(arriving.shared, soon)
             target, (out, back) = at(window.targets, entry), _weights_of(weights, entry, each)
             add_to_node(arriving, target, np.int64(share * out * _ONE + 0.5))
             total += shares[np.uint64(target)] * back
