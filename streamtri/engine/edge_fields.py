@@ -6,7 +6,7 @@ the round holds, each as an array with `each` values for every entry.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -163,8 +163,8 @@ class EdgeTally(EdgeSums):
 
 
 @helper
-def add_to_entry(counters: EntryCounters, entry: Any) -> None:
+def add_to_entry(counters: EntryCounters, entry: int, amount: int) -> None:
     if entry < len(counters.own):
-        counters.own[np.uint64(entry)] += 1
+        counters.own[np.uint64(entry)] += amount
     else:
-        atomic_add(counters.shared, entry, 1)
+        atomic_add(counters.shared, entry, amount)

@@ -33,7 +33,8 @@ class Rows(Field):
         if hasattr(self, "index"):
             return
         graph = self._graph.store
-        self.index = NodeSet.where(run, graph.nodes, partial(_are_named, graph)).index
+        rows = NodeSet.where(run, graph.nodes, partial(_are_named, graph))
+        self.index, self.rows_of = rows.index, rows.rows_of
         self.degrees = zeros(self.count + 1, np.uint32)
         run.each(
             lambda span: _keep(span[0], graph.degrees(*span), self.index, self.degrees),

@@ -18,8 +18,8 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.narrow import NarrowArray, Widths, first_bit
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import PerThread
-from streamtri.jit.compiler import OutF64, OutI64, helper
-from streamtri.jit.machine import atomic_add, prefetch
+from streamtri.jit.compiler import I64, U32, OutF64, OutI64, helper, kernel
+from streamtri.jit.machine import at, atomic_add, prefetch
 
 
 class Counters(NamedTuple):
@@ -41,7 +41,10 @@ class FloatCounters(NamedTuple):
 class Tally(Values):
     """Its `array` has the words of `engine.narrow`. Counters of full width may also be negative, or floats."""
 
-    def __init__(self, length: int, dtype: DTypeLike = np.int64, widths: Widths | None = None) -> None:
+    def __init__(
+        self, length: int, dtype: DTypeLike = np.int64, widths: Widths | None = None, each: int = 1
+    ) -> None:
+        self._each = each
         self._length, self._widths = length, widths or Widths.full(length)
         super().__init__(self._widths.words, dtype)
         self.thread_bytes = min(self.kept_bytes, LIMITS.window_bytes)
@@ -50,11 +53,16 @@ class Tally(Values):
     @classmethod
     def narrow(cls, graph: Outline, most: Callable[[int], int], each: int = 1) -> "Tally":
         """So many counters for `each` node, none of which passes `most(degree)`."""
-        return cls(each * graph.nodes, widths=Widths.of(graph, most, each))
+        return cls(each * graph.nodes, widths=Widths.of(graph, most, each), each=each)
 
     def mine(self) -> Any:
         """The calling thread's `Counters` or `FloatCounters`."""
         return Counters(self._own.get(), self.array, self._widths)
+
+    def add(self, nodes: np.ndarray, amounts: np.ndarray) -> None:
+        """Add a row of integers to the first counters of each of some nodes, on any thread."""
+        rows = np.ascontiguousarray(amounts, np.int64).reshape(len(nodes), -1)
+        _add_rows(nodes, rows.ravel(), rows.shape[1], self._each, self.mine())
 
     def total(self) -> np.ndarray:
         """The words. No thread may be adding."""
@@ -102,3 +110,10 @@ def add_float(counters: FloatCounters, place: Any, amount: Any) -> None:
 def prefetch_counter(counters: Counters, node: Any) -> None:
     word = first_bit(counters.widths, node) >> 6
     prefetch(counters.own if word < len(counters.own) else counters.shared, word)
+
+
+@kernel
+def _add_rows(nodes: U32, amounts: I64, width: int, each: int, counters: Counters) -> None:
+    for i in range(len(nodes)):
+        for field in range(width):
+            add_to_node(counters, each * at(nodes, i) + field, at(amounts, i * width + field))

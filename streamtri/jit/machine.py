@@ -60,7 +60,7 @@ def word_at(typing: Any, data: Any, index: Any) -> Any:
     """The eight bytes from data[index] on, as a little-endian uint64."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = element_pointer(context, builder, signature, args, 8)
+        pointer = element_pointer(context, builder, signature, args, 64 // data.dtype.bitwidth)
         return builder.load(builder.bitcast(pointer, INT64.as_pointer()), align=1)
 
     return types.uint64(data, index), emit

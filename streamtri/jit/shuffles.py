@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 
@@ -15,6 +16,7 @@ _VECTOR = ir.VectorType(INT32, LANES)
 _BYTE = ir.IntType(8)
 _SIXTEEN_BYTES = ir.VectorType(_BYTE, 16)
 NO_BYTE = 0x80
+LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)  # to `load`
 
 
 def _sixteen_bytes(context: Any, builder: Any, kinds: Any, args: Any) -> Any:

@@ -24,6 +24,8 @@ from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import I64, U8, OutI64, helper, kernel
 from streamtri.jit.machine import at
 from streamtri.measures.census import CLOSED, closed_pattern, triad_census
+from streamtri.measures.crowd_bits import NO_PLANE, Kinds, corner_counts
+from streamtri.measures.crowds import Crowd
 from streamtri.measures.measure import Findings
 from streamtri.measures.search import Triangles
 from streamtri.measures.triangles import Add, TriangleMeasure
@@ -67,6 +69,13 @@ def _table() -> np.ndarray:
 
 
 _TABLE = _table()
+# In a crowd, the planes are OUT, IN and both. For each of their 27 codes: the fields of u, of v and of the pattern.
+_FORWARDS, _BACKWARDS = np.array([NO_PLANE, 0, 1, 2], np.uint8), np.array([NO_PLANE, 1, 0, 2], np.uint8)
+_WORDS = _TABLE.reshape(4, 4, 4, 4)[1:, 1:, 1:].reshape(27, 4, 1)
+_OF_U, _OF_V = (
+    _WORDS[:, corner] >> _FIELD_BITS * np.arange(_FIELDS) & (1 << _FIELD_BITS) - 1 for corner in (0, 1)
+)
+_OF_PATTERN = _WORDS[:, 3] >> _KIND_BITS * np.arange(_KINDS) & 1
 
 
 class _Waiting(NamedTuple):
@@ -87,6 +96,7 @@ def _read_directions(graph: Outline, start: int, stop: int) -> np.ndarray:
 
 class Directed(TriangleMeasure):
     purpose = "directed counts"
+    planes = 3
 
     def declare(self, graph: Outline) -> None:
         self.rows = Tally.narrow(graph, lambda degree: max(degree, degree * (degree - 1)), _WIDTH)
@@ -98,8 +108,20 @@ class Directed(TriangleMeasure):
     def adding(self, window: Window, is_first: bool) -> Iterator[Add]:
         bits, nodes = self.directions.of(window), _Nodes(self.rows.mine(), self.triangles.mine())
         waiting = _Waiting(self.waiting.zeros(window), np.zeros(len(window.offsets), np.int64))
-        yield partial(_count, window, bits, self.directions.held, _TABLE, waiting, nodes, self.closed.mine())
+        yield Add(
+            partial(_count, window, bits, self.directions.held, _TABLE, waiting, nodes, self.closed.mine()),
+            partial(self._add_crowd, Kinds(self.planes, bits, self.directions.held, _FORWARDS, _BACKWARDS)),
+        )
         _finish_window(window, bits, is_first, waiting, nodes)
+
+    def _add_crowd(self, kinds: Kinds, crowd: Crowd) -> None:
+        by_list, by_column = corner_counts(crowd, kinds)
+        for nodes, fields in ((crowd.nodes, by_list @ _OF_U // 2), (crowd.columns, by_column @ _OF_V)):
+            self.rows.add(nodes, fields[:, :_TRIANGLES])
+            self.triangles.add(nodes, fields[:, _TRIANGLES])
+        self.closed.add(
+            np.arange(_KINDS, dtype=np.uint32), by_list.sum(axis=0, dtype=np.int64) @ _OF_PATTERN // 2
+        )
 
     def finish(self, run: Run, found: Findings) -> None:
         rows, nodes = self.rows.counts(), self.graph.nodes

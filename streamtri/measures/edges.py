@@ -10,8 +10,10 @@ from streamtri.engine.edge_fields import EdgeTally, EntryCounters, add_to_entry
 from streamtri.engine.outline import ListSizes, Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
-from streamtri.jit.compiler import OutU32, kernel
+from streamtri.jit.compiler import U32, OutU32, kernel
 from streamtri.jit.machine import at
+from streamtri.measures.crowd_bits import counted, held_meetings, own_meetings
+from streamtri.measures.crowds import Crowd
 from streamtri.measures.measure import Findings
 from streamtri.measures.search import Triangles, Wanted
 from streamtri.measures.triangles import Add, TriangleMeasure, add_triangles, searching_need
@@ -47,7 +49,14 @@ def counting_bytes(up: ListSizes, threads: int) -> int:
 @contextlib.contextmanager
 def _adding(counts: EdgeTally, window: Window) -> Iterator[Add]:
     scanned = counts.zeros(window)
-    yield partial(_count, scanned, counts.mine())
+
+    def add_crowd(crowd: Crowd) -> None:
+        for edges, found in counted(own_meetings(crowd)):
+            _add_counts(edges.entries, found, EntryCounters(scanned, scanned))
+        for edges, found in counted(held_meetings(crowd)):
+            _add_counts(edges.entries, found, counts.mine())
+
+    yield Add(partial(_count, scanned, counts.mine()), add_crowd)
     counts.add(window, scanned)
 
 
@@ -57,4 +66,10 @@ def _count(scanned: OutU32, held: EntryCounters, triangles: Triangles) -> None:
         scanned[triangles.uv[visit]] += triangles.ends[visit + 1] - triangles.ends[visit]
     for i in range(len(triangles.uw)):
         scanned[triangles.uw[i]] += 1
-        add_to_entry(held, at(triangles.vw, i))
+        add_to_entry(held, at(triangles.vw, i), 1)
+
+
+@kernel
+def _add_counts(entries: U32, counts: U32, counters: EntryCounters) -> None:
+    for i in range(len(entries)):
+        add_to_entry(counters, at(entries, i), counts[i])

@@ -23,10 +23,9 @@ from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, pack, 
 from streamtri.jit.compiler import U8, U32, U64, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load, load_first, minimum, splat
 from streamtri.jit.machine import at, count_ones, prefetch
-from streamtri.jit.shuffles import store_picked
+from streamtri.jit.shuffles import LANE_NUMBERS, store_picked
 from streamtri.store.lists import Window
 
-_LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)
 _LONG_LISTS = 32  # entries on average, from which on a window's visits are sorted
 _SORTED_MIDDLES = 1 << 17  # Later ones have few visits each, and stay in the order of the lists.
 _LEAST_VISITS = 3  # to one middle node; for fewer, the table is not worth filling
@@ -58,22 +57,24 @@ class _Room(NamedTuple):
 
 
 class Search(Field):
-    """As a field, it is each thread's room for a window's visits and a batch of triangles."""
+    """As a field, it is each thread's room for a window's visits and a batch of triangles.
 
-    def __init__(self, up: ListSizes, wanted: Wanted | None = None) -> None:
+    A window's crowds are done before its visits, so they share that room.
+    """
+
+    def __init__(self, up: ListSizes, crowd_bytes: int = 0) -> None:
         size = min(LIMITS.window_bytes // 16, up.entries * up.longest // 3 + 1)
         lengths = [size // 4 + 2] * 3 + [size + up.longest + LANES] * 2 + [min(up.nodes, _MOST_PLACES) + 1]
-        self._wanted, self._size = wanted, size
+        self._size = size
         self._rooms = PerThread(lambda: _Room(*(zeros(length, np.uint32) for length in lengths)))
-        self.thread_bytes = 4 * sum(lengths) + 12 * most_entries(up)
+        self.thread_bytes = 4 * sum(lengths) + most_entries(up) + max(12 * most_entries(up), crowd_bytes)
 
-    def batches(self, held: Window, window: Window) -> Iterator[Triangles]:
+    def batches(self, held: Window, window: Window, wanted: np.ndarray = _ALL_VISITS) -> Iterator[Triangles]:
         """The triangles whose u is in the window and whose v is held. Each batch overwrites the one before."""
         room, entries = self._rooms.get(), len(window.targets)
         visits, owners = np.empty(entries, np.uint64), np.empty(entries, np.uint32)
         is_long = entries >= _LONG_LISTS * (len(window.offsets) - 1)
         cursors = np.zeros(min(_SORTED_MIDDLES, len(held.offsets)) if is_long else 1, np.uint32)
-        wanted = self._wanted(window) if self._wanted else _ALL_VISITS
         visits, done = visits[: _list_visits(window, wanted, *held.span, cursors, visits, owners)], 0
         while done < len(visits):
             done, count = _search(held, window, visits, owners, done, self._size, room)
@@ -120,7 +121,7 @@ def _list_visits(
 def _by_merging(
     targets: U32, i: Any, i_stop: Any, held: U32, j: Any, j_stop: Any, room: _Room, found: Any
 ) -> Any:
-    numbers, most = load(_LANE_NUMBERS, 0), len(room.uw) - LANES
+    numbers, most = load(LANE_NUMBERS, 0), len(room.uw) - LANES
     while i < i_stop and j < j_stop and found <= most:
         ours, theirs, next_i, next_j = compare_blocks(targets, i, i_stop, held, j, j_stop)
         store_picked(room.uw, found, ours, numbers + i)
@@ -132,7 +133,7 @@ def _by_merging(
 
 @helper
 def _by_table(targets: U32, start: Any, stop: Any, room: _Room, found: Any) -> Any:
-    numbers, beyond = load(_LANE_NUMBERS, 0), splat(len(room.places) - 1)
+    numbers, beyond = load(LANE_NUMBERS, 0), splat(len(room.places) - 1)
     for i in range(start, stop, LANES):
         lanes = min(LANES, stop - i)
         places = gather(room.places, 0, lanes, minimum(load_first(targets, i, lanes), beyond))

@@ -5,6 +5,7 @@ them has the weight 0. An edge's *sign* is a small number, so that the sum of th
 """
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -19,6 +20,8 @@ from streamtri.errors import Doubt
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import U8, U32, OutU32, helper, kernel
 from streamtri.jit.machine import at
+from streamtri.measures.crowd_bits import NO_PLANE, Kinds, corner_counts
+from streamtri.measures.crowds import Crowd
 from streamtri.measures.measure import Findings
 from streamtri.measures.search import Triangles
 from streamtri.measures.triangles import Add, TriangleMeasure
@@ -28,6 +31,10 @@ from streamtri.store.lists import Window
 _NEGATIVE, _ZERO = 1, 4  # signs; that of a positive edge is 0
 _BALANCED, _UNBALANCED, _NEITHER = range(3)  # kinds of triangle
 _KINDS, _COUNTED = 3, 2  # A node has a counter for the first two.
+# In a crowd there is a plane for each sign. For each of the 27 codes of three planes: its sum, and its kind.
+_PLANES = np.array([0, 1, NO_PLANE, NO_PLANE, 2], np.uint8)
+_SUMS = np.array([sum(signs) for signs in itertools.product((0, _NEGATIVE, _ZERO), repeat=3)], np.uint32)
+_IS_KIND = np.eye(_KINDS, dtype=np.int64)[np.where(_SUMS < _ZERO, _SUMS & 1, _NEITHER)]
 
 
 def _read_signs(graph: Outline, start: int, stop: int) -> np.ndarray:
@@ -37,6 +44,7 @@ def _read_signs(graph: Outline, start: int, stop: int) -> np.ndarray:
 
 class Signed(TriangleMeasure):
     purpose = "signed counts"
+    planes = 3
 
     def declare(self, graph: Outline) -> None:
         self.by_kind, self.triangles = triangle_tally(graph, _COUNTED), triangle_tally(graph)
@@ -46,9 +54,20 @@ class Signed(TriangleMeasure):
 
     @contextlib.contextmanager
     def adding(self, window: Window, is_first: bool) -> Iterator[Add]:
-        waiting = self.waiting.zeros(window)
-        yield partial(_count, self.signs.of(window), self.signs.held, waiting, self.by_signs.mine())
+        waiting, signs = self.waiting.zeros(window), self.signs.of(window)
+        yield Add(
+            partial(_count, signs, self.signs.held, waiting, self.by_signs.mine()),
+            partial(self._add_crowd, Kinds(self.planes, signs, self.signs.held, _PLANES, _PLANES)),
+        )
         _finish_window(window, waiting, self.by_kind.mine(), self.triangles.mine())
+
+    def _add_crowd(self, kinds: Kinds, crowd: Crowd) -> None:
+        by_list, by_column = corner_counts(crowd, kinds)
+        for nodes, counts in ((crowd.nodes, by_list @ _IS_KIND // 2), (crowd.columns, by_column @ _IS_KIND)):
+            self.by_kind.add(nodes, counts[:, :_COUNTED])
+            self.triangles.add(nodes, counts.sum(axis=1))
+        by_sum = by_list.sum(axis=0, dtype=np.int64) @ (_SUMS[:, None] == np.arange(_ZERO))
+        self.by_signs.add(np.arange(_ZERO, dtype=np.uint32), by_sum // 2)
 
     def finish(self, run: Run, found: Findings) -> None:
         by_kind, by_negatives = self.by_kind.counts(), self.by_signs.counts()[:_ZERO].tolist()

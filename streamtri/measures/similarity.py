@@ -19,7 +19,10 @@ from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.jit.arrays import list_range, row_of
 from streamtri.jit.compiler import F64, U32, U64, OutF64, OutU8, helper, kernel
-from streamtri.jit.machine import at, prefetch, try_lock, unlock
+from streamtri.jit.floats import SUMS, add_marked, no_sums, total_of
+from streamtri.jit.machine import at, count_ones, prefetch, try_lock, unlock, word_at
+from streamtri.measures.crowd_bits import ROW_STEP, Meeting, held_meetings, own_meetings
+from streamtri.measures.crowds import Crowd
 from streamtri.measures.measure import Findings
 from streamtri.measures.scores import jaccard_of, terms_of
 from streamtri.measures.search import Triangles
@@ -28,6 +31,7 @@ from streamtri.store.lists import Window
 
 _SUMS = 3  # for each entry: triangles, Adamic-Adar, resource allocation
 _LOCKS, _LOCK_STEP = 4096, 64  # a cache line for each
+_NO_NODES = np.zeros(0, np.uint32)
 _AHEAD = 48  # triangles, for which the sums are fetched early
 
 
@@ -54,7 +58,18 @@ class Similarity(TriangleMeasure):
     def adding(self, window: Window, is_first: bool) -> Iterator[Add]:
         degrees, terms, sums = self._degrees(window), self.terms.empty(window), self.sums.zeros(window)
         _fill_terms(window.targets, degrees, terms)
-        yield partial(_add_terms, window, degrees.own, terms, sums, self.sums.held, self.locks)
+
+        def add_crowd(crowd: Crowd) -> None:
+            of_columns = _terms_of_all(degrees.named[self.rows.rows_of(crowd.columns)])
+            for meeting in own_meetings(crowd):
+                _add_common(meeting, *of_columns, sums, _NO_NODES, self.locks)
+            of_lists = _terms_of_all(degrees.own[crowd.nodes - window.first])
+            for meeting in held_meetings(crowd):
+                _add_common(meeting, *of_lists, self.sums.held, crowd.columns, self.locks)
+
+        yield Add(
+            partial(_add_terms, window, degrees.own, terms, sums, self.sums.held, self.locks), add_crowd
+        )
         self.sums.add(window, sums)
 
     def finish(self, run: Run, found: Findings) -> None:
@@ -70,6 +85,19 @@ class Similarity(TriangleMeasure):
             "adamic_adar": sums[1::_SUMS].copy(),
             "resource_allocation": sums[2::_SUMS].copy(),
         }
+
+
+def _terms_of_all(degrees: np.ndarray) -> np.ndarray:
+    """The last two terms, each for as many nodes as a row of bits may have."""
+    terms = np.zeros((2, len(degrees) + ROW_STEP))
+    _fill_apart(degrees, *terms)
+    return terms
+
+
+@kernel
+def _fill_apart(degrees: U32, firsts: OutF64, seconds: OutF64) -> None:
+    for i in range(len(degrees)):
+        firsts[i], seconds[i] = terms_of(at(degrees, i))
 
 
 @kernel
@@ -88,21 +116,60 @@ def _add(sums: OutF64, entry: Any, triangles: Any, first: Any, second: Any) -> N
     sums[place + np.uint64(2)] += second
 
 
+@helper
+def _change_lock(locks: OutU8, lock: int, node: int) -> int:
+    """All threads add to the held sums, so each locks the list of v for as long as it works on that.
+
+    It lets go of `lock`, unless that is the node's too, and returns the node's. -1 is no lock, and no node.
+    """
+    wanted = node % _LOCKS * _LOCK_STEP if node >= 0 else -1
+    if wanted != lock:
+        if lock >= 0:
+            unlock(locks, lock)
+        while wanted >= 0 and not try_lock(locks, wanted):
+            pass
+    return wanted
+
+
+@kernel
+def _add_common(meeting: Meeting, firsts: F64, seconds: F64, sums: OutF64, nodes: U32, locks: OutU8) -> None:
+    """Add the terms of each edge's common bits. For held edges, `nodes` are those of the rows, which are locked."""
+    (rows, columns, entries), (left, _, words), right, lock = (
+        meeting.edges,
+        meeting.left,
+        meeting.right.array,
+        -1,
+    )
+    for i in range(len(rows)):
+        a = b = c = d = no_sums()
+        triangles = 0
+        for word in range(0, words, 2):
+            both = word_at(left, at(rows, i) * words + word) & word_at(right, at(columns, i) * words + word)
+            if both:
+                triangles, bits = triangles + count_ones(both), np.int64(both)
+                for bit in range(0, 64, 2 * SUMS):
+                    place = meeting.first + 32 * word + bit
+                    a, b = (
+                        add_marked(a, firsts, place, bits >> bit),
+                        add_marked(b, firsts, place + SUMS, bits >> bit + SUMS),
+                    )
+                    c, d = (
+                        add_marked(c, seconds, place, bits >> bit),
+                        add_marked(d, seconds, place + SUMS, bits >> bit + SUMS),
+                    )
+        lock = _change_lock(locks, lock, at(nodes, at(rows, i)) if len(nodes) else -1)
+        _add(sums, at(entries, i), triangles, total_of(a, b), total_of(c, d))
+    _change_lock(locks, lock, -1)
+
+
 @kernel
 def _add_terms(
     window: Window, degrees: U32, terms: F64, sums: OutF64, held: OutF64, locks: OutU8, triangles: Triangles
 ) -> None:
-    """All threads add to the held sums, so each locks the list of v for as long as it visits that."""
     lock = -1
     for visit in range(len(triangles.uv)):
         start, stop, uv = at(triangles.ends, visit), at(triangles.ends, visit + 1), at(triangles.uv, visit)
-        wanted = at(window.targets, uv) % _LOCKS * _LOCK_STEP
-        if wanted != lock:
-            if lock >= 0:
-                unlock(locks, lock)
-            while not try_lock(locks, wanted):
-                pass
-            lock = wanted
+        lock = _change_lock(locks, lock, at(window.targets, uv))
         u_first, u_second = terms_of(at(degrees, at(triangles.owners, visit)))
         v_first, v_second, firsts, seconds = terms[2 * uv], terms[2 * uv + 1], 0.0, 0.0
         for i in range(start, stop):
@@ -113,8 +180,7 @@ def _add_terms(
             _add(held, at(triangles.vw, i), 1.0, u_first, u_second)
             firsts, seconds = firsts + terms[np.uint64(2 * uw)], seconds + terms[np.uint64(2 * uw + 1)]
         _add(sums, uv, stop - start, firsts, seconds)
-    if lock >= 0:
-        unlock(locks, lock)
+    _change_lock(locks, lock, -1)
 
 
 @kernel

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +14,32 @@ from streamtri.engine.outline import ListSizes, Outline
 from streamtri.engine.rounds import Rounds, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.windows import cut, most_entries
+from streamtri.measures.crowd_bits import crowd_bytes
+from streamtri.measures.crowds import Crowd, find_crowds
 from streamtri.measures.measure import Findings, Measure
 from streamtri.measures.search import Search, Triangles, Wanted
 from streamtri.store.lists import Lists, Window
 
-Add = Callable[[Triangles], None]
-# Is given a window, and whether this is the first round to see it. Its block gives `Add` the window's triangles.
+
+class Add(NamedTuple):
+    """What takes a window's triangles."""
+
+    batch: Callable[[Triangles], None]
+    crowd: Callable[[Crowd], None] | None = None  # Without it, all come in batches.
+
+
+# Is given a window, and whether this is the first round to see it. The window's triangles come within its block.
 Adding = Callable[[Window, bool], AbstractContextManager[Add]]
 _NO_LISTS = Window(0, np.zeros(1, np.int64), np.zeros(0, np.uint32))
 
 
-def searching_need(purpose: str, up: ListSizes, fields: Sequence[Field], threads: int) -> Need:
-    return need_of(purpose, [*fields, Search(up)], threads, least_held_bytes(up, fields))
+def searching_need(
+    purpose: str, up: ListSizes, fields: Sequence[Field], threads: int, planes: int = 1
+) -> Need:
+    """`planes` are the kinds of edge in a crowd."""
+    return need_of(
+        purpose, [*fields, Search(up, crowd_bytes(up, planes))], threads, least_held_bytes(up, fields)
+    )
 
 
 def add_triangles(
@@ -36,20 +51,29 @@ def add_triangles(
     *,
     wanted: Wanted | None = None,
     every_edge: bool = False,
+    planes: int = 1,
 ) -> None:
     """Search the run's share of the lists, in as few rounds as fit beside the fields.
 
     The last lists are too short for a triangle, and `adding` sees their windows only with `every_edge`.
     """
-    rounds = Rounds(run, up, run.budget.plan(partial(searching_need, purpose, up, fields)), fields)
-    search = Search(up, wanted)
+    rounds = Rounds(
+        run, up, run.budget.plan(partial(searching_need, purpose, up, fields, planes=planes)), fields
+    )
+    search = Search(up)
 
     def visit(held: Window, window: Window) -> None:
         if len(window.targets) > most_entries(up):
             raise up.file.damaged("its offsets are out of order")
         with adding(window, held.first == 0) as add:
-            for triangles in search.batches(held, window) if len(held.targets) else ():
-                add(triangles)
+            if not len(held.targets):
+                return
+            visits = wanted(window) if wanted else np.ones(len(window.targets), np.uint8)
+            if add.crowd and visits.any():
+                for crowd in find_crowds(held, window, visits):
+                    add.crowd(crowd)
+            for triangles in search.batches(held, window, visits):
+                add.batch(triangles)
 
     rounds.scan(visit, "counting")
     if every_edge:
@@ -61,6 +85,7 @@ class TriangleMeasure(Measure):
     """In place of `compute`, a subclass has `adding` and `finish`."""
 
     every_edge = False  # whether `adding` must also see the edges that cannot be in a triangle
+    planes = 1  # the kinds of edge that it tells apart in a crowd
 
     def adding(self, window: Window, is_first: bool) -> AbstractContextManager[Add]:
         raise NotImplementedError
@@ -70,7 +95,7 @@ class TriangleMeasure(Measure):
         raise NotImplementedError
 
     def need(self, threads: int) -> Need:
-        return searching_need(self.purpose, self.graph, self.fields, threads)
+        return searching_need(self.purpose, self.graph, self.fields, threads, self.planes)
 
     def scans(self, run: Run, spare: int) -> int:
         return len(Rounds(run, self.graph.store.up, spare, self.fields))
@@ -83,7 +108,9 @@ class TriangleMeasure(Measure):
 
     def _search(self, run: Run) -> None:
         up = self.graph.store.up
-        add_triangles(run, up, self.fields, self.adding, self.purpose, every_edge=self.every_edge)
+        add_triangles(
+            run, up, self.fields, self.adding, self.purpose, every_edge=self.every_edge, planes=self.planes
+        )
 
 
 class Flagged(TriangleMeasure):
@@ -94,6 +121,7 @@ class Flagged(TriangleMeasure):
     def declare(self, graph: Outline) -> None:
         self.purpose = f"{self.asked.adjective} counts of {graph.nodes:,} nodes"
         self.parts: list = [self.asked.declare(name, graph) for name in self.asked.flagged]
+        self.planes = max(part.planes for part in self.parts)
 
     @property
     def fields(self) -> list[Field]:
@@ -104,11 +132,15 @@ class Flagged(TriangleMeasure):
         with contextlib.ExitStack() as stack:
             adders = [stack.enter_context(part.adding(window, is_first)) for part in self.parts]
 
-            def add_to_all(triangles: Triangles) -> None:
+            def add_batch(triangles: Triangles) -> None:
                 for add in adders:
-                    add(triangles)
+                    add.batch(triangles)
 
-            yield add_to_all
+            def add_crowd(crowd: Crowd) -> None:
+                for add in adders:
+                    add.crowd(crowd)
+
+            yield Add(add_batch, add_crowd)
 
     def finish(self, run: Run, found: Findings) -> None:
         for part in self.parts:

@@ -23,9 +23,12 @@ from streamtri.engine.run import Run
 from streamtri.engine.tally import Counters, FloatCounters, Tally, add_float, add_to_node, triangle_tally
 from streamtri.engine.windows import Span, steps
 from streamtri.errors import Doubt, InputError
-from streamtri.jit.arrays import list_range
+from streamtri.jit.arrays import list_range, lower_bound
 from streamtri.jit.compiler import F64, U32, OutF64, helper, kernel
+from streamtri.jit.floats import SUMS, add_products, no_sums, total_of
 from streamtri.jit.machine import at
+from streamtri.measures.crowd_bits import counted, held_meetings, own_meetings
+from streamtri.measures.crowds import Crowd, Edges
 from streamtri.measures.measure import Findings
 from streamtri.measures.search import Triangles
 from streamtri.measures.triangles import Add, TriangleMeasure
@@ -57,8 +60,32 @@ class Weighted(TriangleMeasure):
     @contextlib.contextmanager
     def adding(self, window: Window, is_first: bool) -> Iterator[Add]:
         waiting, nodes = self.waiting.zeros(window), _Nodes(self.rows.mine(), self.triangles.mine())
-        yield partial(_count, self.roots.of(window), self.roots.held, self.weights.held, waiting)
-        _finish_window(window, self.weights.of(window), is_first, waiting, nodes)
+        weights, roots = self.weights.of(window), self.roots.of(window)
+        yield Add(
+            partial(_count, roots, self.roots.held, self.weights.held, waiting),
+            partial(self._add_crowd, roots, waiting, nodes),
+        )
+        _finish_window(window, weights, is_first, waiting, nodes)
+
+    def _add_crowd(self, roots: np.ndarray, waiting: np.ndarray, nodes: _Nodes, crowd: Crowd) -> None:
+        """Barrat's sums need only each edge's count of triangles. Onnela's are sums of products of rows of roots."""
+        columns = len(crowd.columns) + -len(crowd.columns) % (2 * SUMS)
+        barrat, by_list, by_column = np.zeros(columns), np.zeros(len(crowd.nodes)), np.zeros(columns)
+        for edges, counts in counted(own_meetings(crowd)):
+            _add_counts(edges.entries, counts, waiting)
+        for edges, counts in counted(held_meetings(crowd)):
+            _add_held_weights(edges, counts, self.weights.held, barrat)
+        for first, stop in steps(len(crowd.nodes), 8 * columns):
+            matrix = np.zeros((stop - first) * columns)
+            for edges in crowd.own_edges(first, stop):
+                _fill_roots(edges, roots, first, columns, matrix)
+            for edges in crowd.held_edges():
+                _add_products(
+                    edges, self.roots.held, matrix, *np.zeros((2, columns)), by_list[first:stop], by_column
+                )
+        _add_floats(crowd.nodes, _ONNELA, by_list, nodes.rows)
+        _add_floats(crowd.columns, _ONNELA, by_column, nodes.rows)
+        _add_floats(crowd.columns, _BARRAT, barrat, nodes.rows)
 
     def finish(self, run: Run, found: Findings) -> None:
         graph, table = self.graph.store, self.rows.total()[: _WIDTH * self.graph.nodes].reshape(-1, _WIDTH)
@@ -127,6 +154,69 @@ def _count(roots: F64, held_roots: F64, held_weights: F64, waiting: OutF64, tria
             _add_waiting(waiting, uw, 1.0, product, weight)
             products, weights = products + product, weights + weight
         _add_waiting(waiting, uv, float(stop - start), products, weights)
+
+
+@kernel
+def _add_counts(entries: U32, counts: U32, waiting: OutF64) -> None:
+    for i in range(len(entries)):
+        waiting[np.uint64(_WAITING * at(entries, i) + _COUNT)] += counts[i]
+
+
+@kernel
+def _add_held_weights(edges: Edges, counts: U32, weights: F64, by_column: OutF64) -> None:
+    for i in range(len(counts)):
+        if counts[i]:
+            by_column[edges.rows[i]] += counts[i] * weights[edges.entries[i]]
+            by_column[edges.columns[i]] += counts[i] * weights[edges.entries[i]]
+
+
+@kernel
+def _fill_roots(edges: Edges, roots: F64, first_row: int, width: int, matrix: OutF64) -> None:
+    for i in range(len(edges.rows)):
+        matrix[np.uint64((at(edges.rows, i) - first_row) * width + at(edges.columns, i))] = roots[
+            edges.entries[i]
+        ]
+
+
+@kernel
+def _add_products(
+    edges: Edges, roots: F64, lists: F64, of_v: OutF64, at_w: OutF64, by_list: OutF64, by_column: OutF64
+) -> None:
+    """Add the products of roots of the triangles between the rows of some `lists` and some held `edges`.
+
+    The two arrays between are 0. For each v in turn, `of_v` has the root of (v, w) for each column w, and `at_w`
+    adds up the products of the other two roots.
+    """
+    stop = 0
+    while stop < len(edges.rows):
+        start, v = stop, at(edges.rows, stop)
+        stop = lower_bound(edges.rows, start, len(edges.rows), v + 1)
+        for i in range(start, stop):
+            of_v[edges.columns[i]] = roots[edges.entries[i]]
+        end = at(edges.columns, stop - 1) + 1
+        for u in range(len(by_list)):
+            row = lists[u * len(of_v) : (u + 1) * len(of_v)]
+            root = row[v]
+            if root:
+                even = odd = no_sums()
+                for w in range(0, end, 2 * SUMS):
+                    even, odd = (
+                        add_products(even, row, w, of_v, w),
+                        add_products(odd, row, w + SUMS, of_v, w + SUMS),
+                    )
+                for w in range(end):
+                    at_w[w] += root * row[w]
+                by_list[u] += root * total_of(even, odd)
+                by_column[v] += root * total_of(even, odd)
+        for w in range(end):
+            by_column[w] += at_w[w] * of_v[w]
+            at_w[w] = of_v[w] = 0.0
+
+
+@kernel
+def _add_floats(nodes: U32, field: int, amounts: F64, rows: FloatCounters) -> None:
+    for i in range(len(nodes)):
+        add_float(rows, _WIDTH * at(nodes, i) + field, amounts[i])
 
 
 @kernel

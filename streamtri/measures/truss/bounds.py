@@ -101,7 +101,7 @@ class Bounds:
         @contextlib.contextmanager
         def adding(window: Window, is_first: bool) -> Iterator[Add]:
             scanned = _Edges(bounds.of(window), found.zeros(window))
-            yield partial(note, self.highest_open, scanned, _Edges(bounds.held, found.held))
+            yield Add(partial(note, self.highest_open, scanned, _Edges(bounds.held, found.held)))
             found.add(window, scanned.found)
 
         add_triangles(run, up, [bounds, found], adding, PURPOSE, wanted=OpenVisits(run, up, self._are_open))

@@ -24,7 +24,7 @@ from streamtri.jit.atomics import fetch_add
 from streamtri.jit.compiler import I64, U32, OutI64, OutU8, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, equal, load, minimum, splat
 from streamtri.jit.machine import at, count_ones, leading_zeros, prefetch, stack_words, word_at
-from streamtri.jit.shuffles import store_picked
+from streamtri.jit.shuffles import LANE_NUMBERS, store_picked
 
 MOST_EDGES = (1 << 30) - 1
 STAYS = (1 << 31) - 1  # the support of an edge that is never to be removed
@@ -37,7 +37,6 @@ _STEPS_PER_CALL = 1 << 24  # bounds the wait for Ctrl-C
 _PAIRS = 128  # triangles found before they are taken away
 _ROOM = _PAIRS + 64
 _SKEW = 48  # how much longer a list must be for lookups to beat merging
-_LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)
 # The places in `_Round.state`. Threads contend for the last, so it has a cache line to itself.
 _SIZE, _STAMP, _SHARE, _NEXT = 0, 1, 2, 16
 
@@ -266,7 +265,7 @@ def _take_away(graph: _Graph, round_: _Round, level: Any, stamp: Any, pairs: Out
 def _remove_edge(graph: _Graph, round_: _Round, level: Any, number: Any, u: Any, pairs: OutU32) -> Any:
     """Take away the triangles of the round's edge (u, v), where v < u. Returns a measure of the work."""
     ends, edge, stamp = graph.ends, at(round_.edges, number), at(round_.state, _STAMP) - number
-    v, left, numbers = at(ends, edge), at(graph.words, graph.tail + number), load(_LANE_NUMBERS, 0)
+    v, left, numbers = at(ends, edge), at(graph.words, graph.tail + number), load(LANE_NUMBERS, 0)
     work = split = 0
     for part in range(3):  # The third corner w is before v, between the two, or after u.
         if part == 0:
