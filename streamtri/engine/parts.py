@@ -25,6 +25,7 @@ class Selection(NamedTuple):
 
     span: Span  # of the window's entries
     entries: np.ndarray  # those that belong to the part, counted from the window's first
+    first_row: int
     offsets: np.ndarray  # of the part's lists, from 0
     targets: np.ndarray  # as rows
 
@@ -54,7 +55,8 @@ class Part:
         offsets = np.zeros(np.count_nonzero(self.nodes.mask(span)) + 1, np.int64)
         entries, rows = np.empty((2, len(window.targets) + 1), np.uint32)
         _select(window, self.nodes.index, wanted.view(np.uint8), offsets, entries, rows)
-        return Selection(window.entries, entries[: offsets[-1]], offsets, rows[: offsets[-1]])
+        (first_row,) = self.nodes.rows_of(np.array(span[:1], np.uint32)).tolist()
+        return Selection(window.entries, entries[: offsets[-1]], first_row, offsets, rows[: offsets[-1]])
 
     def scan(self, visit: Callable[[Selection], R], label: str) -> Iterator[R]:
         """Visit the windows on all threads, and yield the results in order."""
@@ -69,11 +71,11 @@ class Part:
         values: np.ndarray | None = None,
     ) -> Window:
         """Read the part's lists into memory. `targets` has room for its edges, and so has any array for their `values`."""
-        offsets, row = zeros(self.nodes.count + 1, np.int64), 0
+        offsets = zeros(self.nodes.count + 1, np.int64)
         for some, own in self.scan(lambda some: (some, values_of and values_of(some)), "loading edges"):
-            first, lists = self._firsts[-1], len(some.offsets) - 1
+            first = self._firsts[-1]
             self._firsts.append(stop := first + len(some.targets))
-            offsets[row + 1 : row + 1 + lists], row = first + some.offsets[1:], row + lists
+            offsets[some.first_row :][: len(some.offsets)] = first + some.offsets
             targets[first:stop] = some.targets
             if values is not None:
                 values[first:stop] = own

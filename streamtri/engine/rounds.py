@@ -15,7 +15,7 @@ from streamtri.engine.windows import Span, cut, steps
 from streamtri.store.lists import Lists, PlainLists, Window
 from streamtri.units import MIB
 
-_MOST_STEPS_PER_WINDOW = 1 << 29  # bounds a task's time, and so the wait for Ctrl-C or a checkpoint
+_MOST_STEPS_PER_WINDOW = 1 << 31  # bounds a task's time, and so the wait for Ctrl-C or a checkpoint
 _MOST_HELD_ENTRIES = 1 << 31  # so that kernels can number them in 32 bits
 _WINDOWS_WANTED = 64
 _PAIRS_PER_ENTRY = 30  # take as long as finding the list that an entry names

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from streamtri.jit.compiler import I64, U8, U32, U64, OutU32, helper
-from streamtri.jit.lanes import LANES, load_first, members
+from streamtri.jit.lanes import LANES, load_first
 from streamtri.jit.machine import at, count_ones, prefetch
+from streamtri.jit.shuffles import common_lanes
 
 _LINE_WORDS = 16  # in a cache line
 
@@ -79,10 +80,11 @@ def compare_blocks(a: U32, i: Any, i_stop: Any, b: U32, j: Any, j_stop: Any) -> 
     """
     a_count, b_count = min(LANES, i_stop - i), min(LANES, j_stop - j)
     a_block, b_block = load_first(a, i, a_count), load_first(b, j, b_count)
+    ours, theirs = common_lanes(a_block, b_block)
     a_last, b_last = at(a, i + a_count - 1), at(b, j + b_count - 1)
     return (
-        members(a_block, b_block) & ((1 << a_count) - 1),
-        members(b_block, a_block) & ((1 << b_count) - 1),
+        ours & ((1 << a_count) - 1),
+        theirs & ((1 << b_count) - 1),
         i + LANES * np.int64(a_last <= b_last),
         j + LANES * np.int64(b_last <= a_last),
     )

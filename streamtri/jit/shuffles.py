@@ -6,8 +6,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from streamtri.jit.compiler import helper
 from streamtri.jit.internals import cgutils, cpu_target
-from streamtri.jit.lanes import LANES, LanesType
+from streamtri.jit.lanes import LANES, LanesType, members
 from streamtri.jit.machine import INT32, INT64, broadcast, call_llvm, element_pointer, intrinsic
 
 FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
@@ -86,6 +87,30 @@ def splice(typing: Any, front: Any, back: Any, count: Any) -> Any:
         return builder.select(early, args[0], args[1])
 
     return _lanes(_lanes, _lanes, types.int64), emit
+
+
+if LANES == 16 and "+avx512vp2intersect" in FEATURES:
+
+    @intrinsic
+    def common_lanes(typing: Any, left: Any, right: Any) -> Any:
+        """For each of two ascending vectors, the bits of its lanes whose value is in the other too."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            masks = ir.LiteralStructType([ir.VectorType(ir.IntType(1), LANES)] * 2)
+            both = call_llvm(builder, "llvm.x86.avx512.vp2intersect.d.512", masks, *args)
+            bits = (builder.bitcast(builder.extract_value(both, i), ir.IntType(LANES)) for i in range(2))
+            return context.make_tuple(
+                builder, signature.return_type, [builder.zext(each, INT64) for each in bits]
+            )
+
+        return types.UniTuple(types.int64, 2)(_lanes, _lanes), emit
+
+else:
+
+    @helper
+    def common_lanes(left: Any, right: Any) -> tuple[int, int]:
+        """The same, on processors that have no instruction for it."""
+        return members(left, right), members(right, left)
 
 
 @intrinsic

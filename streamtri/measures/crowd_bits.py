@@ -72,20 +72,15 @@ def _padded(bits: int) -> int:
     return bits + -bits % ROW_STEP
 
 
-def _new_bits(rows: int, planes: int, bits: int) -> Bits:
+def new_bits(rows: int, planes: int, bits: int) -> Bits:
     return Bits(np.zeros(rows * planes * _padded(bits) // 32, np.uint32), planes, _padded(bits) // 32)
 
 
-def _fill(
-    bits: Bits,
-    rows: np.ndarray,
-    places: np.ndarray,
-    first: int,
-    edges: Edges,
-    values: np.ndarray,
-    planes: np.ndarray,
+def set_bits(
+    bits: Bits, edges: Edges, first: int = 0, values: np.ndarray = _NO_VALUES, planes: np.ndarray = _NO_VALUES
 ) -> None:
-    _set_bits(bits.array, bits.planes, bits.words, rows, places, first, edges.entries, values, planes)
+    """For those edges whose columns lie in the rows, which begin at the column `first`. See `Kinds` for the rest."""
+    _set_bits(bits.array, bits.planes, bits.words, edges, first, values, planes)
 
 
 def own_meetings(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[Meeting]:
@@ -94,21 +89,21 @@ def own_meetings(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[Meeting]:
     step = max(1, 8 * LIMITS.window_bytes // columns // ROW_STEP) * ROW_STEP
     for first in range(0, columns, step):
         lists, held = (
-            _new_bits(rows, kinds.planes, min(step, columns - first)) for rows in (len(crowd.nodes), columns)
+            new_bits(rows, kinds.planes, min(step, columns - first)) for rows in (len(crowd.nodes), columns)
         )
         for some in crowd.held_edges(first):
-            _fill(held, some.rows, some.columns, first, some, kinds.of_held, kinds.forwards)
-            _fill(held, some.columns, some.rows, first, some, kinds.of_held, kinds.backwards)
+            set_bits(held, some, first, kinds.of_held, kinds.forwards)
+            set_bits(held, some.turned(), first, kinds.of_held, kinds.backwards)
         for some in crowd.own_edges():
-            _fill(lists, some.rows, some.columns, first, some, kinds.of_window, kinds.forwards)
+            set_bits(lists, some, first, kinds.of_window, kinds.forwards)
             yield Meeting(some, lists, held, first)
 
 
 def held_meetings(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[Meeting]:
     """For the held edges among its columns; the third corners are the crowd's lists."""
-    columns = _new_bits(len(crowd.columns), kinds.planes, len(crowd.nodes))
+    columns = new_bits(len(crowd.columns), kinds.planes, len(crowd.nodes))
     for some in crowd.own_edges():
-        _fill(columns, some.columns, some.rows, 0, some, kinds.of_window, kinds.backwards)
+        set_bits(columns, some.turned(), 0, kinds.of_window, kinds.backwards)
     return (Meeting(some, columns, columns, 0) for some in crowd.held_edges())
 
 
@@ -137,16 +132,9 @@ def corner_counts(crowd: Crowd, kinds: Kinds) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _set_bits(
-    array: OutU32,
-    planes: int,
-    words: int,
-    rows: U32,
-    places: U32,
-    first: int,
-    entries: U32,
-    values: U8,
-    plane_of: U8,
+    array: OutU32, planes: int, words: int, edges: Edges, first: int, values: U8, plane_of: U8
 ) -> None:
+    rows, places, entries = edges
     for i in range(len(rows)):
         plane, place = at(plane_of, at(values, at(entries, i))) if len(values) else 0, at(places, i) - first
         if plane != NO_PLANE and 0 <= place < 32 * words:

@@ -36,6 +36,13 @@ class Edges(NamedTuple):
     columns: U32  # of the node that it names
     entries: U32  # its place in the window, or in the held lists
 
+    def part(self, marks: np.ndarray) -> "Edges":
+        return self if marks.all() else Edges(*(each[marks] for each in self))
+
+    def turned(self) -> "Edges":
+        """With rows and columns exchanged."""
+        return Edges(self.columns, self.rows, self.entries)
+
 
 class Crowd:
     def __init__(self, held: Window, window: Window, lists: np.ndarray) -> None:
@@ -57,20 +64,21 @@ class Crowd:
 
     def own_edges(self, first: int = 0, stop: int | None = None) -> Iterator[Edges]:
         """Those of its own lists, or of a range of them."""
-        return self._edges(self._window, self._lists[first:stop], first)
+        return edges_among(self._window, self._lists[first:stop], first, self.columns)
 
     def held_edges(self, first: int = 0) -> Iterator[Edges]:
         """The held edges among its columns, in the lists from a column on."""
         skipped = max(0, first - self._first_held)
-        return self._edges(self._held, self._held_lists[skipped:], self._first_held + skipped)
+        return edges_among(self._held, self._held_lists[skipped:], self._first_held + skipped, self.columns)
 
-    def _edges(self, window: Window, lists: np.ndarray, first_row: int) -> Iterator[Edges]:
-        """Each batch has whole lists."""
-        before = offsets_of(_lengths(window, lists))
-        for start, stop in batches(before, edges_at_once()):
-            room = np.empty((3, before[stop] - before[start] + LANES), np.uint32)
-            count = _find_edges(window, lists[start:stop], first_row + start, self.columns, *room)
-            yield Edges(*room[:, :count])
+
+def edges_among(window: Window, lists: np.ndarray, first_row: int, ranks: np.ndarray) -> Iterator[Edges]:
+    """The entries of some lists that name one of the columns' `ranks`, in batches of whole lists."""
+    before = offsets_of(_lengths(window, lists))
+    for start, stop in batches(before, edges_at_once()):
+        room = np.empty((3, before[stop] - before[start] + LANES), np.uint32)
+        count = _find_edges(window, lists[start:stop], first_row + start, ranks, *room)
+        yield Edges(*room[:, :count])
 
 
 def edges_at_once() -> int:

@@ -155,6 +155,17 @@ def _middle(visits: U64, number: Any) -> Any:
     return unpack(visits[np.uint64(min(number, len(visits) - 1))])[0]
 
 
+@helper
+def _prefetch_list(window: Window, visits: U64, owners: U32, number: int) -> None:
+    """Sorted visits come from lists all over the window."""
+    last = len(visits) - 1
+    prefetch(owners, unpack(visits[np.uint64(min(number + 12, last))])[1])
+    entry = unpack(visits[np.uint64(min(number + 5, last))])[1]
+    start = list_range(window.offsets, at(owners, entry))[0]
+    for step in range(0, 128, 16):
+        prefetch(window.targets, min(start + step, entry))
+
+
 @kernel
 def _search(
     held: Window, window: Window, visits: U64, owners: U32, done: int, enough: int, room: _Room
@@ -177,6 +188,7 @@ def _search(
             ):
                 _set_places(held.targets, j, j_stop, room.places, True)
                 in_table = v
+        _prefetch_list(window, visits, owners, done)
         owner, before = at(owners, entry), found
         start = list_range(window.offsets, owner)[0]
         if in_table >= 0:

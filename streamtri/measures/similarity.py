@@ -87,11 +87,11 @@ class Similarity(TriangleMeasure):
         }
 
 
-def _terms_of_all(degrees: np.ndarray) -> np.ndarray:
+def _terms_of_all(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The last two terms, each for as many nodes as a row of bits may have."""
-    terms = np.zeros((2, len(degrees) + ROW_STEP))
-    _fill_apart(degrees, *terms)
-    return terms
+    firsts, seconds = np.zeros((2, len(degrees) + ROW_STEP))
+    _fill_apart(degrees, firsts, seconds)
+    return firsts, seconds
 
 
 @kernel

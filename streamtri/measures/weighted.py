@@ -80,9 +80,8 @@ class Weighted(TriangleMeasure):
             for edges in crowd.own_edges(first, stop):
                 _fill_roots(edges, roots, first, columns, matrix)
             for edges in crowd.held_edges():
-                _add_products(
-                    edges, self.roots.held, matrix, *np.zeros((2, columns)), by_list[first:stop], by_column
-                )
+                of_v, at_w = np.zeros((2, columns))
+                _add_products(edges, self.roots.held, matrix, of_v, at_w, by_list[first:stop], by_column)
         _add_floats(crowd.nodes, _ONNELA, by_list, nodes.rows)
         _add_floats(crowd.columns, _ONNELA, by_column, nodes.rows)
         _add_floats(crowd.columns, _BARRAT, barrat, nodes.rows)

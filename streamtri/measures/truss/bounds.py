@@ -19,6 +19,8 @@ from streamtri.engine.windows import Span, steps
 from streamtri.jit.atomics import fetch_max
 from streamtri.jit.compiler import U32, OutU32, helper, kernel
 from streamtri.jit.machine import at, atomic_add
+from streamtri.measures.crowd_bits import Kinds, counted, held_meetings, own_meetings
+from streamtri.measures.crowds import Crowd
 from streamtri.measures.search import Triangles
 from streamtri.measures.triangles import Add, add_triangles, searching_need
 from streamtri.measures.truss.open_visits import OpenVisits
@@ -26,6 +28,7 @@ from streamtri.store.lists import Window
 
 PURPOSE = "finding trusses"
 _MARKS = 4
+_PLANES = np.array([0, 1], np.uint8)  # of a crowd's open and settled edges
 
 
 class _Edges(NamedTuple):
@@ -64,8 +67,18 @@ class Bounds:
         """Each edge's *reach*: the highest open level at which one of its triangles may count.
 
         A triangle counts up to the least bound of its edges. So an open edge's reach is a bound too.
+        In a crowd a reach may be given as higher than it is, which only brings its edge into a band earlier.
         """
-        return self._scan(run, _reach, 1, np.maximum)
+        return self._scan(run, _reach, 1, np.maximum, self._reach_in_crowd)
+
+    def _reach_in_crowd(self, kinds: Kinds, scanned: _Edges, held: _Edges, crowd: Crowd) -> None:
+        """An open edge with a triangle reaches its bound; a settled one with an open triangle, the crowd's highest."""
+        top = 0
+        for batches, bounds in ((crowd.own_edges(), scanned.bounds), (crowd.held_edges(), held.bounds)):
+            top = max(top, *(_highest_open(some.entries, bounds, self.highest_open) for some in batches), 0)
+        for meetings, edges in ((own_meetings, scanned), (held_meetings, held)) if top else ():
+            for some, counts in counted(meetings(crowd, kinds)):
+                _raise_reaches(some.entries, counts, self.highest_open, top, edges)
 
     def highest_supports(self, run: Run) -> EdgeSums:
         """Each edge's triangles whose least bound is the highest open level."""
@@ -84,27 +97,48 @@ class Bounds:
         self.are_supports = False
         self.highest_open = max(run.map(lower, steps(self._graph.entries, 4 * _MARKS)))
 
-    def _fields(self, each: int = _MARKS, combine: np.ufunc = np.add) -> tuple[EdgeValues, EdgeSums]:
-        return EdgeValues(self._graph, np.uint32, self.read), EdgeSums(self._graph, np.uint32, each, combine)
+    def _fields(
+        self, each: int = _MARKS, combine: np.ufunc = np.add
+    ) -> tuple[EdgeValues, EdgeSums, EdgeValues]:
+        """The bounds, what a scan finds, and whether each edge is settled."""
+        graph = self._graph
+        settled = EdgeValues(graph, np.uint8, lambda start, stop: self.read(start, stop) > self.highest_open)
+        return EdgeValues(graph, np.uint32, self.read), EdgeSums(graph, np.uint32, each, combine), settled
 
     def scan_bytes(self, threads: int) -> int:
         """The least memory for any of those scans, with a byte for each node in `OpenVisits`."""
-        return searching_need(PURPOSE, self._graph, self._fields(), threads).bytes + self._graph.nodes
+        return (
+            searching_need(PURPOSE, self._graph, self._fields(), threads, len(_PLANES)).bytes
+            + self._graph.nodes
+        )
 
     def scan_scratch_bytes(self) -> int:
         return self._fields()[1].scratch_bytes
 
-    def _scan(self, run: Run, note: Callable[..., None], each: int, combine: np.ufunc = np.add) -> EdgeSums:
+    def _scan(
+        self,
+        run: Run,
+        note: Callable[..., None],
+        each: int,
+        combine: np.ufunc = np.add,
+        in_crowd: Callable[[Kinds, _Edges, _Edges, Crowd], None] | None = None,
+    ) -> EdgeSums:
         """Let a kernel `note` each triangle in so many numbers for `each` of its edges."""
-        up, (bounds, found) = self._graph.store.up, self._fields(each, combine)
+        up, fields = self._graph.store.up, self._fields(each, combine)
+        bounds, found, settled = fields
 
         @contextlib.contextmanager
         def adding(window: Window, is_first: bool) -> Iterator[Add]:
-            scanned = _Edges(bounds.of(window), found.zeros(window))
-            yield Add(partial(note, self.highest_open, scanned, _Edges(bounds.held, found.held)))
+            scanned, held = _Edges(bounds.of(window), found.zeros(window)), _Edges(bounds.held, found.held)
+            kinds = Kinds(len(_PLANES), settled.of(window), settled.held, _PLANES, _PLANES)
+            yield Add(
+                partial(note, self.highest_open, scanned, held),
+                in_crowd and partial(in_crowd, kinds, scanned, held),
+            )
             found.add(window, scanned.found)
 
-        add_triangles(run, up, [bounds, found], adding, PURPOSE, wanted=OpenVisits(run, up, self._are_open))
+        wanted = OpenVisits(run, up, self._are_open)
+        add_triangles(run, up, fields, adding, PURPOSE, wanted=wanted, planes=len(_PLANES))
         return found
 
 
@@ -123,6 +157,27 @@ def _reach(highest: int, scanned: _Edges, held: _Edges, triangles: Triangles) ->
                 if at(held_reaches, vw) < level:
                     fetch_max(held_reaches, vw, level)
         reaches[np.uint64(uv)] = most
+
+
+@kernel
+def _highest_open(entries: U32, bounds: U32, highest: int) -> int:
+    top = 0
+    for i in range(len(entries)):
+        bound = at(bounds, at(entries, i))
+        top = max(top, bound if bound <= highest else 0)
+    return top
+
+
+@kernel
+def _raise_reaches(entries: U32, counts: U32, highest: int, top: int, edges: _Edges) -> None:
+    """An edge has four counts. The last is of the triangles whose other two edges are both settled."""
+    for i in range(len(entries)):
+        entry, with_open = at(entries, i), counts[4 * i] + counts[4 * i + 1] + counts[4 * i + 2]
+        bound = at(edges.bounds, entry)
+        if (with_open or (bound <= highest and counts[4 * i + 3])) and at(edges.found, entry) < min(
+            bound, top
+        ):
+            fetch_max(edges.found, entry, min(bound, top))
 
 
 @kernel

@@ -91,5 +91,5 @@ class Trusses(Measure):
         bounds = self.bounds
         if not run.quiet and bounds.highest_open > 1:
             done = 100 - -(-100 * bounds.count_open(run) // self.graph.entries)
-            run.stage = f"{done}% of edges, at truss {bounds.highest_open + 2}: "
+            run.stage = f"{done}% of edges: "
         return [bounds.highest_open, bounds.are_supports]

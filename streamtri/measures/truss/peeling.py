@@ -7,14 +7,16 @@ edges to be stamped, so threads may work through a round in any order, and the s
 An edge has one word: its support (the triangles that it still has), or later its stamp, which is greater than any
 support. So to an edge that is being removed, the edges still there are those with a word below its own.
 The search for an edge's triangles stops when it has found as many as its support, which spares most long lists.
+Where a level brings down very many triangles, `collapse` removes a whole dense part at once.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.engine.budget import LIMITS
+from streamtri.engine.budget import LIMITS, THREAD_RESERVE
 from streamtri.engine.memory import zeros
 from streamtri.engine.parts import Part, Selection, reverse, short_spans
 from streamtri.engine.run import Run
@@ -25,6 +27,8 @@ from streamtri.jit.compiler import I64, U32, OutI64, OutU8, OutU32, helper, kern
 from streamtri.jit.lanes import LANES, equal, load, minimum, splat
 from streamtri.jit.machine import at, count_ones, leading_zeros, prefetch, stack_words, word_at
 from streamtri.jit.shuffles import LANE_NUMBERS, store_picked
+from streamtri.measures.truss.collapse import collapse, guess_part
+from streamtri.measures.truss.matrix import matrix_bytes
 
 MOST_EDGES = (1 << 30) - 1
 STAYS = (1 << 31) - 1  # the support of an edge that is never to be removed
@@ -34,11 +38,16 @@ _BLOCK = 64  # edges under one flag, and flags under one flag of the next tier
 _WORTH_SHARING = 1 << 13  # triangles in a round
 _MOST_IN_SHARE = 1 << 16  # triangles that a thread takes at once
 _STEPS_PER_CALL = 1 << 24  # bounds the wait for Ctrl-C
+_LEAST_DENSE_LEVEL = 16
+_COLLAPSE_COST, _COLLAPSE_EDGE_COST = (
+    1 << 17,
+    8,
+)  # for a try and for each edge, in triangles removed one by one
 _PAIRS = 128  # triangles found before they are taken away
 _ROOM = _PAIRS + 64
 _SKEW = 48  # how much longer a list must be for lookups to beat merging
 # The places in `_Round.state`. Threads contend for the last, so it has a cache line to itself.
-_SIZE, _STAMP, _SHARE, _NEXT = 0, 1, 2, 16
+_SIZE, _STAMP, _SHARE, _PATIENCE, _HORIZON, _NEXT = 0, 1, 2, 3, 4, 16
 
 
 class _Graph(NamedTuple):
@@ -56,11 +65,14 @@ class _Graph(NamedTuple):
 
 class _Round(NamedTuple):
     edges: OutU32
-    state: OutI64  # how many edges it has; its first stamp; how many a thread takes at once; the next to take
+    # How many edges it has; its first stamp; how many a thread takes at once; how many more triangles may go before
+    # a collapse is tried; the *horizon*, a level some way ahead; and the next edge to take.
+    state: OutI64
     # Three tiers of flags lead to the blocks that have an edge due for removal.
     blocks: OutU8
     groups: OutU8
     regions: OutU8
+    quiet: OutU8  # the blocks with no support up to the horizon, which need no look until then
 
 
 def _round_size(edges: int, threads: int) -> int:
@@ -84,26 +96,30 @@ class Peeling:
         self._edges = edges = len(self.held.targets)
         self._blocks, self.supports = -(-edges // _BLOCK), self._words[:edges]
         self._words[edges : _BLOCK * self._blocks] = _GONE
+        self._wasted = 0  # what the tries at a collapse have cost since one last paid
 
     def peel(self, lowest: int, highest: int, removable: int) -> np.ndarray:
         """The level of each edge, or the nearer of `lowest` and `highest` if it is not between them."""
         run, graph = self._run, self._graph()
         tiers = (np.zeros(_BLOCK * (self._blocks // _BLOCK**tier + 1), np.uint8) for tier in (1, 2, 3))
         edges = np.empty(_round_size(self._edges, run.threads), np.uint32)
-        round_ = _Round(edges, np.zeros(2 * _NEXT, np.int64), *tiers)
-        round_.state[_STAMP] = _FIRST_STAMP
-        emptied, parts = np.zeros(self._blocks, np.uint8), steps(self._blocks, _BLOCK // 2)
+        round_ = _Round(edges, np.zeros(2 * _NEXT, np.int64), *tiers, np.zeros(self._blocks, np.uint8))
+        round_.state[_STAMP], round_.state[_HORIZON] = _FIRST_STAMP, -1
+        parts = steps(self._blocks, _BLOCK // 2)
+        self._room = max(THREAD_RESERVE // 2, run.budget.free())  # for a collapse
         levels, removed, level, listed = [], [0], lowest, self._edges
 
         def flag(part: Span) -> int:
-            return _flag_due(graph.words, *part, level, emptied, round_)
+            return _flag_due(graph.words, *part, level, round_)
 
         with run.progress(removable, "peeling") as advance:
             while level < highest and removed[-1] < removable:
+                if level > round_.state[_HORIZON]:
+                    round_.state[_HORIZON], round_.quiet[:] = level + level // 4 + 8, 0
                 if (least := min(run.map(flag, parts, 8 * run.threads))) > level:
-                    level = least
+                    level = min(least, int(round_.state[_HORIZON]) + 1)
                     continue
-                done = removed[-1]
+                done, round_.state[_PATIENCE] = removed[-1], self._patience(level)
                 while self._work(graph, round_, level) or done < _stamped(round_):
                     advance(_stamped(round_) - done)
                     done = _stamped(round_)
@@ -124,7 +140,35 @@ class Peeling:
         if _remove(graph, round_, level, threads, True):
             while state[_NEXT] < state[_SIZE]:
                 list(self._run.map(lambda _: _remove(graph, round_, level, threads, False), range(threads)))
+        if state[_PATIENCE] <= 0 and 0 < state[_SIZE] <= state[_NEXT]:
+            self._collapse(graph, round_, level)
+            state[_PATIENCE] = self._patience(level)
+            return True
         return bool(state[_SIZE])
+
+    def _patience(self, level: int) -> int:
+        """A part that lasts until this level has more nodes than that. Tries that do not pay become ever rarer."""
+        return max(_COLLAPSE_COST, 2 * level**2, 2 * self._wasted) if level >= _LEAST_DENSE_LEVEL else 1 << 62
+
+    def _collapse(self, graph: _Graph, round_: _Round, level: int) -> None:
+        """Between two rounds, try the part around an edge of the one that has ended."""
+        state, cost, removed = round_.state, _COLLAPSE_COST, 0
+        node = int(graph.up.searchsorted(round_.edges[state[_SIZE] // 2], "right")) - 1
+        nodes = guess_part(node, partial(_neighbours, graph))
+        state[_STAMP], state[_SIZE] = state[_STAMP] - state[_SIZE], 0
+        is_worthwhile = len(nodes) > _LEAST_DENSE_LEVEL and matrix_bytes(len(nodes)) <= self._room
+        for edges, has_fallen in (
+            collapse(self.held, self.supports, nodes, level, STAYS) if is_worthwhile else ()
+        ):
+            if len(edges.entries):
+                fallen = edges.entries[has_fallen]
+                self.supports[fallen] = state[_STAMP] - np.arange(len(fallen))
+                state[_STAMP] -= len(fallen)
+                blocks = edges.entries[0] // _BLOCK, edges.entries[-1] // _BLOCK + 1
+                round_.quiet[slice(*blocks)] = 0
+                _flag_due(graph.words, *blocks, level, round_)
+                cost, removed = cost + _COLLAPSE_EDGE_COST * len(edges.entries), removed + len(fallen)
+        self._wasted = 0 if removed * min(level, len(nodes)) // 3 >= cost else self._wasted + cost
 
     def _graph(self) -> _Graph:
         (_, nodes), up, edges = self.held.span, self.held.offsets, self._edges
@@ -138,6 +182,17 @@ class Peeling:
             .astype(np.uint32)
         )
         return _Graph(edges, up, down, ends, down_edges, owners, self._words, _BLOCK * self._blocks)
+
+
+def _neighbours(graph: _Graph, node: int, most: int) -> np.ndarray:
+    """Those that are left; or none, if the node's lists are longer than `most`."""
+    up, (start, stop) = slice(*graph.up[node : node + 2]), graph.down[2 * node : 2 * node + 2].tolist()
+    if up.stop - up.start + stop - start > most:
+        return np.zeros(0, np.uint32)
+    down_edges = graph.down_edges[start - graph.edges : stop - graph.edges]
+    return np.append(
+        graph.ends[up][graph.words[up] <= STAYS], graph.ends[start:stop][graph.words[down_edges] <= STAYS]
+    )
 
 
 def _stamped(round_: _Round) -> int:
@@ -177,17 +232,17 @@ def _flag(round_: _Round, block: Any) -> None:
 
 
 @kernel
-def _flag_due(words: U32, first: int, stop: int, level: int, emptied: OutU8, round_: _Round) -> int:
-    """Flag those of some blocks that have a support of at most `level`. Returns their least word."""
+def _flag_due(words: U32, first: int, stop: int, level: int, round_: _Round) -> int:
+    """Flag those of some blocks that have a support of at most `level`. Returns the least word of those not quiet."""
     least = _GONE
     for block in range(first, stop):
-        if not at(emptied, block):
+        if not at(round_.quiet, block):
             lowest = np.uint32(_GONE)
             for i in range(_BLOCK):
                 lowest = min(lowest, words[np.uint64(block * _BLOCK + i)])
             if lowest <= level:
                 _flag(round_, block)
-            emptied[np.uint64(block)], least = lowest >= STAYS, min(least, int(lowest))
+            round_.quiet[np.uint64(block)], least = lowest > round_.state[_HORIZON], min(least, int(lowest))
     return least
 
 
@@ -209,14 +264,15 @@ def _start_round(graph: _Graph, round_: _Round, level: Any, threads: Any) -> Any
     """
     words, stamp = graph.words, round_.state[_STAMP] - round_.state[_SIZE]
     size = triangles = 0
+    patience = max(1, round_.state[_PATIENCE])
     region = _last_flag(round_.regions, 0, len(round_.regions))
-    while region >= 0 and size < len(round_.edges):
+    while region >= 0 and size < len(round_.edges) and triangles < patience:
         group = _last_flag(round_.groups, region * _BLOCK, (region + 1) * _BLOCK)
         if group < 0:
             round_.regions[region] = 0
             region = _last_flag(round_.regions, 0, len(round_.regions))
             continue
-        while size < len(round_.edges):
+        while size < len(round_.edges) and triangles < patience:
             block = _last_flag(round_.blocks, group * _BLOCK, (group + 1) * _BLOCK)
             if block < 0:
                 round_.groups[group] = 0
@@ -234,6 +290,7 @@ def _start_round(graph: _Graph, round_: _Round, level: Any, threads: Any) -> Any
                 due, size = due ^ (np.uint64(1) << np.uint64(last)), size + 1
             round_.blocks[np.uint64(block)] = due != 0
     round_.state[_SIZE], round_.state[_STAMP], round_.state[_NEXT] = size, stamp, 0
+    round_.state[_PATIENCE] -= triangles
     # Neighbouring edges have triangles in common, so threads that take long shares seldom meet at a word.
     round_.state[_SHARE] = size // max(8 * threads, triangles // _MOST_IN_SHARE) + 1
     return triangles
@@ -254,10 +311,14 @@ def _take_away(graph: _Graph, round_: _Round, level: Any, stamp: Any, pairs: Out
         pairs[np.uint64(2 * _ROOM + whole)] = a if a_word <= STAYS else graph.tail + first_stamp - a_word
         pairs[np.uint64(2 * _ROOM + whole + 1)] = b if b_word <= STAYS else graph.tail + first_stamp - b_word
         whole += 2 * (max(a_word, b_word) < stamp)
+    horizon = at(round_.state, _HORIZON)
     for i in range(whole):
         edge = at(pairs, 2 * _ROOM + i)
-        if (fetch_add(words, edge, -1) == level + 1) & (edge < graph.tail):
-            _flag(round_, edge // _BLOCK)
+        support = fetch_add(words, edge, -1) - 1
+        if ((support == level) | (support == horizon)) & (edge < graph.tail):
+            round_.quiet[np.uint64(edge // _BLOCK)] = 0
+            if support == level:
+                _flag(round_, edge // _BLOCK)
     return whole >> 1
 
 
@@ -329,7 +390,7 @@ def _remove(graph: _Graph, round_: _Round, level: int, threads: int, alone: bool
     while work < _STEPS_PER_CALL:
         first = fetch_add(state, _NEXT, state[_SHARE])
         if first >= state[_SIZE]:
-            if not alone:
+            if not alone or (state[_PATIENCE] <= 0 and state[_SIZE]):
                 break
             triangles = _start_round(graph, round_, level, threads)
             if triangles >= _WORTH_SHARING and threads > 1:
