@@ -1,32 +1,39 @@
 """Letting a dense part of a held graph fall as a `Matrix`, where removing its triangles one by one would take long.
 
-The part is guessed from one edge that has just fallen. A poor guess costs time but changes no result: an edge with
+The part is guessed from some edges that have just fallen. A poor guess costs time but changes no result: an edge with
 any triangle outside the part is fixed in the matrix, and left to `peeling`, which goes on with whatever is due.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from streamtri.measures.crowds import MOST_COLUMNS, Edges, edges_among
+from streamtri.measures.crowds import Edges, edges_among
 from streamtri.measures.truss.matrix import Matrix
 from streamtri.store.lists import Window
 
-_SAMPLES = 32
-_SHARE_OF_SAMPLES = 1 / 3  # that have a member of the part as a neighbour
+_MOST_SAMPLES, _SAMPLED_ENTRY_BYTES = 128, 12
+_SHARE_OF_SAMPLES = (
+    1 / 32
+)  # that must have a node as a neighbour. A node too many costs little, and one too few much.
 
 
-def guess_part(node: int, neighbours: Callable[[int, int], np.ndarray]) -> np.ndarray:
-    """The nodes that many of a node's neighbours have as neighbours, ascending.
+def guess_part(
+    ends: Iterable[int], level: int, room: int, neighbours: Callable[[int, int], np.ndarray]
+) -> np.ndarray:
+    """The nodes that several of one node's neighbours have as neighbours, ascending. It takes at most `room` bytes.
 
+    That one is, of the `ends` of some fallen edges, the one with most neighbours left that is no hub.
     `neighbours(node, most)` gives those that a node still has, or none if its lists are longer than `most`.
     """
-    near = neighbours(node, MOST_COLUMNS)
-    samples = near[:: 1 + len(near) // _SAMPLES].tolist()
-    nodes, hits = np.unique(
-        np.concatenate([near, *(neighbours(each, 4 * len(near)) for each in samples)]), return_counts=True
-    )
-    return nodes[hits > _SHARE_OF_SAMPLES * len(samples)]
+    near = max((neighbours(node, 8 * level) for node in ends), key=len)
+    longest = 2 * max(len(near), level)  # A hub would bring in too much.
+    samples = near[
+        :: 1 + len(near) // min(_MOST_SAMPLES, 1 + room // (_SAMPLED_ENTRY_BYTES * longest))
+    ].tolist()
+    named = np.concatenate([near, *(neighbours(each, longest) for each in samples)])
+    nodes, hits = np.unique(named, return_counts=True)
+    return nodes[hits > max(1, _SHARE_OF_SAMPLES * len(samples))]
 
 
 def collapse(

@@ -39,10 +39,8 @@ _WORTH_SHARING = 1 << 13  # triangles in a round
 _MOST_IN_SHARE = 1 << 16  # triangles that a thread takes at once
 _STEPS_PER_CALL = 1 << 24  # bounds the wait for Ctrl-C
 _LEAST_DENSE_LEVEL = 16
-_COLLAPSE_COST, _COLLAPSE_EDGE_COST = (
-    1 << 17,
-    8,
-)  # for a try and for each edge, in triangles removed one by one
+# What a collapse costs for a try and for each edge, in triangles that could be removed one by one instead.
+_COLLAPSE_COST, _COLLAPSE_EDGE_COST = 1 << 18, 8
 _PAIRS = 128  # triangles found before they are taken away
 _ROOM = _PAIRS + 64
 _SKEW = 48  # how much longer a list must be for lookups to beat merging
@@ -101,12 +99,18 @@ class Peeling:
     def peel(self, lowest: int, highest: int, removable: int) -> np.ndarray:
         """The level of each edge, or the nearer of `lowest` and `highest` if it is not between them."""
         run, graph = self._run, self._graph()
-        tiers = (np.zeros(_BLOCK * (self._blocks // _BLOCK**tier + 1), np.uint8) for tier in (1, 2, 3))
+        blocks, groups, regions = (
+            np.zeros(_BLOCK * (self._blocks // _BLOCK**tier + 1), np.uint8) for tier in (1, 2, 3)
+        )
         edges = np.empty(_round_size(self._edges, run.threads), np.uint32)
-        round_ = _Round(edges, np.zeros(2 * _NEXT, np.int64), *tiers, np.zeros(self._blocks, np.uint8))
+        round_ = _Round(
+            edges, np.zeros(2 * _NEXT, np.int64), blocks, groups, regions, np.zeros(self._blocks, np.uint8)
+        )
         round_.state[_STAMP], round_.state[_HORIZON] = _FIRST_STAMP, -1
         parts = steps(self._blocks, _BLOCK // 2)
-        self._room = max(THREAD_RESERVE // 2, run.budget.free())  # for a collapse
+        self._room = (
+            max(0, run.budget.free()) + THREAD_RESERVE * run.threads * 3 // 4
+        )  # for a collapse, when the threads rest
         levels, removed, level, listed = [], [0], lowest, self._edges
 
         def flag(part: Span) -> int:
@@ -151,10 +155,11 @@ class Peeling:
         return max(_COLLAPSE_COST, 2 * level**2, 2 * self._wasted) if level >= _LEAST_DENSE_LEVEL else 1 << 62
 
     def _collapse(self, graph: _Graph, round_: _Round, level: int) -> None:
-        """Between two rounds, try the part around an edge of the one that has ended."""
+        """Between two rounds, try the part around the edges of the one that has ended."""
         state, cost, removed = round_.state, _COLLAPSE_COST, 0
-        node = int(graph.up.searchsorted(round_.edges[state[_SIZE] // 2], "right")) - 1
-        nodes = guess_part(node, partial(_neighbours, graph))
+        some = round_.edges[: state[_SIZE] : 1 + state[_SIZE] // 4]
+        ends = [*(graph.up.searchsorted(some, "right") - 1), *graph.ends[some].tolist()]
+        nodes = guess_part(ends, level, self._room, partial(_neighbours, graph))
         state[_STAMP], state[_SIZE] = state[_STAMP] - state[_SIZE], 0
         is_worthwhile = len(nodes) > _LEAST_DENSE_LEVEL and matrix_bytes(len(nodes)) <= self._room
         for edges, has_fallen in (
