@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,12 +29,23 @@ class Pairs(_Edges):
     ids: np.ndarray  # int64, or uint64 where an id may be 2^63 or more
 
 
+class StoredNodes(NamedTuple):
+    """Which nodes of which store a batch declares."""
+
+    path: str
+    seal: str  # tells whether the file is still the same when its edges are read
+    first: int  # the position of the batch's first node
+
+
 @dataclass
 class NamedPairs(_Edges):
     """Edges between names. Endpoint i is data[spans[2 * i] : spans[2 * i + 1]]."""
 
     data: np.ndarray
     spans: np.ndarray
+    stored: StoredNodes | None = (
+        None  # if they are a store's nodes, whose edges come later; see `read.stores`
+    )
     hashes: np.ndarray = field(init=False)
     text_bytes: int = field(init=False)  # of all the names, with a NUL for each
     shortest: int = field(init=False)
@@ -50,12 +61,6 @@ class NamedPairs(_Edges):
         """From strings that alternate source and target, or, with `declares`, that are nodes."""
         spans = np.column_stack([texts.offsets[:-1], texts.offsets[1:] - 1])
         return cls(texts.data, (np.tile(spans, 2) if declares else spans).ravel(), declares=declares)
-
-    @classmethod
-    def between(cls, sources: Texts, targets: Texts) -> "NamedPairs":
-        ours, theirs = sources.offsets, targets.offsets + len(sources.data)
-        spans = np.column_stack([ours[:-1], ours[1:] - 1, theirs[:-1], theirs[1:] - 1])
-        return cls(np.concatenate([sources.data, targets.data]), spans.ravel())
 
     def texts(self, ends: slice | np.ndarray) -> Texts:
         """The names of some endpoints."""

@@ -24,7 +24,7 @@ def import_source(
     data = EdgeData(options.directed, (options.merge or "sum") if options.weighted else None)
     reading = Reading(run, options, for_import=True)
     source, begun = Source(given, reading), None
-    if destination.path is None and options.vertices is None and not (source.vertices or source.named_stores):
+    if destination.path is None and options.vertices is None and not (source.vertices or source.stores):
         taken: list[Batch] = []
         batches = (batch for part in source.parts() for batch in part.batches)
         if take_if_small(run, batches, taken) and (

@@ -55,7 +55,7 @@ class Source:
     `shards` are its edge files in order, none for a Python object, and `vertices` the vertex files found with
     them. Either may be members of archives, or on a server. `inputs` are the files behind them all.
 
-    Stores may be among the sources. Those that have only names are read first, so that all ids become names. The
+    `stores` may be among the sources. Those that have only names are read first, so that all ids become names. The
     others are read last, and can then give whichever kind is needed. `named_stores` have both ids and names.
     """
 
@@ -71,11 +71,11 @@ class Source:
         self.named_stores = [
             path for path, header in stores if header.id_type != "none" and header.name_bytes is not None
         ]
-        self._stores = self._first_stores + self._last_stores
+        self.stores = self._first_stores + self._last_stores
         are_files = bool(paths) or (source is None and bool(stores))
         self.shards = [*self._first_stores, *found.edges, *self._last_stores] if are_files else []
         self.vertices, self._stated_nodes = found.vertices, found.nodes
-        self.inputs = files_behind(paths) + found.remote + self._stores if are_files else []
+        self.inputs = files_behind(paths) + found.remote + self.stores if are_files else []
         self.repeatable = are_files and all(map(can_read_again, self.shards))
         self.name = paths[0] if paths and len(paths) == 1 else "the source"
         self.name = "standard input" if self.name == "-" else self.name
@@ -103,7 +103,7 @@ class Source:
             yield Part(itertools.chain(first, batches, last, self._finish()), 0)
             return
         run, count = self._reading.run, len(self.shards)
-        one_by_one = in_order or self._stores or count - first_shard <= 1
+        one_by_one = in_order or self.stores or count - first_shard <= 1
         step = 1 if one_by_one else self._shards_at_once(self.shards[first_shard])
         starts = range(first_shard, count, step)
         for start in run.track(starts, len(starts), "files") if count > 1 else starts:
@@ -112,7 +112,7 @@ class Source:
             yield Part(itertools.chain(batches, self._finish() if stop == count else ()), stop)
 
     def _read_file(self, path: str) -> Iterator[Batch]:
-        if path in self._stores:
+        if path in self.stores:
             found = self._reading.found
             found.formats, found.weighed = list(dict.fromkeys([*found.formats, "store"])), True
             yield from rules.of_one_kind(load_reader("stores.read_store")(path, self._reading), self._reading)

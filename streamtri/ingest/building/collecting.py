@@ -11,10 +11,11 @@ from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import Recycler
 from streamtri.engine.run import Run, Turn
 from streamtri.errors import InputError
-from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, edge_count
+from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, StoredNodes, edge_count
 from streamtri.ingest.building.needs import ranking_need
 from streamtri.ingest.building.spill import Block, Coded, Segment, Spill, block_pairs, blocks_of, encode_block
 from streamtri.ingest.building.target import EdgeData
+from streamtri.ingest.read.container import load_reader
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
 from streamtri.store.format import MAX_NODES
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _BLOCKS_AT_ONCE = 2
 _Renumber = Callable[[np.ndarray], np.ndarray]
+_LookAt = Callable[[Coded], None]
 
 
 class _Piece(NamedTuple):
@@ -57,11 +59,22 @@ class Collector:
         self._run, self._work, self._data = run, work, data
         self._spill, self._range = Spill(), IdRange()
         self._declared, self._doubled = 0, False
+        self._stores: list[StoredNodes] = []  # that gave their names, and whose edges are still to be read
         self.kind: type | None = None  # of the batches
         self.names: NameNumbers | None = None
 
-    def add(self, batches: Iterable[Batch], look_at: Callable[[Coded], None] | None = None) -> None:
+    def add(self, batches: Iterable[Batch], look_at: _LookAt | None = None) -> None:
         """`look_at` sees each block before it is written, on any thread."""
+        self._write(self._spill, self._pieces(self._of_one_kind(batches)), look_at)
+
+    def _of_one_kind(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        for batch in filter(edge_count, batches):
+            self.kind = self.kind or type(batch)
+            if self.kind is not type(batch):
+                raise InputError(MIXED_IDS)
+            yield batch
+
+    def _write(self, target: Spill, pieces: Iterable[_Piece], look_at: _LookAt | None) -> None:
         recycler = Recycler()
 
         def spill(piece: _Piece, turn: Turn) -> list[Coded]:
@@ -73,26 +86,25 @@ class Collector:
                 blocks.append(encode_block(recycler, ids[2 * start : 2 * (start + step)], some, *piece[2:]))
                 if look_at:
                     look_at(blocks[-1])
-            self._spill.add(self._work, blocks, turn)
+            target.add(self._work, blocks, turn)
             return blocks
 
-        for blocks in self._run.map_in_turns(spill, self._pieces(batches)):
+        for blocks in self._run.map_in_turns(spill, pieces):
             for coded in blocks:
                 self._range.include(coded.extremes)
 
     def _pieces(self, batches: Iterable[Batch]) -> Iterator[_Piece]:
-        for batch in batches:
-            if not (pairs := edge_count(batch)):
-                continue
-            self.kind = self.kind or type(batch)
-            if self.kind is not type(batch):
-                raise InputError(MIXED_IDS)
+        for batch in filter(edge_count, batches):
+            pairs = edge_count(batch)
             weights = self._data.weights_of(batch, pairs)
             both_ways = batch.both_ways and self._data.directed and not batch.declares
             self._declared += pairs if batch.declares else 0
             self._doubled |= both_ways
             if isinstance(batch, NamedPairs):
-                numbers, table = self._numbers().add(batch)
+                if batch.stored and batch.stored.first == 0:
+                    self._stores.append(batch.stored)
+                # A node is declared by a loop, so every other endpoint gives each of a store's nodes once.
+                numbers, table = self._numbers().add(batch, slice(0, None, 2) if batch.stored else slice(0))
                 yield _Piece(numbers, weights, both_ways, table)
                 continue
             step = -(-pairs // -(-pairs // (_BLOCKS_AT_ONCE * block_pairs())))
@@ -106,7 +118,7 @@ class Collector:
         self.names = self.names or NameNumbers(self._run, self._work)
         return self.names
 
-    def finish(self) -> Edges:
+    def finish(self, look_at: _LookAt | None = None) -> Edges:
         run, spill, codes = self._run, self._spill, self._range.high + 1
         spill.end_segment()
         edges = Edges(spill, self._data, codes, self._declared, self._doubled)
@@ -115,6 +127,8 @@ class Collector:
             edges.names, edges.id_type = self.names.finish(), "none"
             edges.codes = len(edges.names)
             edges.spill = self._with_name_codes(self.names)
+            if self._stores:
+                self._add_stored_edges(edges.spill, self.names.kept_codes(), look_at)
         elif spill.wide or not fits or codes > min(8 * spill.pairs, LIMITS.spare_bytes // 2, MAX_NODES):
             from streamtri.ingest.building.sparse_ids import distinct_ids, renumberings
 
@@ -123,6 +137,13 @@ class Collector:
             for renumber in renumberings(run, edges.ids, spill.pairs):
                 edges.spill = self._rewritten(edges.spill, lambda _: renumber)  # noqa: B023
         return edges
+
+    def _add_stored_edges(self, spill: Spill, codes: Column, look_at: _LookAt | None) -> None:
+        """The edges of the stores that gave only their names, straight as codes."""
+        weighted = self._data.merge is not None
+        batches = load_reader("stores.later_edges")(self._run, self._stores, codes, weighted)
+        self._write(spill, self._pieces(batches), look_at)
+        spill.end_segment()
 
     def _with_name_codes(self, names: "NameNumbers") -> Spill:
         @lru_cache(1)  # The blocks of one table follow each other.

@@ -123,7 +123,7 @@ class LargeImport:
             if self._is_due(work, collector, is_last) and (snapshot := source.snapshot()):
                 read.shards_done, read.snapshot = shards_done, snapshot
                 _save(work, collector)
-        edges = collector.finish()
+        edges = collector.finish(look_at)
         if read.names is not None:
             edges.names = read.names
             self._reading.report("nodes are named by the vertex files")

@@ -28,13 +28,26 @@ class NameNumbers:
         self._run, self._work, self._sorter = run, work, TextSorter(run, work)
         self._table: NameTable | None = None
         self._tables = 0  # that have been sorted
+        self._kept = work.column(np.uint32)  # the numbers that `keep` asked for
+        self._kept_ends: dict[int, int] = {}  # where those of each table end
 
-    def add(self, batch: NamedPairs) -> tuple[Callable[[], np.ndarray], int]:
-        """`NameTable.promise` for the current table, and which table that is."""
+    def add(self, batch: NamedPairs, keep: slice = slice(0)) -> tuple[Callable[[], np.ndarray], int]:
+        """`NameTable.promise` for the current table, and which table that is.
+
+        `keep` picks the endpoints whose codes `kept_codes` is to give.
+        """
         if self._table is None or not self._table.has_room(batch):
             self.end_table()
             self._table = NameTable(max(self._table_bytes(), batch_bytes(batch)))
-        return self._table.promise(batch), self._tables
+        promised, start = self._table.promise(batch), self._kept.reserve(len(batch.hashes[keep]))
+        self._kept_ends[self._tables] = len(self._kept)
+
+        def number() -> np.ndarray:
+            numbers = promised()
+            self._kept.write(start, numbers[keep])
+            return numbers
+
+        return number, self._tables
 
     def _table_bytes(self) -> int:
         """Half of what is spare is left to the reader and its decompressor, which may have taken it by now."""
@@ -65,18 +78,23 @@ class NameNumbers:
         """After `finish`: the code of each number of a table."""
         return self._sorter.places(table)
 
+    def kept_codes(self) -> Column:
+        """After `finish`: the codes of the endpoints that were kept, in the order in which they came."""
+        codes = self._run.scratch.column(np.uint32)
+        for table, stop in self._kept_ends.items():
+            if (start := len(codes)) < stop:
+                known = self.codes(table)
+                for low, high in steps(stop - start, 16):
+                    codes.append(known[self._kept.read(start + low, start + high)])
+        return codes
+
 
 def number_names(run: Run, batches: Iterable[NamedPairs]) -> tuple[Column, TextColumn]:
     """The code of every name of the batches, in their order, and the distinct names."""
-    numbers, codes, ends = NameNumbers(run, Workspace(run)), run.scratch.column(np.uint32), {}
+    numbers = NameNumbers(run, Workspace(run))
     for batch in batches:
         if len(batch.hashes):
-            number, table = numbers.add(batch)
-            ends[table] = codes.append(number()) + len(batch.hashes)
-    names, start = numbers.finish(), 0
-    for table, stop in ends.items():
-        known = numbers.codes(table)
-        for low, high in steps(stop - start, 16):
-            codes.write(start + low, known[codes.read(start + low, start + high)])
-        start = stop
-    return codes, names
+            number, _ = numbers.add(batch, keep=slice(None))
+            number()
+    names = numbers.finish()
+    return numbers.kept_codes(), names
