@@ -8,7 +8,8 @@ or above the band. The edges inside the band are then held and peeled. That give
 
 Why it is fast: an edge is held only if both its ends are in one band, no `down` lists are needed, and a chain of
 any length falls in one round. A band that does not fit is peeled in parts, which lowers its bounds but settles them
-only once nothing moves. Where loose bounds crowd the top, a scan first tightens them all.
+only once nothing moves; if that goes on for long, `chains` settles all that is left. Where loose bounds crowd the
+top, a scan first tightens them all.
 """
 
 import itertools
@@ -31,6 +32,8 @@ from streamtri.engine.windows import Span, batches, steps
 from streamtri.jit.arrays import has_row, list_range
 from streamtri.jit.compiler import U32, U64, OutU32, helper, kernel
 from streamtri.jit.machine import at
+from streamtri.measures.chains.groups import Groups
+from streamtri.measures.chains.settling import Chains, chain_bytes
 from streamtri.measures.measure import Findings, Measure
 from streamtri.store.lists import Window
 from streamtri.store.texts import offsets_of
@@ -39,6 +42,7 @@ from streamtri.units import MIB
 _NODE_BYTES, _EDGE_BYTES = 24, 8  # in a band
 _LEAST_ROOM, _MOST_ROOM = 32 * MIB, _EDGE_BYTES << 31  # A band's edges are numbered in 32 bits.
 _CUTS = 1, 2, 3, 5  # Tightening tries to take a half off each bound, the next time a quarter, and so on.
+_EFFORT = 0.25  # of a scan, as `Chains` weighs it
 
 
 class _Stretch(NamedTuple):
@@ -49,13 +53,21 @@ class _Stretch(NamedTuple):
     edges: int
 
 
+class _Bounds(Values):
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self.array[start:stop]
+
+    def write(self, start: int, bounds: np.ndarray) -> None:
+        self.array[start : start + len(bounds)] = bounds
+
+
 class Cores(Measure):
     def declare(self, graph: Outline) -> None:
         self.purpose = f"the cores of {graph.nodes:,} nodes"
-        self.bounds = Values(graph.nodes, np.uint32)
+        self.bounds = _Bounds(graph.nodes, np.uint32)
         self.neighbours = Tally.narrow(graph, lambda degree: degree)
         self._whole = _NODE_BYTES * graph.nodes + _EDGE_BYTES * graph.entries
-        self._least_room = min(self._whole, max(_LEAST_ROOM, self._whole // 64))  # for a band
+        self._least_room = min(self._whole, max(_LEAST_ROOM, self._whole // 64, chain_bytes(graph.nodes)))
 
     def need(self, threads: int) -> Need:
         return need_of(self.purpose, self.fields, threads, set_bytes(self.graph.nodes) + self._least_room)
@@ -73,8 +85,7 @@ class Cores(Measure):
         return Findings(columns={"core": self.bounds.array}, details=totals)
 
     def _nodes_by_bound(self) -> np.ndarray:
-        bounds = self.bounds.array
-        return histogram(self._run, lambda start, stop: bounds[start:stop], len(bounds), self.graph.longest)
+        return histogram(self._run, self.bounds.read, self.graph.nodes, self.graph.longest)
 
     def _settle_bands(self, top: int | None) -> Iterator[int]:
         run, graph, bounds = self._run, self.graph.store, self.bounds.array
@@ -86,10 +97,17 @@ class Cores(Measure):
         if top is None:
             run.each(begin, steps(graph.nodes, 16), "degrees")
         self._top, edge_share, cuts = top or graph.up.longest + 1, 1.0, itertools.cycle(_CUTS)
+        chains = Chains(run, graph.up, graph.nodes, self.bounds, 2, self._list_edges)
         while band := self._choose(edge_share):
             least, most_edges = band
             run.stage = f"below core {self._top}: "
             support, stretches = self._count_support(least)
+            if len(stretches) > 1 and chains.worth_trying(self._top, _EFFORT * (len(stretches) + 2)):
+                del support
+                if chains.settle(self._top):
+                    self._top = 2
+                yield self._top
+                continue
             if edges := sum(each.edges for each in stretches):
                 edge_share = min(1.0, 1.25 * edges / most_edges)
             moved = [self._peel(each, least, support) for each in stretches]
@@ -147,6 +165,16 @@ class Cores(Measure):
         rooms = ranks, zeros(band.count, np.uint32)
         _peel(held, reverse(held, down), down, degrees, least - 1, self._top - 1, *rooms)
         return _lower(band.index, *stretch.span, degrees, least, bounds)
+
+    def _list_edges(self, groups: Groups) -> None:
+        """A node is its own home."""
+        graph, bounds = self.graph.store, self.bounds.array
+
+        def add(window: Window) -> None:
+            ends = window.owners(), window.targets
+            groups.add(homes=ends, items=ends, bounds=[bounds[each] for each in ends])
+
+        sweep(self._run, graph.up, add, "listing edges", entry_bytes=64, stop=graph.ranks_above(1))
 
     def _tighten(self, cut_bits: int) -> None:
         """A node with c neighbours whose bounds reach some t has no core above both c and t - 1."""

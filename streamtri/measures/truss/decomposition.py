@@ -4,7 +4,8 @@ An edge's *level* is its truss number less 2: the most triangles that every edge
 there. Each edge has an upper bound on its level, on disk, which starts as its count of triangles. Levels are
 settled from the top down, a band at a time, by peeling in memory (`bands`, `peeling`); with enough memory, one
 band has them all. While not even one level fits, scans lower the bounds (`bounds`) and the level is peeled in
-`pieces`, until it fits or none of its bounds falls any more. Either way the bounds end as the levels.
+`pieces`, until it fits or none of its bounds falls any more. Either way the bounds end as the levels. Where
+the open edges have few triangles, `chains` settles all that is left sooner than that.
 """
 
 from collections.abc import Iterator
@@ -18,14 +19,17 @@ from streamtri.engine.ends import greatest_at_ends
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.scans import histogram, until_settled
+from streamtri.measures.chains.settling import Chains, chain_bytes
 from streamtri.measures.edges import count_edges
 from streamtri.measures.measure import Findings, Measure
 from streamtri.measures.truss.bands import band_bytes, settle_band
 from streamtri.measures.truss.bounds import PURPOSE, Bounds
+from streamtri.measures.truss.open_triangles import list_open_triangles
 from streamtri.measures.truss.peeling import peeling_bytes
 from streamtri.measures.truss.pieces import peel_in_pieces
 
 _MOST_SCANS_BETWEEN_TRIES = 4
+_EFFORT = 2  # of a try and its scans, as `Chains` weighs it
 
 
 class Trusses(Measure):
@@ -38,7 +42,9 @@ class Trusses(Measure):
         self.bounds = Bounds(graph, self.counts)
 
     def need(self, threads: int) -> Need:
-        least = max(band_bytes(self.graph, threads), self.bounds.scan_bytes(threads))
+        least = max(
+            band_bytes(self.graph, threads), self.bounds.scan_bytes(threads), chain_bytes(self.graph.nodes)
+        )
         return Need(PURPOSE, least, 4 * self.graph.nodes if "truss" in self.asked.added else 0)
 
     def ample_need(self, threads: int) -> Need:
@@ -75,9 +81,17 @@ class Trusses(Measure):
             count_edges(run, graph.up, self.counts)
         else:
             bounds.highest_open, bounds.are_supports = place
+        chains = Chains(
+            run, graph.up, graph.edges, bounds, 3, partial(list_open_triangles, run, graph.up, bounds)
+        )
         while bounds.highest_open > 1:  # Every edge with a triangle has a level of at least 1.
             yield self._place(run)
             scans = 0 if settle_band(run, graph.up, bounds) else min(scans + 1, _MOST_SCANS_BETWEEN_TRIES)
+            if scans and chains.worth_trying(bounds.highest_open + 1, _EFFORT):
+                bounds.are_supports = False
+                if chains.settle(bounds.highest_open + 1):
+                    bounds.highest_open = 1
+                    break
             if scans > 1:
                 peel_in_pieces(run, graph, bounds)
             for _ in range(scans):
