@@ -42,7 +42,6 @@ from streamtri.units import MIB
 _NODE_BYTES, _EDGE_BYTES = 24, 8  # in a band
 _LEAST_ROOM, _MOST_ROOM = 32 * MIB, _EDGE_BYTES << 31  # A band's edges are numbered in 32 bits.
 _CUTS = 1, 2, 3, 5  # Tightening tries to take a half off each bound, the next time a quarter, and so on.
-_EFFORT = 0.25  # of a scan, as `Chains` weighs it
 
 
 class _Stretch(NamedTuple):
@@ -98,11 +97,12 @@ class Cores(Measure):
             run.each(begin, steps(graph.nodes, 16), "degrees")
         self._top, edge_share, cuts = top or graph.up.longest + 1, 1.0, itertools.cycle(_CUTS)
         chains = Chains(run, graph.up, graph.nodes, self.bounds, 2, self._list_edges)
+        scan_effort = graph.nodes // 8 + graph.edges // 256 + 1  # as measured, and as `Chains` weighs it
         while band := self._choose(edge_share):
             least, most_edges = band
             run.stage = f"below core {self._top}: "
             support, stretches = self._count_support(least)
-            if len(stretches) > 1 and chains.worth_trying(self._top, _EFFORT * (len(stretches) + 2)):
+            if len(stretches) > 1 and chains.worth_trying(self._top, scan_effort * (len(stretches) + 2)):
                 del support
                 if chains.settle(self._top):
                     self._top = 2

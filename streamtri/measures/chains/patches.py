@@ -5,7 +5,7 @@ costs a read, a write, and work only for what falls.
 """
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,28 +32,14 @@ class _Patch(NamedTuple):
     shared: OutU32  # of each group in the border: its number here, its place there, and the other patch
 
 
-class _Shelf(NamedTuple):
-    """Where a patch lies in scratch."""
-
-    first_item: int
-    first_word: int
-    cuts: list[int]  # between its arrays
-
-    @property
-    def items(self) -> int:
-        return self.cuts[1]
-
-    def unpack(self, width: int, words: np.ndarray) -> _Patch:
-        return _Patch(width, *(words[start:stop] for start, stop in pairwise(self.cuts)))
-
-
 class Patches:
     """A patch is `due` if the `border` has a lower level for one of its groups than it knows of."""
 
     def __init__(self, run: Run, count: int, width: int, border: np.ndarray) -> None:
         self._width, self._border, self.due = width, border, np.zeros(count, np.uint8)
         self._items, self._words = run.scratch.column(np.int64), run.scratch.column(np.uint32)
-        self._shelves: dict[int, _Shelf] = {}
+        self._firsts = np.zeros((count, 2), np.int64)  # of each patch in those two columns
+        self._cuts = np.zeros((count, len(_Patch._fields)), np.int64)  # of its words into its arrays
 
     def build(self, number: int, records: np.ndarray) -> None:
         """Make a patch from its records, and visit it for the first time."""
@@ -62,29 +48,30 @@ class Patches:
         items, table = np.empty(members, np.int64), np.zeros(1 << (3 * members // 2).bit_length(), np.uint32)
         count, own, shared = _number_items(records, self._width, table, items)
         del table
-        cuts = [0, *accumulate([count, count, groups, members, count + 1, own, 3 * shared])]
-        shelf = _Shelf(self._items.append(items[:count] >> BOUND_BITS), len(self._words), cuts)
-        patch = shelf.unpack(self._width, words := np.zeros(cuts[-1], np.uint32))
+        self._cuts[number] = np.cumsum([0, count, count, groups, members, count + 1, own, 3 * shared])
+        patch = self._unpack(number, words := np.zeros(self._cuts[number, -1], np.uint32))
         _build(records, items, self._border, patch)
         self._lower(number, patch)
-        self._words.append(words)
-        self._shelves[number] = shelf
+        self._firsts[number] = self._items.append(items[:count] >> BOUND_BITS), self._words.append(words)
 
     def visit(self, number: int) -> None:
-        shelf = self._shelves[number]
-        words = self._words.read(shelf.first_word, shelf.first_word + shelf.cuts[-1])
-        self._lower(number, shelf.unpack(self._width, words))
-        self._words.write(shelf.first_word, words[: shelf.cuts[3]])  # Only the first three arrays change.
+        first, cuts = self._firsts[number, 1], self._cuts[number]
+        words = self._words.read(first, first + cuts[-1])
+        self._lower(number, self._unpack(number, words))
+        self._words.write(first, words[: cuts[3]])  # Only the first three arrays change.
+
+    def _unpack(self, number: int, words: np.ndarray) -> _Patch:
+        cuts = self._cuts[number].tolist()
+        return _Patch(self._width, *(words[start:stop] for start, stop in pairwise(cuts)))
 
     def _lower(self, number: int, patch: _Patch) -> None:
         _lower(patch, self._border, self.due, np.empty(len(patch.bounds), np.uint32))
         self.due[number] = False
 
     def bounds(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The items of each patch, and their bounds."""
-        for shelf in self._shelves.values():
-            items = self._items.read(shelf.first_item, shelf.first_item + shelf.items)
-            yield items, self._words.read(shelf.first_word, shelf.first_word + shelf.items)
+        """The items of each patch that is built, and their bounds."""
+        for (item, word), count in zip(self._firsts, self._cuts[:, 1], strict=True):
+            yield self._items.read(item, item + count), self._words.read(word, word + count)
 
 
 @kernel

@@ -37,8 +37,8 @@ from streamtri.units import MIB
 
 _LEAST_ROOM = 4 * MIB  # beside the forest
 _MOST_GROUPS_PER_ENTRY = 16
-_SCRATCH_BYTES = 128  # for each group that there may be
-_PATCHES_WANTED = 1 << 11  # Small patches are quick to visit, but many are slow to sort into.
+_SCRATCH_BYTES = 160  # for each group that there may be
+_TRAY_BYTES = 1 << 13  # that each patch should have while the groups are sorted
 _MOST_IN_PATCH = 1 << 28
 _MORE_PATIENCE = 4  # after an attempt that has not settled the levels
 
@@ -69,12 +69,12 @@ class Chains:
         """There are so many `items`, and `width` of them in each group."""
         self._run, self._up, self._items, self._bounds = run, up, items, bounds
         self._width, self._list_groups = width, list_groups
-        self._spent, self._patience = 0.0, 1
+        self._spent, self._patience = 0, 1
 
-    def worth_trying(self, top: int, effort: float) -> bool:
+    def worth_trying(self, top: int, effort: int) -> bool:
         """Call it before each step on a level that does not fit. Bounds from `top` upwards are settled.
 
-        A step of `effort` 1 takes about as long as settling one group for each edge of the graph.
+        The step's `effort` is how many groups could be settled in its time.
         """
         self._spent += effort
         run, entries = self._run, self._up.entries
@@ -85,7 +85,7 @@ class Chains:
         most_groups = int(items[2:] @ np.arange(2, top))
         return (
             not items[BOUND_MASK:].any()
-            and most_groups <= entries * min(self._spent / self._patience, _MOST_GROUPS_PER_ENTRY)
+            and most_groups <= min(self._spent // self._patience, _MOST_GROUPS_PER_ENTRY * entries)
             and most_groups * _SCRATCH_BYTES <= shutil.disk_usage(run.scratch.folder).free
         )
 
@@ -95,11 +95,12 @@ class Chains:
         run, nodes = self._run, self._up.nodes
         self._list_groups(groups := Groups(run, self._width, top))
         room = min(run.budget.free(), chain_bytes(nodes) + LIMITS.spare_bytes)
-        if room < forest_bytes(nodes):
+        if room < forest_bytes(nodes) + _LEAST_ROOM // 2:
             return False
         # Half of the room is for the border, and half for one patch or for sorting into them.
         most = min(room // 2 // GROUP_BYTES, _MOST_IN_PATCH)
-        weight = max(LIMITS.window_bytes // 128, 2 * len(groups) // _PATCHES_WANTED)
+        # Small patches are quick to visit, but many are slow to sort into. A group weighs 1 at each home.
+        weight = max(LIMITS.window_bytes // 128, 2 * len(groups) * _TRAY_BYTES // (room // 2))
         sizes = divide(run, groups, nodes, min(weight, most))
         if (shared := int(sizes.sum()) - len(groups)) > min(room // 2, MOST_IN_BORDER):
             return False

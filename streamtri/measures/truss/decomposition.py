@@ -29,7 +29,7 @@ from streamtri.measures.truss.peeling import peeling_bytes
 from streamtri.measures.truss.pieces import peel_in_pieces
 
 _MOST_SCANS_BETWEEN_TRIES = 4
-_EFFORT = 2  # of a try and its scans, as `Chains` weighs it
+_EFFORT = 2  # for each edge, of a try and the scans after it, as `Chains` weighs it
 
 
 class Trusses(Measure):
@@ -87,7 +87,7 @@ class Trusses(Measure):
         while bounds.highest_open > 1:  # Every edge with a triangle has a level of at least 1.
             yield self._place(run)
             scans = 0 if settle_band(run, graph.up, bounds) else min(scans + 1, _MOST_SCANS_BETWEEN_TRIES)
-            if scans and chains.worth_trying(bounds.highest_open + 1, _EFFORT):
+            if scans and chains.worth_trying(bounds.highest_open + 1, _EFFORT * graph.edges):
                 bounds.are_supports = False
                 if chains.settle(bounds.highest_open + 1):
                     bounds.highest_open = 1
