@@ -17,6 +17,7 @@ Listing the groups costs far more than a scan, so this is for levels that are sp
 """
 
 import shutil
+from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
@@ -70,6 +71,7 @@ class Chains:
         self._run, self._up, self._items, self._bounds = run, up, items, bounds
         self._width, self._list_groups = width, list_groups
         self._spent, self._patience = 0, 1
+        self._steps = Counter[int]()  # under each `top`
 
     def worth_trying(self, top: int, effort: int) -> bool:
         """Call it before each step on a level that does not fit. Bounds from `top` upwards are settled.
@@ -77,6 +79,9 @@ class Chains:
         The step's `effort` is how many groups could be settled in its time.
         """
         self._spent += effort
+        self._steps[top] += 1
+        # Many steps on one level are the sign of a chain, so there each weighs more than the one before.
+        worth = max(self._spent, effort * sum(range(self._steps[top] + 1))) // self._patience
         run, entries = self._run, self._up.entries
         items = histogram(run, lambda *span: np.minimum(self._bounds.read(*span), top), self._items, top)[
             :top
@@ -85,7 +90,7 @@ class Chains:
         most_groups = int(items[2:] @ np.arange(2, top))
         return (
             not items[BOUND_MASK:].any()
-            and most_groups <= min(self._spent // self._patience, _MOST_GROUPS_PER_ENTRY * entries)
+            and most_groups <= min(worth, _MOST_GROUPS_PER_ENTRY * entries)
             and most_groups * _SCRATCH_BYTES <= shutil.disk_usage(run.scratch.folder).free
         )
 
