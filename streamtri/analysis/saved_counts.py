@@ -15,7 +15,7 @@ from xopen import xopen
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.errors import InputError, UsageError, import_extra
-from streamtri.measures.table import COLUMN_TYPES
+from streamtri.measures.table import ADDABLE, COLUMN_TYPES
 from streamtri.methods.estimate import Estimate
 from streamtri.store.column import Column
 from streamtri.store.store import Store
@@ -31,7 +31,7 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except UsageError:
         raise
-    except (ValueError, KeyError, OSError, IndexError, EOFError) as error:
+    except (ValueError, TypeError, KeyError, OSError, IndexError, EOFError) as error:
         raise InputError(
             f"{path} is not this graph's per-node file, unchanged; write it with 'streamtri count -o'"
         ) from error
@@ -45,7 +45,16 @@ def saved_headings(path: Path) -> list[str]:
         headings = next(_rows(path, []))
         if not set(_COLUMNS) <= set(headings):
             raise KeyError(_COLUMNS)
-        return headings
+        return [name for name in headings if name not in ADDABLE or _has_numbers(path, name)]
+
+
+def _has_numbers(path: Path, name: str) -> bool:
+    """A column that the user has joined on may bear the name of a measure."""
+    try:
+        first = next(itertools.islice(_rows(path, [*_COLUMNS, name]), 1, None), None)
+    except (ValueError, TypeError):
+        return False
+    return first is None or (first[-1].dtype.kind in "iuf" and bool(np.isfinite(first[-1]).all()))
 
 
 def load_counts(run: Run, graph: Store, path: Path, names: Sequence[str]) -> Estimate:

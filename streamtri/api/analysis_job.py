@@ -12,7 +12,7 @@ from streamtri.api.result import Result, extended, table_of
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError
-from streamtri.measures.table import ADDABLE, columns_of
+from streamtri.measures.table import columns_of
 from streamtri.system.atomic import PathLike
 
 
@@ -43,7 +43,7 @@ class AnalysisJob(MethodJob):
             self.asked.check_counted(columns := list(table_of(result).measures), "the result")
         else:
             self.asked.check_counted(columns := saved_headings(Path(result)), str(result))
-        saved = [name for name in columns if name in ADDABLE and settings.get("takes_measures")]
+        saved = self.asked.reusable(columns) if settings.get("takes_measures") else []
         self.to_add = tuple(name for name in self.to_add if name not in saved)
         self._saved_columns = columns_of([*self.asked.flagged, *saved])
         self.asked = replace(self.asked, added=(*saved, *self.to_add))

@@ -30,6 +30,7 @@ class Answering(Frames):
 
     def with_table(self, run: Run, table: Table, size: int) -> Any:
         self._threads, self._table = run.threads, table
+        _introduce_to_yaml()
         if size <= _SMALL:
             blocks = list(map(detached, table(run)))
             self._table = lambda run: blocks
@@ -53,12 +54,13 @@ class Answering(Frames):
 
     def _summary(self) -> str:
         numbers = (
-            f"{key} {value:,.{0 if value == int(value) else 4}f}"
+            f"{key} {value:,.{4 if value % 1 else 0}f}"
             for key, value in self._facts.items()
             if type(value) in (int, float) and key not in COST_KEYS
         )
         shown = ", ".join(numbers) or f"keys {', '.join(list(self._facts)[:4])}..."
-        return f"<streamtri answer: {shown}; {self.seconds:.2f} s{'; see .warnings' * bool(self.warnings)}>"
+        seconds = f"; {self.seconds:.2f} s" if "seconds" in self._facts else ""
+        return f"<streamtri answer: {shown}{seconds}{'; see .warnings' * bool(self._facts.get('warnings'))}>"
 
 
 def _table_for_polars(method: Any) -> Any:
@@ -67,7 +69,7 @@ def _table_for_polars(method: Any) -> Any:
 
     def read(answer: "Answer", *key: str) -> Any:
         caller = sys._getframe(1)
-        is_polars = caller.f_globals.get("__name__", "").startswith("polars.")
+        is_polars = caller.f_globals.get("__name__", "").startswith(("polars.dataframe", "polars._utils"))
         return method(
             answer._columns if is_polars and caller.f_locals.get("data") is answer else answer, *key
         )
@@ -132,6 +134,14 @@ class RowCount(int, Answering):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return int, (int(self),)
+
+
+def _introduce_to_yaml() -> None:
+    """PyYAML, if the program uses it, knows `dict`, `list` and `int`, but not their subclasses."""
+    representer = sys.modules.get("yaml.representer")
+    for each in (representer.SafeRepresenter, representer.Representer) if representer else ():
+        for kind, plain in {Answer: dict, RowList: list, RowCount: int}.items():
+            each.add_representer(kind, each.yaml_representers[plain])
 
 
 def table_of_rows(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> Table:

@@ -51,7 +51,7 @@ def info(graph: Any, **options: Unpack[SourceOptions]) -> Answer:
             )
         facts |= {"pairs": ahead.pairs, "memory_bytes": run.budget.limit}
         measures = {name: _measure_needs(run, store, job.asked, name) for name in MEASURES}
-        ample = job.asked.declare("truss", Outline.of(store)).ample_need(run.threads)  # type: ignore[attr-defined]
+        ample = job.asked.declare("truss", Outline.of(store)).ample_need(run.threads)
         measures["truss"]["ample_memory_bytes"] = run.budget.least([ample])
         rows = [{"name": name} | needs for name, needs in (methods | measures).items()]
         facts |= {"methods": methods, "measures": measures, "truss": measures["truss"]}

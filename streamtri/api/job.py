@@ -174,7 +174,7 @@ class Job:
         """
         self._caveats_taken = True
         distinct = dict.fromkeys([*self.store.warnings, *self.warnings, *warnings])
-        return warning_keys(list(distinct)) | {"notes": [*self.notes, *notes]}
+        return warning_keys(list(distinct)) | {"notes": [*self.notes, *self.run.notes, *notes]}
 
     def answer(
         self, facts: dict[str, Any], table: Table, warnings: Sequence[str] = (), notes: Sequence[str] = ()
@@ -191,7 +191,7 @@ class Job:
 
     def _print_caveats(self) -> None:
         # A program that calls in a loop is not told each time how an ordinary source was read.
-        notes = self.notes if notice.own_process or is_store(self._graph) else []
+        notes = self.notes + self.run.notes if notice.own_process else self.notes * is_store(self._graph)
         for kind, texts in (
             ("warning", self.store.warnings),
             ("note", [] if self.resources.quiet else notes),

@@ -83,7 +83,7 @@ class MethodJob(Job):
     def parameters(self) -> dict[str, Any]:
         """All that a resumed count must share with the one that it continues."""
         seed = {"seed": self.seed} if self._chosen.seeded else {}
-        kind = {"measures": self.asked.adjective or "plain", "add": ",".join(self.to_add) or None}
+        kind = {"measures": self.asked.adjective or "plain", "add": ",".join(sorted(self.to_add)) or None}
         return {**dict.fromkeys(self._chosen.options), **self.options, **seed, **kind}
 
     def estimate(self) -> Estimate:

@@ -209,11 +209,20 @@ class Budget:
         limit = format_size(self.limit)
         budget = f"the default budget of {limit}" if self._is_default else f"--memory {limit}"
         message = f"{budget} is too little for {purpose}; use --memory {format_size(figure)} or more"
+        return BudgetError(message + self._explanation())
+
+    def advice(self, need: Need) -> str | None:
+        """The end of a sentence that names a budget with room for the `need`, unless this is one."""
+        figure = self.least([need]) + THREAD_RESERVE * (self._wanted_threads - 1)
+        return f"with --memory {format_size(figure)}{self._explanation()}" if figure > self.limit else None
+
+    def _explanation(self) -> str:
+        """Why the budget may be less than the user thinks."""
         if self._is_default:
-            message += ". The default is half of the memory that is available"
-        elif not notice.own_process and self._used_at_start > _OWN_BYTES:
-            message += (
-                f". The budget covers the whole process, which held {format_size(self._used_at_start)} "
-                "before this job began, your own data included"
-            )
-        return BudgetError(message)
+            return ". The default is half of the memory that is available"
+        if notice.own_process or self._used_at_start <= _OWN_BYTES:
+            return ""
+        return (
+            f". The budget covers the whole process, which held {format_size(self._used_at_start)} "
+            "before this job began, your own data included"
+        )

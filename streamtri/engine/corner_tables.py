@@ -73,13 +73,11 @@ def _whole_bytes(graph: Outline) -> int:
 class CornerTable:
     """`spare` is what it may take beyond `least_bytes`; `bytes` is what it will.
 
-    `in_order` puts the corners of each row in the order of per-node files.
+    The corners of each row come in the order of per-node files.
     """
 
-    def __init__(
-        self, run: Run, graph: Store, headings: Sequence[str], spare: int, in_order: bool = True
-    ) -> None:
-        self._run, self._graph, self._headings, self._in_order = run, graph, headings, in_order
+    def __init__(self, run: Run, graph: Store, headings: Sequence[str], spare: int) -> None:
+        self._run, self._graph, self._headings = run, graph, headings
         outline = Outline.of(graph)
         self._room = min(least_bytes(outline) - set_bytes(graph.nodes) + spare, LIMITS.spare_bytes)
         self.bytes = min(self._room + set_bytes(graph.nodes), _whole_bytes(outline))
@@ -99,7 +97,7 @@ class CornerTable:
 
         def name(some: Corners) -> Block:
             corners = [places.take(ranks if held is None else held.rows_of(ranks)) for ranks in some.ranks]
-            for a, b in _SORTING_SWAPS[len(corners)] if self._in_order else ():
+            for a, b in _SORTING_SWAPS[len(corners)]:
                 corners[a], corners[b] = (
                     np.minimum(corners[a], corners[b]),
                     np.maximum(corners[a], corners[b]),

@@ -4,6 +4,7 @@ Kernels are short and release the GIL, so the main thread stays free for Ctrl-C 
 """
 
 import contextlib
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -17,6 +18,7 @@ from streamtri.engine.progress import Progress
 from streamtri.engine.scratch import Scratch, check_scratch
 from streamtri.engine.windows import Span, cut
 from streamtri.errors import check_range
+from streamtri.jit import notice
 from streamtri.jit.compiler import clock
 from streamtri.store.lists import Lists
 from streamtri.system.atomic import PathLike
@@ -95,6 +97,7 @@ class Run:
         self.budget = Budget(memory, threads or usable_cores())
         self.scans, self.quiet = 0, quiet
         self.stage = ""  # how far a job of many steps is, shown before each bar
+        self.notes: list[str] = []  # for the job's answer
         self.checkpoint = Checkpoint()
         self.share = Share()
         self.cluster: Any = None  # an `engine.cluster.Cluster`
@@ -210,6 +213,12 @@ class Run:
             yield
         finally:
             self.checkpoint = checkpoint
+
+    def note(self, text: str) -> None:
+        """A command prints its answer's notes. A program's user, who may never look at them, is told at once."""
+        self.notes.append(text)
+        if not (self.quiet or notice.own_process):
+            print(f"streamtri: note: {text}", file=sys.stderr)
 
     def cost(self) -> dict[str, Any]:
         """What the run has taken so far, as the keys of an answer."""

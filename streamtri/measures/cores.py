@@ -71,6 +71,10 @@ class Cores(Measure):
     def need(self, threads: int) -> Need:
         return need_of(self.purpose, self.fields, threads, set_bytes(self.graph.nodes) + self._least_room)
 
+    def ample_need(self, threads: int) -> Need:
+        room = max(self._least_room, min(self._whole, _MOST_ROOM))
+        return need_of(self.purpose, self.fields, threads, set_bytes(self.graph.nodes) + room)
+
     def scans(self, run: Run, spare: int) -> int:
         """A band takes two, and a further one if it leaves loose bounds. Bands overlap."""
         bands = -(-self._whole // max(1, self._least_room + spare))

@@ -17,6 +17,7 @@ from streamtri.store.lists import Window
 
 # A value for each node: an array by rank, a function of the ranks asked about, or a column by position.
 NodeValues = np.ndarray | NarrowArray | Callable[[np.ndarray], np.ndarray] | Column
+_SLOW = 3  # times the scans of an ample budget, from which on the user is told of one
 
 
 @dataclass(kw_only=True)
@@ -56,6 +57,10 @@ class Measure:
         """Its least memory."""
         return need_of(self.purpose, self.fields, threads)
 
+    def ample_need(self, threads: int) -> Need:
+        """The memory in which it is quick, if less can make it several times slower."""
+        return self.need(threads)
+
     def scratch_bytes(self) -> int:
         return sum(each.scratch_bytes for each in self.fields)
 
@@ -68,4 +73,14 @@ class Measure:
 
     def find(self, run: Run) -> Findings:
         """Refuse unless it fits the budget, and else compute it."""
-        return self.compute(run, run.budget.plan(self.need))
+        spare, scans_before = run.budget.plan(self.need), run.scans
+        ample = self.ample_need(run.threads)
+        is_tight = ample.bytes - self.need(run.threads).bytes > spare
+        advice = run.budget.advice(ample) if is_tight else None  # now, before the job holds anything
+        found = self.compute(run, spare)
+        scans, fewest = run.scans - scans_before, self.scans(run, ample.bytes)
+        if advice and scans > _SLOW * fewest:
+            run.note(
+                f"{self.purpose} took {scans:,} scans in this budget, and would take about {fewest} {advice}"
+            )
+        return found

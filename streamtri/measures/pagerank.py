@@ -5,7 +5,7 @@ node with no way out, is spread evenly. Without --directed an edge is an arc eac
 
 Why it is fast: an entry moves value both ways at once, so each edge is read once and no `down` lists are needed;
 and the other end of most entries is a hub, which stays in the cache. What arrives is added up in fixed point, so the
-result does not depend on the threads.
+result does not depend on the threads. With weights its last digits do, since a node's strength is a sum of floats.
 """
 
 import math

@@ -19,6 +19,7 @@ class Row(NamedTuple):
     totals: dict[str, str] = {}  # the keys that --add gives, with their titles  # noqa: RUF012
     about: str = ""  # what its column holds. Every measure that has this can be named in --add.
     has_leaders: bool = True  # whether a report should list the nodes that are highest in it
+    follows_flags: bool = False  # whether its column depends on --directed and --weighted
     edge_columns: tuple[str, ...] = ()
 
 
@@ -60,6 +61,7 @@ MEASURES = {
         "pagerank.PageRank",
         {"pagerank": float},
         about="the share of its time that a random walk spends there, if it jumps anywhere 15% of the time",
+        follows_flags=True,
     ),
     "neighbor_degree": Row(
         "neighbor_degree.NeighborDegree",
@@ -132,6 +134,12 @@ class Asked:
                 f"{what} has the directed form of weighted clustering; pass --directed too, or count again without it"
             )
 
+    def reusable(self, columns: Sequence[str]) -> list[str]:
+        """The added measures of an earlier count with these `columns` that would come out the same now."""
+        flags = "directed_clustering" in columns, "strength" in columns
+        is_same = flags == (self.directed, self.weighted)
+        return [name for name in columns if name in ADDABLE and (is_same or not MEASURES[name].follows_flags)]
+
 
 PLAIN = Asked()
 
@@ -151,14 +159,10 @@ def _added(given: Any) -> tuple[str, ...]:
     >>> _added(["truss, core", "degree", "truss"])
     ('truss', 'core')
     """
-    texts = (
-        []
-        if given is None
-        else [given]
-        if isinstance(given, str) or not isinstance(given, Iterable)
-        else given
-    )
-    names = dict.fromkeys(name.strip() for text in texts for name in str(text).split(","))
+    if given is None:
+        return ()
+    texts = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    names = dict.fromkeys(name for text in texts for name in str(text).replace(",", " ").split())
     for name in names:
         check_choice("add", name, [*ADDABLE, "degree"])
     return tuple(name for name in names if name != "degree")

@@ -98,3 +98,16 @@ def test_commands_tell_their_cost(cli, tmp_path, words):
     (tmp_path / "g.txt").write_text("1 2\n2 3\n3 1\n3 4\n")
     command, *rest = words.split()
     assert cli(command, "g.txt", *rest, "--json", cwd=tmp_path).keys() >= set(answers.COST_KEYS)
+
+
+def test_yaml_takes_an_answer_as_the_dictionary_that_it_is():
+    yaml = pytest.importorskip("yaml")
+    answer = streamtri.cores([(0, 1), (1, 2), (2, 0)])
+    assert yaml.safe_load(yaml.safe_dump(answer)) == yaml.safe_load(yaml.dump(answer)) == answer.to_dict()
+
+
+def test_an_answer_that_was_changed_can_still_be_shown():
+    answer = streamtri.cores([(0, 1)])
+    del answer["seconds"]
+    answer["share"] = float("nan")
+    assert repr(answer) == "<streamtri answer: nodes 2, edges 1, max_core 1, share nan>"

@@ -255,3 +255,29 @@ def test_info_has_every_measure(tmp_path, monkeypatch, spare):
         assert streamtri.count(graph, add=name).scans - plain == scans[name] == 1
     assert 5 < streamtri.count(graph, add="pagerank").scans < scans["pagerank"]
     assert "no directions" in streamtri.info([(1, 2)])["measures"]["directed"]["refused"]
+
+
+def test_a_saved_pagerank_is_not_taken_for_that_of_other_flags(tmp_path):
+    graph = nx.gnm_random_graph(40, 120, seed=1, directed=True)
+    store = streamtri.import_graph(graph, tmp_path / "g.h5", directed=True)
+    streamtri.count(store, output=tmp_path / "nodes.csv", directed=True, add="pagerank,core")
+    labels = {node: node % 2 for node in graph}
+
+    def features(**options):
+        return streamtri.separate(store, labels, **options).to_pandas().set_index("feature")
+
+    assert {"core", "pagerank"} & set(features(result=tmp_path / "nodes.csv").index) == {"core"}
+    assert features(result=tmp_path / "nodes.csv", add="pagerank").equals(features(add="core,pagerank"))
+
+
+@pytest.mark.parametrize("name", ["nodes.csv", "nodes.parquet"])
+def test_a_column_of_text_is_the_users_own(tmp_path, name):
+    graph = nx.karate_club_graph()
+    frame = streamtri.count(graph).to_pandas().assign(component="engine")
+    (frame.to_csv if name.endswith("csv") else frame.to_parquet)(tmp_path / name, index=False)
+    labels = {node: node % 2 for node in graph}
+    assert (
+        streamtri.separate(graph, labels, result=tmp_path / name)
+        .to_pandas()
+        .equals(streamtri.separate(graph, labels).to_pandas())
+    )

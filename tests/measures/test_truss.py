@@ -143,6 +143,9 @@ def test_killed_and_resumed_under_other_budgets(tmp_path, monkeypatch, crawl, st
     monkeypatch.setattr(LIMITS, "window_bytes", 8192)
     monkeypatch.setattr(LIMITS, "spare_bytes", 2500)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(
+            decomposition.Chains, "worth_trying", lambda *_: False
+        )  # They would end it in one step.
         patch.setattr(FileCheckpoint, "save", save_then_stop)
         streamtri.truss(graph, checkpoint_seconds=0, **options)
     if stop > 1:

@@ -45,6 +45,6 @@ def list_open_triangles(run: Run, up: Lists, bounds: Bounds, groups: Groups) -> 
 
     @contextlib.contextmanager
     def adding(window: Window, is_first: bool) -> Iterator[Add]:
-        yield partial(add, window, known.of(window))
+        yield Add(partial(add, window, known.of(window)))
 
     add_triangles(run, up, [known], adding, PURPOSE, wanted=OpenVisits(run, up, are_open))
