@@ -6,6 +6,7 @@ names a kernel cache for the commands alone: in an empty folder, the first case 
 
 import functools
 import http.server
+import json
 import os
 import re
 import subprocess
@@ -238,3 +239,21 @@ def test_the_quick_cases_cover_every_command():
 
 def test_all_cases_cover_every_method():
     assert {"exact", *re.findall(r"count \S+ --method (\S+)", "\n".join(SLOW))} == set(METHODS)
+
+
+@pytest.mark.parametrize("command", ["cores", "truss"])
+def test_a_tight_budget_names_a_quick_one(command, tmp_path):
+    """The graph's one level is too large for the least budget."""
+    ends = np.random.default_rng(1).permutation(NODES)
+    rows = np.concatenate([np.column_stack([ends[step:], ends[:-step]]) for step in (1, 2, 3)])
+    streamtri.import_graph(rows, tmp_path / "chain.h5")
+
+    def attempt(memory):
+        words = [command, tmp_path / "chain.h5", "--memory", memory, "--json"]
+        return subprocess.run([sys.executable, "-m", "streamtri", *words], capture_output=True, text=True)
+
+    tight = json.loads(attempt(re.search(r"use --memory (\S+)", attempt("50M").stderr)[1]).stdout)
+    scans, memory = re.search(r"about (\d+) with --memory (\S+)", tight["notes"][0]).groups()
+    quick = json.loads(attempt(memory).stdout)
+    assert quick["scans"] <= int(scans) < tight["scans"] / 3
+    assert quick["notes"] == []

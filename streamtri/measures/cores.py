@@ -35,6 +35,7 @@ from streamtri.jit.machine import at
 from streamtri.measures.chains.groups import Groups
 from streamtri.measures.chains.settling import Chains, chain_bytes
 from streamtri.measures.measure import Findings, Measure
+from streamtri.store.column import Column
 from streamtri.store.lists import Window
 from streamtri.store.texts import offsets_of
 from streamtri.units import MIB
@@ -53,11 +54,27 @@ class _Stretch(NamedTuple):
 
 
 class _Bounds(Values):
+    _saved: Column | None = None
+
     def read(self, start: int, stop: int) -> np.ndarray:
-        return self.array[start:stop]
+        return self.array[start:stop] if self._saved is None else self._saved.read(start, stop)
 
     def write(self, start: int, bounds: np.ndarray) -> None:
-        self.array[start : start + len(bounds)] = bounds
+        if self._saved is None:
+            self.array[start : start + len(bounds)] = bounds
+        else:
+            self._saved.write(start, bounds)
+
+    def put_aside(self, run: Run) -> None:
+        """Into scratch, to leave their memory to `chains`."""
+        self._saved = run.scratch.column(np.uint32)
+        self._saved.append(self.array)
+        self.clear()
+
+    def take_back(self) -> None:
+        if self._saved is not None:
+            self._saved.read(0, len(self._saved), self.array)
+        self._saved = None
 
 
 class Cores(Measure):
@@ -66,7 +83,8 @@ class Cores(Measure):
         self.bounds = _Bounds(graph.nodes, np.uint32)
         self.neighbours = Tally.narrow(graph, lambda degree: degree)
         self._whole = _NODE_BYTES * graph.nodes + _EDGE_BYTES * graph.entries
-        self._least_room = min(self._whole, max(_LEAST_ROOM, self._whole // 64, chain_bytes(graph.nodes)))
+        for_chains = chain_bytes(graph.nodes) - self.bounds.kept_bytes
+        self._least_room = min(self._whole, max(_LEAST_ROOM, self._whole // 64, for_chains))
 
     def need(self, threads: int) -> Need:
         return need_of(self.purpose, self.fields, threads, set_bytes(self.graph.nodes) + self._least_room)
@@ -91,11 +109,11 @@ class Cores(Measure):
         return histogram(self._run, self.bounds.read, self.graph.nodes, self.graph.longest)
 
     def _settle_bands(self, top: int | None) -> Iterator[int]:
-        run, graph, bounds = self._run, self.graph.store, self.bounds.array
+        run, graph = self._run, self.graph.store
 
         def begin(span: Span) -> None:
             """A core has a node whose neighbours in it all come before it, so none passes the longest `up` list."""
-            np.minimum(graph.degrees(*span), graph.up.longest, out=bounds[span[0] : span[1]])
+            np.minimum(graph.degrees(*span), graph.up.longest, out=self.bounds.array[span[0] : span[1]])
 
         if top is None:
             run.each(begin, steps(graph.nodes, 16), "degrees")
@@ -110,6 +128,7 @@ class Cores(Measure):
                 del support
                 if chains.settle(self._top):
                     self._top = 2
+                self.bounds.take_back()
                 yield self._top
                 continue
             if edges := sum(each.edges for each in stretches):
@@ -171,14 +190,15 @@ class Cores(Measure):
         return _lower(band.index, *stretch.span, degrees, least, bounds)
 
     def _list_edges(self, groups: Groups) -> None:
-        """A node is its own home."""
-        graph, bounds = self.graph.store, self.bounds.array
+        """A node is its own home. After this, `chains` has no use for the bounds until its end."""
+        graph = self.graph.store
 
         def add(window: Window) -> None:
             ends = window.owners(), window.targets
-            groups.add(homes=ends, items=ends, bounds=[bounds[each] for each in ends])
+            groups.add(homes=ends, items=ends, bounds=[self.bounds.array[each] for each in ends])
 
         sweep(self._run, graph.up, add, "listing edges", entry_bytes=64, stop=graph.ranks_above(1))
+        self.bounds.put_aside(self._run)
 
     def _tighten(self, cut_bits: int) -> None:
         """A node with c neighbours whose bounds reach some t has no core above both c and t - 1."""
