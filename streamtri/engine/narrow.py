@@ -7,13 +7,14 @@ overflow into the next, so adding to a whole word, or adding up two arrays of wo
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamtri.engine.outline import Outline
 from streamtri.jit.compiler import I64, U32, OutI64, helper, kernel
 from streamtri.jit.machine import at
+from streamtri.jit.types import Offset
 
 _TYPES = np.int64, np.uint32, np.uint16, np.uint8
 _MOST_KEPT_WIDE = 1 << 16  # The first counters are added to most often, and 8 bytes are quickest to find.
@@ -49,7 +50,7 @@ class Widths(NamedTuple):
 
 
 @helper
-def first_bit(widths: Widths, index: Any) -> Any:
+def first_bit(widths: Widths, index: Offset) -> int:
     """Where a counter starts in the words."""
     eight, four, two, one = widths
     return 32 * min(index, eight) + 16 * min(index, four) + 8 * (min(index, two) + min(index, one))
@@ -90,7 +91,7 @@ class NarrowArray:
         _take(self._words, self._widths, ranks.astype(np.uint32, copy=False), field, fields, values)
         return self._divided(values)
 
-    def sum(self) -> Any:
+    def sum(self) -> float:
         if self._divisor is None:
             return sum(int(counters.sum(dtype=np.uint64)) for _, counters in self._tiers())
         return self._sum_floats(0, self._length)

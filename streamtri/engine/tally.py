@@ -18,8 +18,10 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.narrow import NarrowArray, Widths, first_bit
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import PerThread
+from streamtri.jit.arrays import signed
 from streamtri.jit.compiler import I64, U32, OutF64, OutI64, helper, kernel
 from streamtri.jit.machine import at, atomic_add, prefetch
+from streamtri.jit.types import Integer, Offset, Rank
 
 
 class Counters(NamedTuple):
@@ -87,11 +89,11 @@ def triangle_tally(graph: Outline, each: int = 1) -> Tally:
 
 
 @helper
-def add_to_node(counters: Counters, node: Any, amount: Any) -> None:
+def add_to_node(counters: Counters, node: Rank, amount: Integer) -> None:
     word = node
     if node >= counters.widths.eight:
         bit = first_bit(counters.widths, node)
-        word, amount = bit >> 6, np.int64(amount) << (bit & 63)
+        word, amount = bit >> 6, signed(amount) << (bit & 63)
     if word < len(counters.own):
         counters.own[np.uint64(word)] += amount
     elif amount:
@@ -99,7 +101,7 @@ def add_to_node(counters: Counters, node: Any, amount: Any) -> None:
 
 
 @helper
-def add_float(counters: FloatCounters, place: Any, amount: Any) -> None:
+def add_float(counters: FloatCounters, place: Offset, amount: float) -> None:
     if place < len(counters.own):
         counters.own[np.uint64(place)] += amount
     else:
@@ -107,7 +109,7 @@ def add_float(counters: FloatCounters, place: Any, amount: Any) -> None:
 
 
 @helper
-def prefetch_counter(counters: Counters, node: Any) -> None:
+def prefetch_counter(counters: Counters, node: Rank) -> None:
     word = first_bit(counters.widths, node) >> 6
     prefetch(counters.own if word < len(counters.own) else counters.shared, word)
 

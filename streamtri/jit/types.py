@@ -1,7 +1,7 @@
 """Names that say what a number in a kernel or a helper is.
 
-All but `Key` and `Lanes` are `int`, which a kernel holds as an int64. They are for the reader, and may annotate a
-kernel's parameters and a bundle's fields. `jit.compiler` has the names of the arrays.
+The first four are `int`, which a kernel holds as an int64. They are for the reader, and may annotate a kernel's
+parameters and a bundle's fields, as `Key` may. `jit.compiler` has the names of the arrays.
 """
 
 from typing import Protocol, TypeAlias
@@ -13,6 +13,9 @@ Offset: TypeAlias = int  # a place in an array
 Count: TypeAlias = int  # how many there are of something
 Bits: TypeAlias = int  # a set of small numbers, such as lanes, with one bit for each
 Key: TypeAlias = np.uint64  # several numbers packed into one word, or a hash
+Integer: TypeAlias = (
+    int | np.integer
+)  # for a helper that takes a number of any width, such as an array's element
 
 
 class Lanes(Protocol):

@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from streamtri.engine.fields import Values
 from streamtri.engine.memory import zeros
 from streamtri.engine.narrow import Widths
 from streamtri.engine.run import Run
@@ -15,8 +14,7 @@ from streamtri.ingest.building import degrees, ranking, stages
 from streamtri.ingest.building.degree_table import DegreeTable
 from streamtri.ingest.building.list_writer import Listing, _Lists
 from streamtri.ingest.building.target import EdgeData
-from streamtri.methods.exact import dense, sparse
-from streamtri.methods.exact.visits import Choice
+from streamtri.methods.exact import dense, grouped, sparse
 from streamtri.sorting.keys import Sorter
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
@@ -72,7 +70,8 @@ def test_counts(up, loop, monkeypatch):
         sparse.count_window(window, window, up.longest, counters.mine())
     else:
         spans = [(first, first + 1000) for first in range(FIRST, FIRST + NODES, 1000)]
-        monkeypatch.setattr(dense, "cut", lambda lists, start, stop, *_: spans * (start < stop > FIRST))
+        for module in (dense, grouped):
+            monkeypatch.setattr(module, "cut", lambda lists, start, stop, *_: spans * (start < stop > FIRST))
         whole, nothing = up.window, np.zeros(0, np.uint32)
 
         def padded(start, stop):  # A group of middle nodes starts at a cell's border.
@@ -86,7 +85,7 @@ def test_counts(up, loop, monkeypatch):
         monkeypatch.setattr(up, "window", padded)
         monkeypatch.setattr(up, "start", lambda node, start=up.start: start(max(node, FIRST)))
         with Run(threads=2) as run:
-            dense.DenseCount(run, up, 1 << 30, counters, Values(3, np.uint64), Choice()).run(up.nodes)
+            dense.count(run, up, 1 << 30, (0, up.nodes), counters)
     counts = counters.counts()
     expected = list(nx.triangles(ORACLE).values())
     assert counts[FIRST:].tolist() == expected

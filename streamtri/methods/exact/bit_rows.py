@@ -5,35 +5,51 @@ of a triangle. Its population count is what u and v gain. What each w gains is t
 those ANDs, which is kept in *planes*: plane p has bit p of every column's sum. Sixteen ANDs at a time are added to
 the planes by carry-save adders (Muła, Kurz and Lemire, "Faster Population Counts Using AVX2 Instructions").
 
-A thread's `sums` has SLOTS such sums, and row n uses slot n % SLOTS. A slot is credited to its nodes, and emptied,
-when another row needs it. The array starts with each slot's row number and count of ANDs; then come, for each
-slot, a queue of ANDs and the planes.
+A thread has SLOTS such sums, and row n uses slot n % SLOTS. A slot is credited to its nodes, and emptied, when another
+row needs it, or when its planes are full.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from streamtri.engine.memory import zeros
 from streamtri.engine.tally import Counters, add_to_node
 from streamtri.jit.arrays import set_bit
 from streamtri.jit.compiler import U32, OutU32, helper
 from streamtri.jit.lanes import LANES, equal, load, splat, store, where
-from streamtri.jit.machine import at
+from streamtri.jit.machine import at, leading_zeros, stack_words
 from streamtri.jit.shuffles import count_lane_ones
+from streamtri.jit.types import Bits, Lanes, Offset
 
 ROW_BITS = 9
 ROW_RANKS = 1 << ROW_BITS
 ROW_WORDS = ROW_RANKS // 32
 SLOTS = 128
-_QUEUED, _PLANES = 16, 25  # so a slot takes fewer than 2^25 ANDs
-_FIRST_PLANE = _QUEUED * ROW_WORDS
-_SLOT_WORDS = (_QUEUED + _PLANES) * ROW_WORDS
-SUMS_WORDS = SLOTS * (2 + _SLOT_WORDS)
+_QUEUED, _PLANES = 16, 25
+_MOST_ANDS = (1 << _PLANES) - 1  # that a slot's planes can add up
+_QUEUE_WORDS, _PLANES_WORDS = _QUEUED * ROW_WORDS, _PLANES * ROW_WORDS
+SUMS_WORDS = SLOTS * (_QUEUE_WORDS + _PLANES_WORDS + 2)
 _ALL_LANES = (1 << LANES) - 1
 
 
+class Sums(NamedTuple):
+    """What each slot has."""
+
+    queues: OutU32  # _QUEUED rows: the latest ANDs, which are not yet in the planes
+    planes: OutU32  # _PLANES rows
+    numbers: OutU32  # the number of the row that uses it
+    ands: OutU32  # how many ANDs it has taken since it was emptied
+
+
+def new_sums() -> Sums:
+    """They are cut from one array that starts at a page, so that each row is one cache line."""
+    ends = SLOTS * np.cumsum([_QUEUE_WORDS, _PLANES_WORDS, 1])
+    return Sums(*np.split(zeros(SUMS_WORDS, np.uint32), ends))
+
+
 @helper
-def fill_row(words: OutU32, row: Any, number: Any, entries: U32, start: Any, stop: Any) -> Any:
+def fill_row(words: OutU32, row: Offset, number: int, entries: U32, start: Offset, stop: Offset) -> Offset:
     """Make a row of the entries from `start` on that belong to it. Returns where those stop."""
     for column in range(0, ROW_WORDS, LANES):
         store(words, row + column, splat(0))
@@ -44,86 +60,98 @@ def fill_row(words: OutU32, row: Any, number: Any, entries: U32, start: Any, sto
 
 
 @helper
-def _carry_save(total: Any, a: Any, b: Any) -> tuple[Any, Any]:
+def _carry_save(total: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
     """Add three bits in every column. Returns the low bits and the carries."""
     odd = a ^ b
     return odd ^ total, (a & b) | (odd & total)
 
 
 @helper
-def _add_queue(sums: OutU32, queue: Any) -> None:
-    for column in range(queue, queue + ROW_WORDS, LANES):
-        plane = _FIRST_PLANE + column
-        ones, twos = load(sums, plane), load(sums, plane + ROW_WORDS)
-        fours = load(sums, plane + 2 * ROW_WORDS)
+def _add_queue(sums: Sums, slot: int) -> None:
+    """Add all the rows of a slot's queue to its planes."""
+    queues, planes = sums.queues, sums.planes
+    for column in range(0, ROW_WORDS, LANES):
+        plane = slot * _PLANES_WORDS + column
+        ones, twos = load(planes, plane), load(planes, plane + ROW_WORDS)
+        fours = load(planes, plane + 2 * ROW_WORDS)
         first_four = first_eight = eight = splat(0)
         for quarter in range(4):
-            row = 4 * quarter * ROW_WORDS + column
-            ones, a = _carry_save(ones, load(sums, row), load(sums, row + ROW_WORDS))
-            ones, b = _carry_save(ones, load(sums, row + 2 * ROW_WORDS), load(sums, row + 3 * ROW_WORDS))
+            row = slot * _QUEUE_WORDS + 4 * quarter * ROW_WORDS + column
+            ones, a = _carry_save(ones, load(queues, row), load(queues, row + ROW_WORDS))
+            ones, b = _carry_save(ones, load(queues, row + 2 * ROW_WORDS), load(queues, row + 3 * ROW_WORDS))
             twos, four = _carry_save(twos, a, b)
             if quarter & 1:
                 first_eight = eight
                 fours, eight = _carry_save(fours, first_four, four)
             first_four = four
-        eights, carry = _carry_save(load(sums, plane + 3 * ROW_WORDS), first_eight, eight)
+        eights, carry = _carry_save(load(planes, plane + 3 * ROW_WORDS), first_eight, eight)
         for values in (ones, twos, fours, eights):
-            store(sums, plane, values)
+            store(planes, plane, values)
             plane += ROW_WORDS
         while equal(carry, splat(0)) != _ALL_LANES:
-            old = load(sums, plane)
-            store(sums, plane, old ^ carry)
+            old = load(planes, plane)
+            store(planes, plane, old ^ carry)
             carry, plane = old & carry, plane + ROW_WORDS
 
 
 @helper
-def _credit_slot(sums: OutU32, slot: Any, counters: Counters) -> None:
-    first_rank, done = at(sums, 2 * slot) << ROW_BITS, at(sums, 2 * slot + 1)
-    if not done:
+def _credit_slot(sums: Sums, slot: int, counters: Counters) -> None:
+    """Add each column's sum to its node's counter, and empty the slot."""
+    first_rank, ands = at(sums.numbers, slot) << ROW_BITS, at(sums.ands, slot)
+    if not ands:
         return
-    queue, sums[np.uint64(2 * slot + 1)] = 2 * SLOTS + slot * _SLOT_WORDS, 0
-    for word in range((done & (_QUEUED - 1)) * ROW_WORDS, _FIRST_PLANE, LANES):
-        store(sums, queue + word, splat(0))
-    _add_queue(sums, queue)
-    for first in range(0, ROW_RANKS, LANES):
-        totals, plane, met = splat(0), 0, 0
-        while done >> plane:
-            bits = at(sums, queue + _FIRST_PLANE + plane * ROW_WORDS + (first >> 5)) >> (first & 31)
-            totals, plane, met = totals + where(bits, 1 << plane), plane + 1, met | bits
-        store(sums, queue, totals)
-        for lane in range(LANES if met & _ALL_LANES else 0):
-            if at(sums, queue + lane):
-                add_to_node(counters, first_rank + first + lane, at(sums, queue + lane))
-    for word in range(0, plane * ROW_WORDS, LANES):
-        store(sums, queue + _FIRST_PLANE + word, splat(0))
+    for word in range((ands & (_QUEUED - 1)) * ROW_WORDS, _QUEUE_WORDS, LANES):
+        store(sums.queues, slot * _QUEUE_WORDS + word, splat(0))
+    _add_queue(sums, slot)
+    first_plane, used_planes = slot * _PLANES_WORDS, 64 - leading_zeros(np.uint64(ands))
+    gains = stack_words(LANES)
+    for column in range(0, ROW_RANKS, LANES):
+        totals: Lanes = splat(0)
+        met: Bits = 0
+        for plane in range(used_planes):
+            bits = at(sums.planes, first_plane + plane * ROW_WORDS + (column >> 5)) >> (column & 31)
+            totals, met = totals + where(bits, 1 << plane), met | bits
+        if met & _ALL_LANES:
+            store(gains, 0, totals)
+            for lane in range(LANES):
+                if at(gains, lane):
+                    add_to_node(counters, first_rank + column + lane, at(gains, lane))
+    for word in range(0, used_planes * ROW_WORDS, LANES):
+        store(sums.planes, first_plane + word, splat(0))
+    sums.ands[np.uint64(slot)] = 0
+
+
+@helper
+def _have_common(words: U32, row: Offset, others: U32, other_row: Offset) -> bool:
+    both: Lanes = splat(0)
+    for column in range(0, ROW_WORDS, LANES):
+        both = both | (load(words, row + column) & load(others, other_row + column))
+    return equal(both, splat(0)) != _ALL_LANES
 
 
 @helper
 def count_common(
-    number: Any, words: U32, row: Any, others: U32, other_row: Any, sums: OutU32, counters: Counters
-) -> Any:
+    number: int, words: U32, row: Offset, others: U32, other_row: Offset, sums: Sums, counters: Counters
+) -> Lanes:
     """Lanes whose sum is how many bits two rows of that number share. Their AND joins the sums."""
     slot, counts = number & (SLOTS - 1), splat(0)
-    if at(sums, 2 * slot) != number:
-        for column in range(0, ROW_WORDS, LANES):
-            counts = counts | (load(words, row + column) & load(others, other_row + column))
-        if equal(counts, splat(0)) == _ALL_LANES:
+    if at(sums.numbers, slot) != number or at(sums.ands, slot) == _MOST_ANDS:
+        if not _have_common(words, row, others, other_row):
             return counts
         _credit_slot(sums, slot, counters)
-        sums[np.uint64(2 * slot)], counts = number, splat(0)
-    queue, done = 2 * SLOTS + slot * _SLOT_WORDS, at(sums, 2 * slot + 1)
-    sums[np.uint64(2 * slot + 1)], place = done + 1, done & (_QUEUED - 1)
+        sums.numbers[np.uint64(slot)] = number
+    ands = at(sums.ands, slot)
+    sums.ands[np.uint64(slot)], place = ands + 1, ands & (_QUEUED - 1)
     for column in range(0, ROW_WORDS, LANES):
         both = load(words, row + column) & load(others, other_row + column)
-        store(sums, queue + place * ROW_WORDS + column, both)
+        store(sums.queues, slot * _QUEUE_WORDS + place * ROW_WORDS + column, both)
         counts = counts + count_lane_ones(both)
     if place == _QUEUED - 1:
-        _add_queue(sums, queue)
+        _add_queue(sums, slot)
     return counts
 
 
 @helper
-def credit_sums(sums: OutU32, counters: Counters) -> None:
-    """Add each column's sum to its node's counter."""
+def credit_sums(sums: Sums, counters: Counters) -> None:
     for slot in range(SLOTS):
         _credit_slot(sums, slot, counters)

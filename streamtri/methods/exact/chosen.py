@@ -6,8 +6,6 @@ each with the `up` list of every node in it. Where there are too many neighbours
 Memory: the counters, and 12 bytes for each neighbour of as many chosen nodes as fit.
 """
 
-from typing import Any
-
 import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
@@ -22,6 +20,7 @@ from streamtri.jit.arrays import compare_blocks, list_range, lower_bound, pack, 
 from streamtri.jit.compiler import I64, U32, U64, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES
 from streamtri.jit.machine import at, count_ones
+from streamtri.jit.types import Count, Offset
 from streamtri.methods.estimate import Estimate
 from streamtri.store.gather import list_offsets
 from streamtri.store.lists import Window
@@ -84,7 +83,7 @@ def _pair_up(offsets: I64, lists: U32, pairs: OutU64) -> None:
 
 
 @helper
-def _in_common(up: U32, i: Any, i_stop: Any, lists: U32, j: Any, j_stop: Any) -> Any:
+def _in_common(up: U32, i: Offset, i_stop: Offset, lists: U32, j: Offset, j_stop: Offset) -> Count:
     """A chosen node's list may be far longer than any `up` list, and is then searched in place of being read."""
     found = 0
     while i < i_stop and j < j_stop:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtri.methods.exact.visits import LONGEST_LIST
 from streamtri.store.lists import Lists, common_starts
 
 # Pairs for each edge, from which on `dense` is taken. It is faster from about 16 on R-MAT graphs, but only later
 # where most pairs are triangles.
 _DENSE_PAIRS = 28
-LONGEST_DENSE = 65_000  # list that fits the visits of `dense`
 _SAMPLES, _SAMPLE_LISTS, _SAMPLE_ENTRIES = 16, 64, 8192
 _LEAST_SAVING = 0.1  # of all the work; for less, a second loop is not worth it
 
@@ -59,7 +59,7 @@ def _work_for_each_entry(up: Lists, first: int) -> tuple[float, float]:
 
 def dense_end(up: Lists) -> int:
     """The rank before which `dense` counts the lists."""
-    if not 2 * _DENSE_PAIRS < up.longest <= LONGEST_DENSE:
+    if not 2 * _DENSE_PAIRS < up.longest <= LONGEST_LIST:
         return 0
     stops, entries, visits, pairs = np.array(stretches(up)).T
     savings = np.cumsum(pairs - _DENSE_PAIRS * entries)

@@ -1,109 +1,156 @@
-"""How `dense` holds a round's lists: one after the other, in an array of words.
+"""How `dense` holds a round's lists, one after the other in an array of words, and which visits they have.
 
 A list has a header, then its *rows* of bits (see `bit_rows`), each after its number, and then its other entries, which
 are *loose*. Entries become a row wherever that takes no more words than they would. A list with many of the first
 HUBS ranks has all the rows of those, and its visits to them are made at once, which saves their memory.
 
-Where only some visits are drawn, all entries are loose, and the header has two more words for `draws`.
+The header's first word is the node. Its second has, from the highest bit down:
+
+    15 bits   how many rows the list has
+     1 bit    whether those start with all the hubs' rows
+    16 bits   how many words follow the header
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from streamtri.jit.arrays import copy_range, list_range, lower_bound
 from streamtri.jit.compiler import U32, OutU32, helper, kernel
-from streamtri.jit.machine import at
+from streamtri.jit.machine import at, trailing_zeros
+from streamtri.jit.types import Count, Offset, Rank
 from streamtri.methods.exact.bit_rows import ROW_BITS, ROW_RANKS, ROW_WORDS, fill_row
+from streamtri.methods.exact.visits import LONGEST_LIST, Groups, count_visit, deal_visit, new_visit
 from streamtri.store.lists import Window
 
-HUB_ROWS = 4
-HUBS = HUB_ROWS * ROW_RANKS
+T = TypeVar("T")
+
+HEADER_WORDS = 2
 ROW_STEP = 1 + ROW_WORDS
+_HUB_ROWS = 4
+HUBS, HUB_WORDS = _HUB_ROWS * ROW_RANKS, _HUB_ROWS * ROW_WORDS
 _LEAST_HUBS = 24  # Their entries and visits would take more memory than their rows do.
 
-
-@helper
-def header_words(drawn: Any) -> Any:
-    return 4 if drawn else 2
+# Only the hubs' rows can take more words than their entries, so the longest list fits a header and a visit.
+assert LONGEST_LIST + _HUB_ROWS * ROW_STEP < 1 << 16
 
 
 @helper
-def read_header(words: U32, header: Any) -> tuple[Any, Any, Any, Any]:
+def read_header(words: U32, header: Offset) -> tuple[Rank, Count, Count, bool]:
     """The node, how many words follow the header, how many of those are rows, and whether it has all the hubs' rows."""
     shape = at(words, header + 1)
-    return at(words, header), shape & 0xFFFF, ROW_STEP * (shape >> 17), (shape >> 16) & 1
+    return at(words, header), shape & 0xFFFF, ROW_STEP * (shape >> 17), (shape >> 16) & 1 == 1
 
 
 @helper
-def hubs_in_rows(targets: U32, start: Any, stop: Any) -> Any:
+def hubs_in_rows(targets: U32, start: Offset, stop: Offset) -> Count:
+    """How many of a list's entries are hubs, if they are enough for all the hubs' rows; else 0."""
     if stop - start < _LEAST_HUBS or at(targets, start + _LEAST_HUBS - 1) >= HUBS:
         return 0
     return lower_bound(targets, start + _LEAST_HUBS, stop, HUBS) - start
 
 
 @helper
-def _next_row(targets: U32, start: Any, stop: Any) -> tuple[Any, Any]:
+def next_row(targets: U32, start: Offset, stop: Offset) -> tuple[Offset, Offset]:
     """The next entries that are worth a row; or none, at `stop`."""
     for first in range(start, stop - ROW_WORDS):
         if (at(targets, first) ^ at(targets, first + ROW_WORDS)) < ROW_RANKS:
-            return first, lower_bound(
-                targets, first + ROW_STEP, stop, (at(targets, first) | ROW_RANKS - 1) + 1
-            )
+            next_rank = (at(targets, first) | ROW_RANKS - 1) + 1
+            return first, lower_bound(targets, first + ROW_STEP, stop, next_rank)
     return stop, stop
 
 
 @helper
-def _count_rows(targets: U32, start: Any, stop: Any) -> tuple[Any, Any]:
+def _count_rows(targets: U32, start: Offset, stop: Offset) -> tuple[Count, Count]:
     """A list's rows, and the entries that they hold."""
     entries = hubs_in_rows(targets, start, stop)
-    rows, (first, end) = HUB_ROWS * (entries > 0), _next_row(targets, start + entries, stop)
+    rows = _HUB_ROWS if entries else 0
+    first, end = next_row(targets, start + entries, stop)
     while first < stop:
         rows, entries = rows + 1, entries + end - first
-        first, end = _next_row(targets, end, stop)
+        first, end = next_row(targets, end, stop)
     return rows, entries
 
 
 @kernel
-def measure_lists(window: Window, drawn: int, row_counts: OutU32) -> int:
+def measure_lists(window: Window, row_counts: OutU32) -> Count:
     """The words that `hold_lists` takes. A list of one entry has no visit, and is left out."""
     total = 0
     for index in range(len(row_counts)):
         start, stop = list_range(window.offsets, index)
         if stop - start > 1:
-            rows, in_rows = (0, 0) if drawn else _count_rows(window.targets, start, stop)
-            total += header_words(drawn) + ROW_STEP * rows + stop - start - in_rows
+            rows, in_rows = _count_rows(window.targets, start, stop)
+            total += HEADER_WORDS + ROW_STEP * rows + stop - start - in_rows
             row_counts[index] = rows
     return total
 
 
 @kernel
-def hold_lists(window: Window, drawn: int, row_counts: U32, words: OutU32) -> None:
+def hold_lists(window: Window, row_counts: U32, words: OutU32) -> None:
     header, targets = 0, window.targets
     for index in range(len(row_counts)):
-        start, stop = list_range(window.offsets, index)
-        if stop - start < 2:
+        entry, stop = list_range(window.offsets, index)  # `entry` is the first that is not yet held.
+        if stop - entry < 2:
             continue
-        row = body = header + header_words(drawn)
-        rows = at(row_counts, index)
-        loose, hubs = body + ROW_STEP * rows, hubs_in_rows(targets, start, stop) if rows else 0
-        entry, start = start, start + hubs
-        for number in range(rows):
-            if not hubs or number >= HUB_ROWS:
-                entry, end = _next_row(targets, start, stop)
-                copy_range(targets, start, words, loose, entry - start)
-                loose, start, words[np.uint64(row)] = (
-                    loose + entry - start,
-                    end,
-                    at(targets, entry) >> ROW_BITS,
-                )
+        body, rows = header + HEADER_WORDS, at(row_counts, index)
+        loose, hubs = body + ROW_STEP * rows, hubs_in_rows(targets, entry, stop)
+        hubs_stop = entry + hubs
+        for i in range(rows):
+            if hubs and i < _HUB_ROWS:
+                number, first, end = i, entry, hubs_stop
             else:
-                words[np.uint64(row)] = number
-            entry, row = fill_row(words, row + 1, at(words, row), targets, entry, start), row + ROW_STEP
-        copy_range(targets, start, words, loose, stop - start)
-        loose += stop - start
+                first, end = next_row(targets, entry, stop)
+                number = at(targets, first) >> ROW_BITS
+                copy_range(targets, entry, words, loose, first - entry)
+                loose += first - entry
+            words[np.uint64(body + ROW_STEP * i)] = number
+            filled = fill_row(words, body + ROW_STEP * i + 1, number, targets, first, end)
+            # `filled` is `end` too after a whole row, unless the list is damaged. It must take the words measured.
+            entry = filled if hubs and i < _HUB_ROWS - 1 else end
+        copy_range(targets, entry, words, loose, stop - entry)
+        loose += stop - entry
         words[np.uint64(header)] = window.first + index
         words[np.uint64(header + 1)] = rows << 17 | (hubs > 0) << 16 | loose - body
-        if drawn:
-            words[np.uint64(header + 2)] = words[np.uint64(header + 3)] = 0
         header = loose
+
+
+@helper
+def _each_visit(
+    words: U32, header: Offset, stop: Offset, least: Rank, handle: Callable[[Rank, int, T], None], target: T
+) -> None:
+    """Call handle(middle, visit, target) for each visit to a node from `least` on, of the lists in words[header:stop]."""
+    while header < stop:
+        _, length, row_words, has_hubs = read_header(words, header)
+        body = header + HEADER_WORDS
+        # A list's first entry has no visit. It may be loose, or in a row.
+        starts_loose = not row_words or (
+            row_words < length and at(words, body + row_words) >> ROW_BITS < at(words, body)
+        )
+        for before in range(row_words + starts_loose, length):
+            if at(words, body + before) >= least:
+                handle(at(words, body + before), new_visit(header, before), target)
+        before, skips_first = row_words, not (starts_loose or has_hubs)
+        for row in range(body + _HUB_ROWS * ROW_STEP if has_hubs else body, body + row_words, ROW_STEP):
+            first_rank = at(words, row) << ROW_BITS
+            while before < length and at(words, body + before) < first_rank:
+                before += 1
+            for word in range(0, ROW_WORDS, 2):
+                bits = np.uint64(at(words, row + 1 + word) | at(words, row + 2 + word) << 32)
+                if skips_first and bits:
+                    bits, skips_first = bits & bits - np.uint64(1), False
+                while bits:
+                    middle, bits = first_rank + 32 * word + trailing_zeros(bits), bits & bits - np.uint64(1)
+                    if middle >= least:
+                        handle(middle, new_visit(header, before), target)
+        header = body + length
+
+
+@kernel
+def count_visits(words: U32, start: Offset, stop: Offset, least: Rank, by_cell: OutU32) -> None:
+    _each_visit(words, start, stop, least, count_visit, by_cell)
+
+
+@kernel
+def deal_visits(words: U32, start: Offset, stop: Offset, least: Rank, groups: Groups) -> None:
+    _each_visit(words, start, stop, least, deal_visit, groups)

@@ -6,7 +6,7 @@ list. Two loops share it out; see `division`.
 
 import importlib
 from functools import partial
-from typing import Any
+from types import ModuleType
 
 from streamtri.engine.budget import Need
 from streamtri.engine.fields import need_of
@@ -20,12 +20,12 @@ from streamtri.store.lists import Lists
 from streamtri.store.store import Store
 
 
-def _dense() -> Any:
+def _dense() -> ModuleType:
     """That module takes long to compile, so it is imported only if needed."""
     return importlib.import_module(f"{__package__}.dense")
 
 
-def _loops(up: Lists) -> list[tuple[Any, Span]]:
+def _loops(up: Lists) -> list[tuple[ModuleType, Span]]:
     """The modules that count, each with its range of lists."""
     end = division.dense_end(up)
     return ([(_dense(), (0, end))] if end else []) + ([(sparse, (end, up.nodes))] if end < up.nodes else [])

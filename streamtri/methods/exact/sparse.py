@@ -11,7 +11,7 @@ find counts as many times as there are lists that share them.
 Memory: the counters, and 8 bytes a node and 4 an entry for the held lists.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,12 @@ from streamtri.engine.rounds import Rounds, least_held_bytes
 from streamtri.engine.run import Run
 from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.engine.windows import Span
-from streamtri.jit.arrays import list_range, lower_bound, prefetch_lists
+from streamtri.jit.arrays import list_range, lower_bound, prefetch_lists, signed
 from streamtri.jit.compiler import U32, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, load, load_first, member_lanes, minimum, splat, store
 from streamtri.jit.machine import at
 from streamtri.jit.shuffles import sum_lanes
+from streamtri.jit.types import Count, Offset
 from streamtri.store.lists import Lists, Window, common_starts
 
 _NO_NODE = 2**32 - 2  # It also differs from what `load_first` pads with.
@@ -62,7 +63,7 @@ def count_window(held: Window, window: Window, longest: int, counters: Counters)
 
 
 @helper
-def _count_sharers(common: U32, index: Any, length: Any, sharers: OutU32) -> None:
+def _count_sharers(common: U32, index: Offset, length: Count, sharers: OutU32) -> None:
     """For the places of a list that it does not share with the list before."""
     lists, old = 1, at(common, index)
     while length > old:
@@ -73,7 +74,9 @@ def _count_sharers(common: U32, index: Any, length: Any, sharers: OutU32) -> Non
 
 
 @helper
-def _intersect(ws: OutU32, count: Any, held: U32, j: Any, j_stop: Any, times: Any, as_first: OutU32) -> Any:
+def _intersect(
+    ws: OutU32, count: Count, held: U32, j: Offset, j_stop: Offset, times: Count, as_first: OutU32
+) -> Count:
     """How many of the first `count` of `ws` are at j..j_stop of `held`, whose places gain `times`.
 
     Later `ws` cannot be there, since they do not come before the middle node.
@@ -87,13 +90,13 @@ def _intersect(ws: OutU32, count: Any, held: U32, j: Any, j_stop: Any, times: An
             found = found | member_lanes(block, load_first(held, j, min(LANES, j_stop - j)))
         store(as_first, 0, load(as_first, 0) + (found & times))
         return sum_lanes(found & 1)
-    i: Any = 0
+    i = 0
     while i < count and j < j_stop:
         lanes = min(LANES, j_stop - j)
         hits = member_lanes(load(ws, i), load_first(held, j, lanes))
         store(as_first, i, load(as_first, i) + (hits & times))
         ours, theirs, found = min(last, at(ws, i + LANES - 1)), at(held, j + lanes - 1), found + hits
-        i, j = i + LANES * np.int64(ours <= theirs), j + LANES * np.int64(theirs <= ours)
+        i, j = i + LANES * signed(ours <= theirs), j + LANES * signed(theirs <= ours)
     return -sum_lanes(found) & 0xFFFFFFFF
 
 
