@@ -112,14 +112,16 @@ def prefetch_words(words: U32, start: Offset, count: Count) -> None:
 
 
 @helper
-def prefetch_lists(first: Rank, offsets: I64, lists: U32, wanted: U32, index: Offset) -> None:
-    """Start loading the held lists of the nodes a little further on in `wanted`."""
+def prefetch_lists(
+    first: Rank, offsets: I64, lists: U32, wanted: U32, index: Offset, entries: Count = _LINE_WORDS
+) -> None:
+    """Start loading so many `entries` of the held lists of the nodes a little further on in `wanted`."""
     last = len(wanted) - 1
     prefetch(offsets, at(wanted, min(index + 16, last)) - first)
     soon = min(np.uint64(at(wanted, min(index + 8, last)) - first), np.uint64(len(offsets) - 1))
     start = offsets[soon] - at(offsets, 0)
-    prefetch(lists, start)
-    prefetch(lists, start + _LINE_WORDS - 1)
+    prefetch_words(lists, start, entries)
+    prefetch(lists, start + entries - 1)
 
 
 @helper

@@ -25,10 +25,11 @@ from streamtri.jit.compiler import U32, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, load, load_first, member_lanes, minimum, splat, store
 from streamtri.jit.machine import at
 from streamtri.jit.shuffles import sum_lanes
-from streamtri.jit.types import Count, Offset
+from streamtri.jit.types import Count, Lanes, Offset
 from streamtri.store.lists import Lists, Window, common_starts
 
 _NO_NODE = 2**32 - 2  # It also differs from what `load_first` pads with.
+_PREFETCHED = 64  # entries of each held list
 
 
 class _Places(NamedTuple):
@@ -74,6 +75,14 @@ def _count_sharers(common: U32, index: Offset, length: Count, sharers: OutU32) -
 
 
 @helper
+def _match(ws: U32, i: Offset, block: Lanes, times: Count, as_first: OutU32) -> Lanes:
+    """Lanes of -1 for those of the `ws` from i on that are in a block, whose places gain `times`."""
+    hits = member_lanes(load(ws, i), block)
+    store(as_first, i, load(as_first, i) + (hits & times))
+    return hits
+
+
+@helper
 def _intersect(
     ws: OutU32, count: Count, held: U32, j: Offset, j_stop: Offset, times: Count, as_first: OutU32
 ) -> Count:
@@ -90,13 +99,16 @@ def _intersect(
             found = found | member_lanes(block, load_first(held, j, min(LANES, j_stop - j)))
         store(as_first, 0, load(as_first, 0) + (found & times))
         return sum_lanes(found & 1)
+    # Go on past whichever block ends lower. Each step waits for the one before, so it is kept short:
+    # the last block of `held`, which may not be full, has a loop of its own.
     i = 0
-    while i < count and j < j_stop:
-        lanes = min(LANES, j_stop - j)
-        hits = member_lanes(load(ws, i), load_first(held, j, lanes))
-        store(as_first, i, load(as_first, i) + (hits & times))
-        ours, theirs, found = min(last, at(ws, i + LANES - 1)), at(held, j + lanes - 1), found + hits
+    while i < count and j + LANES < j_stop:
+        found = found + _match(ws, i, load(held, j), times, as_first)
+        ours, theirs = min(last, at(ws, i + LANES - 1)), at(held, j + LANES - 1)
         i, j = i + LANES * signed(ours <= theirs), j + LANES * signed(theirs <= ours)
+    block = load_first(held, j, min(LANES, j_stop - j))
+    while i < count:
+        found, i = found + _match(ws, i, block, times, as_first), i + LANES
     return -sum_lanes(found) & 0xFFFFFFFF
 
 
@@ -116,7 +128,7 @@ def _count(held: Window, window: Window, common: U32, places: _Places, counters:
         for i in range(start, stop if k < stop else start, LANES):
             store(ws, i - start, minimum(load_first(targets, i, min(LANES, stop - i)), splat(_NO_NODE)))
         while k < stop and np.uint64(at(targets, k) - held.first) < np.uint64(len(held.offsets) - 1):
-            prefetch_lists(held.first, held.offsets, held.targets, targets, k)
+            prefetch_lists(held.first, held.offsets, held.targets, targets, k, _PREFETCHED)
             j, j_stop = list_range(held.offsets, at(targets, k) - held.first)
             found = _intersect(ws, k - start, held.targets, j, j_stop, at(sharers, k - start), as_first)
             as_middle[np.uint64(k - start)] = found
