@@ -1,8 +1,7 @@
 """Roughly how long `exact` and `sample` will take, from the lengths of the lists and this machine's speed.
 
-The costs below are a thread's nanoseconds on a machine whose speed is 1, fitted to the benchmark's graphs. Expect the
-forecast to be within a factor of two while the store fits the system's file cache. On link farms, whose pairs
-are compared as rows of bits, it is too long.
+The costs below, and those of `exact.division`, are a thread's nanoseconds on a machine whose speed is 1, fitted to the
+benchmark's graphs. Expect the forecast to be within a factor of two while the store fits the system's file cache.
 """
 
 import time
@@ -19,10 +18,9 @@ from streamtri.methods.exact import nodes as exact
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
-_NODE, _SCANNED_ENTRY, _PAIR = 35, 0.7, 0.7
-_SPARSE_ENTRY, _SPARSE_VISIT = 3, 55
-_DENSE_ENTRY, _DENSE_VISIT, _DRAWN_VISIT = 10, 30, 90
-_PROBE_LISTS, _PROBE_LENGTH, _PROBE_SECONDS = 2048, 24, 0.00076
+_NODE, _SCANNED_ENTRY = 35, 0.7
+_SAMPLED_ENTRY, _DRAWN_VISIT, _PAIR = 10, 90, 0.7
+_PROBE_LISTS, _PROBE_LENGTH, _PROBE_SECONDS = 2048, 24, 0.00072
 
 
 class Forecast(NamedTuple):
@@ -39,17 +37,13 @@ def forecast(run: Run, graph: Store) -> Forecast:
     def reading(scans: int, entry: float) -> float:
         return _NODE * up.nodes + (entry + _SCANNED_ENTRY * scans) * up.entries
 
-    scans = exact.plan(run, graph).scans
-    whole, end = reading(scans, 0), division.dense_end(up)
-    for some in division.stretches(up):
-        if some.stop <= end:
-            whole += (_DENSE_ENTRY + _DENSE_VISIT) * some.entries + _PAIR * some.pairs
-        else:
-            whole += _SPARSE_ENTRY * some.entries + _SPARSE_VISIT * some.visits + _PAIR * some.pairs
+    end = division.dense_end(up)
+    whole = reading(exact.plan(run, graph).scans, 0)
+    whole += sum(some.dense if some.stop <= end else some.sparse for some in division.stretches(up))
     sampled, neighbors = whole, sample.default_neighbors(run, graph)
     if neighbors < up.longest:
         drawn = lists * np.minimum(visits, neighbors)
-        sampled = reading(sample.plan(run, graph).scans, _DENSE_ENTRY)
+        sampled = reading(sample.plan(run, graph).scans, _SAMPLED_ENTRY)
         sampled += float(drawn @ (_DRAWN_VISIT + _PAIR * visits / 2))
     scale = 1e-9 / _speed()
     return Forecast(pairs, {"exact": whole * scale, "sample": sampled * scale})

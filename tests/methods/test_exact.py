@@ -114,7 +114,7 @@ def test_other_processors_give_the_same_results(tmp_path, capsys, monkeypatch, n
     if name == "haswell" and "+avx512f" not in FEATURES:
         pytest.skip("this processor is no newer")
     old = Path(__file__).parents[1] / "store" / "released" / "v1-rmat.h5"
-    dense = streamtri.generate("gnp", tmp_path / "dense.h5", nodes=2200, p=0.06)
+    dense = streamtri.generate("gnp", tmp_path / "dense.h5", nodes=2200, p=0.08)
     arguments = list(map(str, [dense.path, tmp_path / "g.h5", old, "exact", "exact", "minwise-memory"]))
     assert dense_end(StoreFile(dense.path).up) == 2200
     features = "+avx2,+avx,+ssse3,+bmi2,+popcnt" if name == "haswell" else ""

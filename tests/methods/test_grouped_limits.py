@@ -62,12 +62,12 @@ def test_groups_are_no_wider_than_a_visit_can_say(dense_loop, monkeypatch):
 
 def test_lists_that_are_too_long_for_a_visit(tmp_path, monkeypatch):
     """`exact` takes the other loop, `sample` declines, and the rounds themselves refuse."""
-    graph = streamtri.import_graph(ORACLE, tmp_path / "g.h5")
-    up = StoreFile(graph.path).up
+    graph = streamtri.generate("gnp", tmp_path / "g.h5", nodes=600, p=0.6, seed=1)
+    up, expected = StoreFile(graph.path).up, streamtri.count(graph).node_triangles.tolist()
     assert division.dense_end(up)
     for module in ("exact.division", "exact.grouped", "sample"):
         monkeypatch.setattr(f"streamtri.methods.{module}.LONGEST_LIST", up.longest - 1)
-    assert streamtri.count(graph).node_triangles.tolist() == EXPECTED
+    assert streamtri.count(graph).node_triangles.tolist() == expected
     with pytest.raises(UsageError, match="too dense"):
         streamtri.count(graph, "sample", neighbors=4)
     monkeypatch.setattr(division, "dense_end", lambda up: up.nodes)

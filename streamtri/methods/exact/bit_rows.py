@@ -25,6 +25,9 @@ from streamtri.jit.types import Bits, Lanes, Offset
 ROW_BITS = 9
 ROW_RANKS = 1 << ROW_BITS
 ROW_WORDS = ROW_RANKS // 32
+HUB_ROWS = 4
+HUBS = HUB_ROWS * ROW_RANKS
+LEAST_HUBS = 24  # in a list that has all the hubs' rows; their entries and visits would take more memory
 SLOTS = 128
 _QUEUED, _PLANES = 16, 25
 _MOST_ANDS = (1 << _PLANES) - 1  # that a slot's planes can add up

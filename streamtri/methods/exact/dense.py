@@ -14,7 +14,8 @@ from streamtri.engine.tally import Tally
 from streamtri.engine.windows import Span, cut
 from streamtri.methods.exact import dense_kernels as kernels
 from streamtri.methods.exact import grouped, held_lists
-from streamtri.methods.exact.held_lists import HUB_WORDS, HUBS
+from streamtri.methods.exact.bit_rows import HUBS
+from streamtri.methods.exact.held_lists import HUB_WORDS
 from streamtri.methods.exact.visits import Groups
 from streamtri.store.lists import Lists, Window
 

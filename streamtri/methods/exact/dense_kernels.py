@@ -14,6 +14,7 @@ from streamtri.jit.machine import at
 from streamtri.jit.shuffles import sum_lanes
 from streamtri.jit.types import Count, Lanes, Offset
 from streamtri.methods.exact.bit_rows import (
+    HUBS,
     ROW_BITS,
     ROW_WORDS,
     SLOTS,
@@ -27,7 +28,6 @@ from streamtri.methods.exact.bit_rows import (
 from streamtri.methods.exact.held_lists import (
     HEADER_WORDS,
     HUB_WORDS,
-    HUBS,
     ROW_STEP,
     hubs_in_rows,
     read_header,

@@ -20,7 +20,15 @@ from streamtri.jit.arrays import copy_range, list_range, lower_bound
 from streamtri.jit.compiler import U32, OutU32, helper, kernel
 from streamtri.jit.machine import at, trailing_zeros
 from streamtri.jit.types import Count, Offset, Rank
-from streamtri.methods.exact.bit_rows import ROW_BITS, ROW_RANKS, ROW_WORDS, fill_row
+from streamtri.methods.exact.bit_rows import (
+    HUB_ROWS,
+    HUBS,
+    LEAST_HUBS,
+    ROW_BITS,
+    ROW_RANKS,
+    ROW_WORDS,
+    fill_row,
+)
 from streamtri.methods.exact.visits import LONGEST_LIST, Groups, count_visit, deal_visit, new_visit
 from streamtri.store.lists import Window
 
@@ -28,12 +36,10 @@ T = TypeVar("T")
 
 HEADER_WORDS = 2
 ROW_STEP = 1 + ROW_WORDS
-_HUB_ROWS = 4
-HUBS, HUB_WORDS = _HUB_ROWS * ROW_RANKS, _HUB_ROWS * ROW_WORDS
-_LEAST_HUBS = 24  # Their entries and visits would take more memory than their rows do.
+HUB_WORDS = HUB_ROWS * ROW_WORDS
 
 # Only the hubs' rows can take more words than their entries, so the longest list fits a header and a visit.
-assert LONGEST_LIST + _HUB_ROWS * ROW_STEP < 1 << 16
+assert LONGEST_LIST + HUB_ROWS * ROW_STEP < 1 << 16
 
 
 @helper
@@ -46,9 +52,9 @@ def read_header(words: U32, header: Offset) -> tuple[Rank, Count, Count, bool]:
 @helper
 def hubs_in_rows(targets: U32, start: Offset, stop: Offset) -> Count:
     """How many of a list's entries are hubs, if they are enough for all the hubs' rows; else 0."""
-    if stop - start < _LEAST_HUBS or at(targets, start + _LEAST_HUBS - 1) >= HUBS:
+    if stop - start < LEAST_HUBS or at(targets, start + LEAST_HUBS - 1) >= HUBS:
         return 0
-    return lower_bound(targets, start + _LEAST_HUBS, stop, HUBS) - start
+    return lower_bound(targets, start + LEAST_HUBS, stop, HUBS) - start
 
 
 @helper
@@ -65,7 +71,7 @@ def next_row(targets: U32, start: Offset, stop: Offset) -> tuple[Offset, Offset]
 def _count_rows(targets: U32, start: Offset, stop: Offset) -> tuple[Count, Count]:
     """A list's rows, and the entries that they hold."""
     entries = hubs_in_rows(targets, start, stop)
-    rows = _HUB_ROWS if entries else 0
+    rows = HUB_ROWS if entries else 0
     first, end = next_row(targets, start + entries, stop)
     while first < stop:
         rows, entries = rows + 1, entries + end - first
@@ -97,7 +103,7 @@ def hold_lists(window: Window, row_counts: U32, words: OutU32) -> None:
         loose, hubs = body + ROW_STEP * rows, hubs_in_rows(targets, entry, stop)
         hubs_stop = entry + hubs
         for i in range(rows):
-            if hubs and i < _HUB_ROWS:
+            if hubs and i < HUB_ROWS:
                 number, first, end = i, entry, hubs_stop
             else:
                 first, end = next_row(targets, entry, stop)
@@ -107,7 +113,7 @@ def hold_lists(window: Window, row_counts: U32, words: OutU32) -> None:
             words[np.uint64(body + ROW_STEP * i)] = number
             filled = fill_row(words, body + ROW_STEP * i + 1, number, targets, first, end)
             # `filled` is `end` too after a whole row, unless the list is damaged. It must take the words measured.
-            entry = filled if hubs and i < _HUB_ROWS - 1 else end
+            entry = filled if hubs and i < HUB_ROWS - 1 else end
         copy_range(targets, entry, words, loose, stop - entry)
         loose += stop - entry
         words[np.uint64(header)] = window.first + index
@@ -131,7 +137,7 @@ def _each_visit(
             if at(words, body + before) >= least:
                 handle(at(words, body + before), new_visit(header, before), target)
         before, skips_first = row_words, not (starts_loose or has_hubs)
-        for row in range(body + _HUB_ROWS * ROW_STEP if has_hubs else body, body + row_words, ROW_STEP):
+        for row in range(body + HUB_ROWS * ROW_STEP if has_hubs else body, body + row_words, ROW_STEP):
             first_rank = at(words, row) << ROW_BITS
             while before < length and at(words, body + before) < first_rank:
                 before += 1
