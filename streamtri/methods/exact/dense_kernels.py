@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import zeros
 from streamtri.engine.outline import ListSizes
 from streamtri.engine.tally import Counters, add_to_node
-from streamtri.jit.arrays import list_range, lower_bound, set_bit
+from streamtri.jit.arrays import four_at, list_range, lower_bound, set_bit, signed
 from streamtri.jit.compiler import U32, U64, OutU32, helper, kernel
-from streamtri.jit.lanes import splat
-from streamtri.jit.machine import at
+from streamtri.jit.lanes import LANES, equal, load, splat, store
+from streamtri.jit.machine import at, count_ones
 from streamtri.jit.shuffles import sum_lanes
-from streamtri.jit.types import Count, Lanes, Offset
+from streamtri.jit.types import Count, Lanes, Offset, Rank
 from streamtri.methods.exact.bit_rows import (
     HUBS,
     ROW_BITS,
+    ROW_RANKS,
     ROW_WORDS,
     SLOTS,
     SUMS_WORDS,
@@ -56,20 +58,30 @@ class Room(NamedTuple):
     far_nodes: OutU32  # the middle node that each of those was made for
     far_numbers: OutU32  # and its number
     firsts: OutU32  # a queue of first corners w, each of one triangle
+    as_first: OutU32  # for each of the first ranks, its triangles from that queue, until `make_visits` ends
     lasts: OutU32  # a queue of last corners u
     gains: OutU32  # the triangles of each of those
 
 
-def _array_words(up: ListSizes) -> list[int]:
-    return [mark_words(up.nodes), SLOTS * ROW_WORDS, SLOTS, SLOTS, queue_words(up), FULL_QUEUE, FULL_QUEUE]
+def _array_words(up: ListSizes) -> dict[str, int]:
+    return {
+        "marks": mark_words(up.nodes),
+        "far_rows": SLOTS * ROW_WORDS,
+        "far_nodes": SLOTS,
+        "far_numbers": SLOTS,
+        "firsts": queue_words(up),
+        "as_first": ROW_RANKS * (min(up.nodes, LIMITS.window_bytes // 16) // ROW_RANKS + 1),
+        "lasts": FULL_QUEUE,
+        "gains": FULL_QUEUE,
+    }
 
 
 def room_words(up: ListSizes) -> int:
-    return SUMS_WORDS + sum(_array_words(up))
+    return SUMS_WORDS + sum(_array_words(up).values())
 
 
 def new_room(up: ListSizes) -> Room:
-    return Room(new_sums(), *(zeros(words, np.uint32) for words in _array_words(up)))
+    return Room(new_sums(), **{name: zeros(words, np.uint32) for name, words in _array_words(up).items()})
 
 
 @kernel
@@ -131,10 +143,36 @@ def _compare_rows(
 
 
 @helper
+def _count_first(w: Rank, room: Room, counters: Counters) -> None:
+    """`as_first` is quicker to add to than the counters. A visit adds at most 1, and `starts` counts visits in 32 bits too."""
+    if w < len(room.as_first):
+        room.as_first[np.uint64(w)] += 1
+    else:
+        add_to_node(counters, w, 1)
+
+
+@helper
 def _credit_queues(room: Room, firsts: Count, lasts: Count, counters: Counters) -> None:
-    for i in range(firsts):
-        add_to_node(counters, at(room.firsts, i), 1)
+    in_fours = firsts - firsts % 4
+    for i in range(0, in_fours, 4):
+        a, b, c, d = four_at(room.firsts, i)
+        _count_first(signed(a), room, counters)
+        _count_first(signed(b), room, counters)
+        _count_first(signed(c), room, counters)
+        _count_first(signed(d), room, counters)
+    for i in range(in_fours, firsts):
+        _count_first(at(room.firsts, i), room, counters)
     credit_lasts(room.lasts, room.gains, lasts, counters)
+
+
+@helper
+def _credit_as_first(as_first: OutU32, stop: Rank, counters: Counters) -> None:
+    """Empty it into the counters. It has nothing from `stop` on."""
+    for first in range(0, min(len(as_first), stop), LANES):
+        if count_ones(equal(load(as_first, first), splat(0))) < LANES:
+            for w in range(first, first + LANES):
+                add_to_node(counters, w, at(as_first, w))
+            store(as_first, first, splat(0))
 
 
 @kernel
@@ -168,3 +206,4 @@ def make_visits(
         unmark(room.marks, middles.targets, start, unmarked)
     _credit_queues(room, firsts, lasts, counters)
     credit_sums(room.sums, counters)
+    _credit_as_first(room.as_first, middles.first + len(starts) - 1, counters)

@@ -1,8 +1,8 @@
 """Comparing held entries with a middle node's list, for the loops of `grouped`.
 
 The list is *marked* in a bit set once for all its visits, so that a held entry costs one probe of cached memory. The
-set covers only the first ranks, where most entries are; the rest of the list is compared by merging. Counters lie all over memory,
-so what a visit finds waits in a queue, to be credited together with what others find.
+set covers only the first ranks, where most entries are; the rest of the list is compared by merging. Counters lie all
+over memory, so what a visit finds waits in a queue, to be credited together with what others find.
 """
 
 import numpy as np
