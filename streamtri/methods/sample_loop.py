@@ -10,36 +10,28 @@ from streamtri.engine.outline import ListSizes
 from streamtri.engine.run import PerThread, Run
 from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.engine.windows import Span
-from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import U32, U64, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, splat, store
 from streamtri.jit.machine import at, atomic_add
-from streamtri.jit.types import Count
+from streamtri.jit.types import Count, Key
 from streamtri.methods import sample_draws
 from streamtri.methods.exact import grouped, marks
-from streamtri.methods.exact.marks import FULL_QUEUE
+from streamtri.methods.exact.marks import Middle, Room
 from streamtri.methods.exact.visits import Groups, read_visit
 from streamtri.methods.sample_draws import HEADER_WORDS, Draws, weigh
 from streamtri.store.lists import Lists, Window
 
 
-class _Room(NamedTuple):
-    """A thread's own arrays."""
-
-    marks: OutU32  # the middle node's list
-    firsts: OutU32  # a queue of first corners w, each of one triangle
-    weights: OutU32  # the weight of each of those
-    lasts: OutU32  # a queue of last corners u
-    gains: OutU32  # the weighted triangles of each of those: at most LONGEST_LIST squared, which fits
-
-
-def _room_words(up: ListSizes) -> list[int]:
-    return [marks.mark_words(up.nodes), marks.queue_words(up), marks.queue_words(up), FULL_QUEUE, FULL_QUEUE]
+class _Weighing(NamedTuple):
+    draws: Draws
+    words: OutU32  # the held lists, whose headers `weigh` writes to
+    weights: OutU32  # the weight of each corner in the queue `firsts`
+    totals: OutU64
 
 
 def least_bytes(up: ListSizes, threads: int) -> int:
     """Beside the counters."""
-    return grouped.least_bytes(up, threads, sum(_room_words(up)))
+    return grouped.least_bytes(up, threads, marks.firsts_words(up))
 
 
 def _parts(up: Lists, start: int, stop: int, drawn: int) -> list[grouped.Part]:
@@ -70,7 +62,7 @@ class DrawnCount(grouped.GroupedCount):
     ) -> None:
         super().__init__(run, up, spare, [counters, totals])
         self._draws, self._counters, self._totals = draws, counters, totals
-        self._rooms = PerThread(lambda: _Room(*(zeros(words, np.uint32) for words in _room_words(up))))
+        self._weights = PerThread(lambda: zeros(marks.firsts_words(up), np.uint32))
 
     def parts(self, start: int, stop: int) -> list[grouped.Part]:
         return _parts(self._up, start, stop, self._draws.each)
@@ -87,58 +79,36 @@ class DrawnCount(grouped.GroupedCount):
         sample_draws.deal_visits(self.words, *region, self._draws, groups)
 
     def make_visits(self, middles: Window, starts: np.ndarray, visits: np.ndarray) -> None:
-        room, counters = self._rooms.get(), self._counters.mine()
-        _make_visits(middles, starts, visits, self.words, self._draws, room, counters, self._totals.array)
+        own = _Weighing(self._draws, self.words, self._weights.get(), self._totals.array)
+        _make_visits(middles, starts, visits, self.rooms.get(), own, self._counters.mine())
 
     def end_round(self, held: np.ndarray) -> None:
         sample_draws.add_variance(held, self._draws, self._totals.array[1:])
 
 
 @helper
-def _credit_queues(room: _Room, firsts: Count, lasts: Count, counters: Counters) -> None:
-    for i in range(firsts):
-        add_to_node(counters, at(room.firsts, i), at(room.weights, i))
-    marks.credit_lasts(room.lasts, room.gains, lasts, counters)
+def _compare(
+    visit: Key, middle: Middle, words: U32, room: Room, queued: Count, own: _Weighing, counters: Counters
+) -> tuple[Count, Count]:
+    """The gain is at most LONGEST_LIST squared, which fits the 32 bits of `Room.gains`."""
+    header, before = read_visit(visit)
+    body = header + HEADER_WORDS
+    now_queued = marks.queue_common(words, body, body + before, middle, room, queued)
+    weight = weigh(own.words, visit, own.draws, now_queued - queued)
+    for place in range(queued, now_queued, LANES):
+        store(own.weights, place, splat(weight))
+    return (now_queued - queued) * weight, now_queued
+
+
+@helper
+def _credit_firsts(firsts: U32, queued: Count, own: _Weighing, counters: Counters) -> None:
+    atomic_add(own.totals, 0, queued)
+    for i in range(queued):
+        add_to_node(counters, at(firsts, i), at(own.weights, i))
 
 
 @kernel
 def _make_visits(
-    middles: Window,
-    starts: U32,
-    visits: U64,
-    words: OutU32,
-    draws: Draws,
-    room: _Room,
-    counters: Counters,
-    totals: OutU64,
+    middles: Window, starts: U32, visits: U64, room: Room, own: _Weighing, counters: Counters
 ) -> None:
-    """Mark each middle node's list, and compare its visits with it."""
-    firsts = lasts = 0  # the lengths of those queues
-    hits = 0
-    for index in range(len(starts) - 1):
-        start, stop = list_range(middles.offsets, index)
-        if start == stop or starts[index] == starts[index + 1]:
-            continue
-        unmarked, at_middle = marks.mark(room.marks, middles.targets, start, stop), 0
-        for i in range(at(starts, index), at(starts, index + 1)):
-            marks.prefetch_visit(words, visits, i)
-            header, before = read_visit(visits[np.uint64(i)])
-            body, end = header + HEADER_WORDS, header + HEADER_WORDS + before
-            queued = marks.queue_marked(words, body, end, room.marks, room.firsts, firsts)
-            queued = marks.queue_common(
-                words, body, end, middles.targets, unmarked, stop, room.firsts, queued
-            )
-            weight = weigh(words, visits[np.uint64(i)], draws, queued - firsts)
-            for place in range(firsts, queued, LANES):
-                store(room.weights, place, splat(weight))
-            found, firsts = queued - firsts, queued
-            hits, at_middle = hits + found, at_middle + found * weight
-            room.lasts[np.uint64(lasts)], room.gains[np.uint64(lasts)] = at(words, header), found * weight
-            lasts += found > 0
-            if firsts >= FULL_QUEUE or lasts >= FULL_QUEUE:
-                _credit_queues(room, firsts, lasts, counters)
-                firsts = lasts = 0
-        add_to_node(counters, middles.first + index, at_middle)
-        marks.unmark(room.marks, middles.targets, start, unmarked)
-    _credit_queues(room, firsts, lasts, counters)
-    atomic_add(totals, 0, hits)
+    marks.visit_middles(middles, starts, visits, own.words, room, counters, own, _compare, _credit_firsts)

@@ -61,7 +61,7 @@ def test_a_core_wider_than_the_rows_of_bits(either_loop, monkeypatch, window_byt
     With the small windows, a thread's marks end at rank 3,072.
     """
     if window_bytes < LIMITS.window_bytes:
-        monkeypatch.setattr("streamtri.methods.exact.dense_kernels.mark_words", lambda nodes: 97)
+        monkeypatch.setattr("streamtri.methods.exact.marks._mark_words", lambda nodes: 97)
     monkeypatch.setattr(LIMITS, "window_bytes", window_bytes)
     monkeypatch.setattr(LIMITS, "spare_bytes", 1 << 20)
     random, weights = np.random.default_rng(1), 1 / np.arange(20, 6020) ** 0.7

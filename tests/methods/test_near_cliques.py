@@ -57,7 +57,7 @@ def test_planted_near_cliques_agree_with_igraph(either_loop, tmp_path, monkeypat
         monkeypatch.setattr(LIMITS, "window_bytes", int(random.choice([1 << 12, 1 << 15])))
         monkeypatch.setattr(LIMITS, "spare_bytes", int(random.choice([1 << 15, 1 << 17, 1 << 19])))
         marks = 1 + ROW_RANKS // 32 * int(random.choice([1, 5, 20]))
-        monkeypatch.setattr("streamtri.methods.exact.dense_kernels.mark_words", lambda nodes: marks)
+        monkeypatch.setattr("streamtri.methods.exact.marks._mark_words", lambda nodes: marks)
         return streamtri.count(graph, scratch=tmp_path, threads=int(random.integers(1, 4)), **options)
 
     for resume in (False, True):

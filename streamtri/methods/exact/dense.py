@@ -37,7 +37,7 @@ def count(run: Run, up: Lists, spare: int, lists: Span, counters: Tally) -> None
 class _DenseCount(grouped.GroupedCount):
     def __init__(self, run: Run, up: Lists, spare: int, counters: Tally) -> None:
         super().__init__(run, up, spare, [counters])
-        self._counters, self._rooms = counters, PerThread(lambda: kernels.new_room(up))
+        self._counters, self._own = counters, PerThread(lambda: kernels.new_room(up))
         hubs = min(HUBS, up.nodes)
         self._hub_rows = np.zeros(hubs * HUB_WORDS, np.uint32)
         for span in cut([up], 0, hubs):
@@ -50,7 +50,7 @@ class _DenseCount(grouped.GroupedCount):
         held_lists.hold_lists(window, row_counts, held)
         if not self.least:  # A resumed round made these visits before it was stopped.
             kernels.count_among_hubs(
-                window, held, self._hub_rows, self._rooms.get().sums, self._counters.mine()
+                window, held, self._hub_rows, self._own.get().sums, self._counters.mine()
             )
         return start, stop
 
@@ -61,4 +61,6 @@ class _DenseCount(grouped.GroupedCount):
         held_lists.deal_visits(self.words, *region, self.least, groups)
 
     def make_visits(self, middles: Window, starts: np.ndarray, visits: np.ndarray) -> None:
-        kernels.make_visits(middles, starts, visits, self.words, self._rooms.get(), self._counters.mine())
+        kernels.make_visits(
+            middles, starts, visits, self.words, self.rooms.get(), self._own.get(), self._counters.mine()
+        )

@@ -13,7 +13,7 @@ from streamtri.jit.compiler import U32, U64, OutU32, helper, kernel
 from streamtri.jit.lanes import LANES, equal, load, splat, store
 from streamtri.jit.machine import at, count_ones
 from streamtri.jit.shuffles import sum_lanes
-from streamtri.jit.types import Count, Lanes, Offset, Rank
+from streamtri.jit.types import Count, Key, Lanes, Offset, Rank
 from streamtri.methods.exact.bit_rows import (
     HUBS,
     ROW_BITS,
@@ -34,54 +34,32 @@ from streamtri.methods.exact.held_lists import (
     hubs_in_rows,
     read_header,
 )
-from streamtri.methods.exact.marks import (
-    FULL_QUEUE,
-    credit_lasts,
-    mark,
-    mark_words,
-    prefetch_visit,
-    queue_common,
-    queue_marked,
-    queue_words,
-    unmark,
-)
+from streamtri.methods.exact.marks import Middle, Room, queue_common, visit_middles
 from streamtri.methods.exact.visits import read_visit
 from streamtri.store.lists import Window
 
 
-class Room(NamedTuple):
-    """A thread's own arrays."""
+class DenseRoom(NamedTuple):
+    """A thread's own arrays, beside its `marks.Room`."""
 
     sums: Sums
-    marks: OutU32  # the middle node's list, which are also its first rows of bits
-    far_rows: OutU32  # its later rows, made on demand; row n is the (n % SLOTS)-th
+    far_rows: OutU32  # the middle node's rows beyond the marks, made on demand; row n is the (n % SLOTS)-th
     far_nodes: OutU32  # the middle node that each of those was made for
     far_numbers: OutU32  # and its number
-    firsts: OutU32  # a queue of first corners w, each of one triangle
-    as_first: OutU32  # for each of the first ranks, its triangles from that queue, until `make_visits` ends
-    lasts: OutU32  # a queue of last corners u
-    gains: OutU32  # the triangles of each of those
+    as_first: OutU32  # for each of the first ranks, its triangles from `firsts`, until `make_visits` ends
 
 
-def _array_words(up: ListSizes) -> dict[str, int]:
-    return {
-        "marks": mark_words(up.nodes),
-        "far_rows": SLOTS * ROW_WORDS,
-        "far_nodes": SLOTS,
-        "far_numbers": SLOTS,
-        "firsts": queue_words(up),
-        "as_first": ROW_RANKS * (min(up.nodes, LIMITS.window_bytes // 16) // ROW_RANKS + 1),
-        "lasts": FULL_QUEUE,
-        "gains": FULL_QUEUE,
-    }
+def _array_words(up: ListSizes) -> list[int]:
+    first_ranks = ROW_RANKS * (min(up.nodes, LIMITS.window_bytes // 16) // ROW_RANKS + 1)
+    return [SLOTS * ROW_WORDS, SLOTS, SLOTS, first_ranks]
 
 
 def room_words(up: ListSizes) -> int:
-    return SUMS_WORDS + sum(_array_words(up).values())
+    return SUMS_WORDS + sum(_array_words(up))
 
 
-def new_room(up: ListSizes) -> Room:
-    return Room(new_sums(), **{name: zeros(words, np.uint32) for name, words in _array_words(up).items()})
+def new_room(up: ListSizes) -> DenseRoom:
+    return DenseRoom(new_sums(), *(zeros(words, np.uint32) for words in _array_words(up)))
 
 
 @kernel
@@ -109,60 +87,62 @@ def count_among_hubs(window: Window, words: U32, hub_rows: U32, sums: Sums, coun
                 add_to_node(counters, v, found)
                 total += found
             add_to_node(counters, window.first + index, total)
-            header = body + read_header(words, header)[1]
+            header = body + read_header(words, header)[0]
     credit_sums(sums, counters)
 
 
 @helper
-def _far_row(middles: Window, index: Offset, number: int, room: Room) -> Offset:
+def _far_row(middle: Middle, number: int, own: DenseRoom) -> Offset:
     """Where in `far_rows` a middle node's row of that number is. It is made unless it is still there."""
-    v, slot = middles.first + index, number & (SLOTS - 1)
-    if at(room.far_nodes, slot) != v or at(room.far_numbers, slot) != number:
-        room.far_nodes[np.uint64(slot)], room.far_numbers[np.uint64(slot)] = v, number
-        start, stop = list_range(middles.offsets, index)
-        start = lower_bound(middles.targets, start, stop, number << ROW_BITS)
-        fill_row(room.far_rows, slot * ROW_WORDS, number, middles.targets, start, stop)
+    slot = number & (SLOTS - 1)
+    if at(own.far_nodes, slot) != middle.node or at(own.far_numbers, slot) != number:
+        own.far_nodes[np.uint64(slot)], own.far_numbers[np.uint64(slot)] = middle.node, number
+        start = lower_bound(middle.entries, middle.unmarked, middle.stop, number << ROW_BITS)
+        fill_row(own.far_rows, slot * ROW_WORDS, number, middle.entries, start, middle.stop)
     return slot * ROW_WORDS
 
 
 @helper
-def _compare_rows(
-    words: U32, start: Offset, stop: Offset, middles: Window, index: Offset, room: Room, counters: Counters
-) -> Count:
-    """How many bits the held rows in words[start:stop] share with a middle node's list."""
+def _compare(
+    visit: Key, middle: Middle, words: U32, room: Room, queued: Count, own: DenseRoom, counters: Counters
+) -> tuple[Count, Count]:
+    """First the held list's rows, and then its loose entries."""
+    header, before = read_visit(visit)
+    body, row_words = header + HEADER_WORDS, read_header(words, header)[1]
     counts: Lanes = splat(0)
-    for row in range(start, stop, ROW_STEP):
+    for row in range(body, body + row_words, ROW_STEP):
         number = at(words, row)
-        if number > (middles.first + index) >> ROW_BITS:
+        if number > middle.node >> ROW_BITS:
             break
         theirs, place = room.marks, number * ROW_WORDS
         if place >= len(room.marks) - 1:
-            theirs, place = room.far_rows, _far_row(middles, index, number, room)
-        counts = counts + count_common(number, words, row + 1, theirs, place, room.sums, counters)
-    return sum_lanes(counts)
+            theirs, place = own.far_rows, _far_row(middle, number, own)
+        counts = counts + count_common(number, words, row + 1, theirs, place, own.sums, counters)
+    in_rows = sum_lanes(counts) if row_words else 0
+    now_queued = queue_common(words, body + row_words, body + before, middle, room, queued)
+    return in_rows + now_queued - queued, now_queued
 
 
 @helper
-def _count_first(w: Rank, room: Room, counters: Counters) -> None:
-    """`as_first` is quicker to add to than the counters. A visit adds at most 1, and `starts` counts visits in 32 bits too."""
-    if w < len(room.as_first):
-        room.as_first[np.uint64(w)] += 1
+def _count_first(w: Rank, own: DenseRoom, counters: Counters) -> None:
+    """`as_first` is quicker than the counters. It cannot overflow: a visit adds at most 1, and `starts` has 32 bits too."""
+    if w < len(own.as_first):
+        own.as_first[np.uint64(w)] += 1
     else:
         add_to_node(counters, w, 1)
 
 
 @helper
-def _credit_queues(room: Room, firsts: Count, lasts: Count, counters: Counters) -> None:
-    in_fours = firsts - firsts % 4
+def _count_firsts(firsts: U32, queued: Count, own: DenseRoom, counters: Counters) -> None:
+    in_fours = queued - queued % 4
     for i in range(0, in_fours, 4):
-        a, b, c, d = four_at(room.firsts, i)
-        _count_first(signed(a), room, counters)
-        _count_first(signed(b), room, counters)
-        _count_first(signed(c), room, counters)
-        _count_first(signed(d), room, counters)
-    for i in range(in_fours, firsts):
-        _count_first(at(room.firsts, i), room, counters)
-    credit_lasts(room.lasts, room.gains, lasts, counters)
+        a, b, c, d = four_at(firsts, i)
+        _count_first(signed(a), own, counters)
+        _count_first(signed(b), own, counters)
+        _count_first(signed(c), own, counters)
+        _count_first(signed(d), own, counters)
+    for i in range(in_fours, queued):
+        _count_first(at(firsts, i), own, counters)
 
 
 @helper
@@ -177,33 +157,8 @@ def _credit_as_first(as_first: OutU32, stop: Rank, counters: Counters) -> None:
 
 @kernel
 def make_visits(
-    middles: Window, starts: U32, visits: U64, words: U32, room: Room, counters: Counters
+    middles: Window, starts: U32, visits: U64, words: U32, room: Room, own: DenseRoom, counters: Counters
 ) -> None:
-    """Mark each middle node's list, and compare with it the rows and the loose entries of each of its visits."""
-    firsts = lasts = 0  # the lengths of those queues
-    for index in range(len(starts) - 1):
-        start, stop = list_range(middles.offsets, index)
-        if start == stop or starts[index] == starts[index + 1]:
-            continue
-        unmarked, at_middle = mark(room.marks, middles.targets, start, stop), 0
-        for i in range(at(starts, index), at(starts, index + 1)):
-            prefetch_visit(words, visits, i)
-            header, before = read_visit(visits[np.uint64(i)])
-            u, _, row_words, _ = read_header(words, header)
-            body = header + HEADER_WORDS
-            loose, end = body + row_words, body + before
-            found = _compare_rows(words, body, loose, middles, index, room, counters) if row_words else 0
-            queued = queue_marked(words, loose, end, room.marks, room.firsts, firsts)
-            queued = queue_common(words, loose, end, middles.targets, unmarked, stop, room.firsts, queued)
-            found, firsts = found + queued - firsts, queued
-            at_middle += found
-            room.lasts[np.uint64(lasts)], room.gains[np.uint64(lasts)] = u, found
-            lasts += found > 0
-            if firsts >= FULL_QUEUE or lasts >= FULL_QUEUE:
-                _credit_queues(room, firsts, lasts, counters)
-                firsts = lasts = 0
-        add_to_node(counters, middles.first + index, at_middle)
-        unmark(room.marks, middles.targets, start, unmarked)
-    _credit_queues(room, firsts, lasts, counters)
-    credit_sums(room.sums, counters)
-    _credit_as_first(room.as_first, middles.first + len(starts) - 1, counters)
+    visit_middles(middles, starts, visits, words, room, counters, own, _compare, _count_firsts)
+    credit_sums(own.sums, counters)
+    _credit_as_first(own.as_first, middles.first + len(starts) - 1, counters)

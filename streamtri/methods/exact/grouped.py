@@ -31,6 +31,7 @@ from streamtri.engine.run import PerThread, Run
 from streamtri.engine.windows import Span, cut
 from streamtri.jit.compiler import U64, OutU32, OutU64, kernel
 from streamtri.jit.machine import at
+from streamtri.methods.exact import marks
 from streamtri.methods.exact.visits import (
     LONGEST_LIST,
     MOST_WORDS,
@@ -75,8 +76,8 @@ def _least_held_bytes(up: ListSizes) -> int:
 
 
 def least_bytes(up: ListSizes, threads: int, own_words: int) -> int:
-    """Beside the counters, for a loop in which each thread has so many words of its own."""
-    each_thread = min(4 * MIB, 32 * up.nodes + 8 * up.entries) + 4 * own_words
+    """Beside the counters, for a loop in which each thread has so many words beside its `marks.Room`."""
+    each_thread = min(4 * MIB, 32 * up.nodes + 8 * up.entries) + 4 * (sum(marks.room_words(up)) + own_words)
     return threads * each_thread + min(6 * MIB, 512 * up.nodes) + _least_held_bytes(up)
 
 
@@ -120,7 +121,7 @@ class GroupedCount(ABC):
         self._run, self._up, self._spare, self._fields = run, up, spare, fields
         self._cells = cell_starts(up.nodes)
         self._reserving, self._filled = threading.Lock(), 0
-        self.least = 0
+        self.least, self.rooms = 0, PerThread(lambda: marks.new_room(up))
 
     def parts(self, start: int, stop: int) -> list[Part]:
         return cut_parts(self._up, start, stop)

@@ -43,10 +43,10 @@ assert LONGEST_LIST + HUB_ROWS * ROW_STEP < 1 << 16
 
 
 @helper
-def read_header(words: U32, header: Offset) -> tuple[Rank, Count, Count, bool]:
-    """The node, how many words follow the header, how many of those are rows, and whether it has all the hubs' rows."""
+def read_header(words: U32, header: Offset) -> tuple[Count, Count, bool]:
+    """How many words follow the header, how many of those are rows, and whether it has all the hubs' rows."""
     shape = at(words, header + 1)
-    return at(words, header), shape & 0xFFFF, ROW_STEP * (shape >> 17), (shape >> 16) & 1 == 1
+    return shape & 0xFFFF, ROW_STEP * (shape >> 17), (shape >> 16) & 1 == 1
 
 
 @helper
@@ -127,7 +127,7 @@ def _each_visit(
 ) -> None:
     """Call handle(middle, visit, target) for each visit to a node from `least` on, of the lists in words[header:stop]."""
     while header < stop:
-        _, length, row_words, has_hubs = read_header(words, header)
+        length, row_words, has_hubs = read_header(words, header)
         body = header + HEADER_WORDS
         # A list's first entry has no visit. It may be loose, or in a row.
         starts_loose = not row_words or (
