@@ -13,9 +13,7 @@ Offset: TypeAlias = int  # a place in an array
 Count: TypeAlias = int  # how many there are of something
 Bits: TypeAlias = int  # a set of small numbers, such as lanes, with one bit for each
 Key: TypeAlias = np.uint64  # several numbers packed into one word, or a hash
-Integer: TypeAlias = (
-    int | np.integer
-)  # for a helper that takes a number of any width, such as an array's element
+Integer: TypeAlias = int | np.integer  # of any width, such as an array's element
 
 
 class Lanes(Protocol):

@@ -7,7 +7,6 @@ bit. A list whose entries all have one, which is tested a vector at a time, take
 """
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from streamtri.jit.atomics import take_if_zero
 from streamtri.jit.compiler import U32, U64, OutI64, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load_first, splat, where
 from streamtri.jit.machine import at, trailing_zeros
+from streamtri.jit.types import Offset, Rank
 from streamtri.measures.measure import Findings, Measure
 from streamtri.store.lists import Window
 
@@ -62,7 +62,7 @@ class Components(Measure):
 
 
 @helper
-def _root(links: OutU32, node: Any) -> Any:
+def _root(links: OutU32, node: Rank) -> Rank:
     """Each node on the way is given its grandparent, which stays an ancestor whatever other threads do."""
     while at(links, node):
         parent = at(links, node) - 1
@@ -73,7 +73,7 @@ def _root(links: OutU32, node: Any) -> Any:
 
 
 @helper
-def _unite(links: OutU32, ours: Any, theirs: Any) -> Any:
+def _unite(links: OutU32, ours: Rank, theirs: Rank) -> Rank:
     """Returns the root of both."""
     ours, theirs = _root(links, ours), _root(links, theirs)
     while ours != theirs and not take_if_zero(links, max(ours, theirs), 1 + min(ours, theirs)):
@@ -82,7 +82,7 @@ def _unite(links: OutU32, ours: Any, theirs: Any) -> Any:
 
 
 @helper
-def _first_unmarked(targets: U32, start: Any, marks: U32) -> Any:
+def _first_unmarked(targets: U32, start: Offset, marks: U32) -> Offset:
     """The first entry from `start` on whose node has no mark."""
     if not at(marks, at(targets, start) >> 5) >> (at(targets, start) & 31) & 1:
         return start

@@ -14,7 +14,7 @@ top, a scan first tightens them all.
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -256,7 +256,9 @@ def _probe(window: Window, bounds: U32, cut_bits: int, top: int, counters: Count
 
 
 @helper
-def _leave(starts: Any, lists: U32, row: int, degrees: OutU32, level: int, due: OutU32, count: int) -> int:
+def _leave(
+    starts: np.ndarray, lists: U32, row: int, degrees: OutU32, level: int, due: OutU32, count: int
+) -> int:
     """Take a row from its neighbours on one side. Those that thereby fall to the level become due."""
     for entry in range(at(starts, row), at(starts, row + 1)):
         other = np.uint64(at(lists, entry))

@@ -11,7 +11,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from streamtri.engine.windows import Span, steps
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import I64, U8, OutI64, helper, kernel
 from streamtri.jit.machine import at
+from streamtri.jit.types import Rank
 from streamtri.measures.census import CLOSED, closed_pattern, triad_census
 from streamtri.measures.crowd_bits import NO_PLANE, Kinds, corner_counts
 from streamtri.measures.crowds import Crowd
@@ -178,7 +179,7 @@ _FORMULAS: dict[str, Callable[[Counter], np.ndarray]] = {
 
 
 @helper
-def _credit(nodes: _Nodes, node: Any, word: Any) -> None:
+def _credit(nodes: _Nodes, node: Rank, word: int) -> None:
     for field in range(_TRIANGLES):
         add_to_node(
             nodes.rows, _WIDTH * node + field, (word >> _FIELD_BITS * field) & ((1 << _FIELD_BITS) - 1)
@@ -187,7 +188,7 @@ def _credit(nodes: _Nodes, node: Any, word: Any) -> None:
 
 
 @helper
-def _credit_patterns(closed: Counters, word: Any) -> None:
+def _credit_patterns(closed: Counters, word: int) -> None:
     for kind in range(_KINDS):
         add_to_node(closed, kind, (word >> _KIND_BITS * kind) & ((1 << _KIND_BITS) - 1))
 

@@ -25,6 +25,7 @@ from streamtri.errors import InputError
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import F64, OutF64, OutI64, helper, kernel
 from streamtri.jit.machine import at, prefetch
+from streamtri.jit.types import Count, Offset
 from streamtri.measures.measure import Findings, Measure
 from streamtri.measures.weights import weight_range
 from streamtri.store.lists import Window
@@ -123,7 +124,7 @@ class PageRank(Measure):
 
 
 @helper
-def _weights_of(weights: F64, entry: Any, each: Any) -> tuple[Any, Any]:
+def _weights_of(weights: F64, entry: Offset, each: Count) -> tuple[float, float]:
     """Of the arc from a list's node to its entry, and of the one back. There are so many weights for `each` entry."""
     if not each:
         return 1.0, 1.0
@@ -143,7 +144,7 @@ def _add_leaving(window: Window, weights: F64, leaving: FloatCounters) -> None:
 
 
 @helper
-def _spread_with(shares: F64, window: Window, weights: F64, each: Any, arriving: Counters) -> None:
+def _spread_with(shares: F64, window: Window, weights: F64, each: Count, arriving: Counters) -> None:
     for index in range(len(window.offsets) - 1):
         share, total = shares[np.uint64(window.first + index)], 0.0
         for entry in range(*list_range(window.offsets, index)):

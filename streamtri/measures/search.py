@@ -9,7 +9,7 @@ Then v's list is written once into a table of places, and each visit only looks 
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from streamtri.jit.compiler import U8, U32, U64, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load, load_first, minimum, splat
 from streamtri.jit.machine import at, count_ones, prefetch
 from streamtri.jit.shuffles import LANE_NUMBERS, store_picked
+from streamtri.jit.types import Count, Offset, Rank
 from streamtri.store.lists import Window
 
 _LONG_LISTS = 32  # entries on average, from which on a window's visits are sorted
@@ -119,8 +120,8 @@ def _list_visits(
 
 @helper
 def _by_merging(
-    targets: U32, i: Any, i_stop: Any, held: U32, j: Any, j_stop: Any, room: _Room, found: Any
-) -> Any:
+    targets: U32, i: Offset, i_stop: Offset, held: U32, j: Offset, j_stop: Offset, room: _Room, found: Count
+) -> Count:
     numbers, most = load(LANE_NUMBERS, 0), len(room.uw) - LANES
     while i < i_stop and j < j_stop and found <= most:
         ours, theirs, next_i, next_j = compare_blocks(targets, i, i_stop, held, j, j_stop)
@@ -132,7 +133,7 @@ def _by_merging(
 
 
 @helper
-def _by_table(targets: U32, start: Any, stop: Any, room: _Room, found: Any) -> Any:
+def _by_table(targets: U32, start: Offset, stop: Offset, room: _Room, found: Count) -> Count:
     numbers, beyond = load(LANE_NUMBERS, 0), splat(len(room.places) - 1)
     for i in range(start, stop, LANES):
         lanes = min(LANES, stop - i)
@@ -145,13 +146,13 @@ def _by_table(targets: U32, start: Any, stop: Any, room: _Room, found: Any) -> A
 
 
 @helper
-def _set_places(held: U32, start: Any, stop: Any, places: OutU32, filled: Any) -> None:
+def _set_places(held: U32, start: Offset, stop: Offset, places: OutU32, filled: bool) -> None:
     for entry in range(start, stop):
         places[np.uint64(min(at(held, entry), len(places) - 2))] = entry + 1 if filled else 0
 
 
 @helper
-def _middle(visits: U64, number: Any) -> Any:
+def _middle(visits: U64, number: Offset) -> Rank:
     return unpack(visits[np.uint64(min(number, len(visits) - 1))])[0]
 
 

@@ -8,7 +8,6 @@ import contextlib
 import itertools
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from streamtri.errors import Doubt
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import U8, U32, OutU32, helper, kernel
 from streamtri.jit.machine import at
+from streamtri.jit.types import Count, Offset, Rank
 from streamtri.measures.crowd_bits import NO_PLANE, Kinds, corner_counts
 from streamtri.measures.crowds import Crowd
 from streamtri.measures.measure import Findings
@@ -84,7 +84,7 @@ class Signed(TriangleMeasure):
 
 
 @helper
-def _wait(waiting: OutU32, entry: Any, kind: Any, count: Any) -> None:
+def _wait(waiting: OutU32, entry: Offset, kind: int, count: Count) -> None:
     waiting[np.uint64(_KINDS * entry + kind)] += count
 
 
@@ -103,7 +103,7 @@ def _count(signs: U8, held: U8, waiting: OutU32, by_signs: Counters, triangles: 
 
 @helper
 def _credit(
-    by_kind: Counters, triangles: Counters, node: Any, balanced: Any, unbalanced: Any, neither: Any
+    by_kind: Counters, triangles: Counters, node: Rank, balanced: Count, unbalanced: Count, neither: Count
 ) -> None:
     if balanced + unbalanced + neither:
         add_to_node(by_kind, _COUNTED * node + _BALANCED, balanced)

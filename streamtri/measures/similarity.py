@@ -8,7 +8,7 @@ on disk. Their order depends on the threads and the rounds, and so do their last
 import contextlib
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from streamtri.jit.arrays import list_range, row_of
 from streamtri.jit.compiler import F64, U32, U64, OutF64, OutU8, helper, kernel
 from streamtri.jit.floats import SUMS, add_marked, no_sums, total_of
 from streamtri.jit.machine import at, count_ones, prefetch, try_lock, unlock, word_at
+from streamtri.jit.types import Offset
 from streamtri.measures.crowd_bits import ROW_STEP, Meeting, held_meetings, own_meetings
 from streamtri.measures.crowds import Crowd
 from streamtri.measures.measure import Findings
@@ -109,7 +110,7 @@ def _fill_terms(targets: U32, degrees: _Degrees, terms: OutF64) -> None:
 
 
 @helper
-def _add(sums: OutF64, entry: Any, triangles: Any, first: Any, second: Any) -> None:
+def _add(sums: OutF64, entry: Offset, triangles: float, first: float, second: float) -> None:
     place = np.uint64(_SUMS * entry)
     sums[place] += triangles
     sums[place + np.uint64(1)] += first

@@ -27,6 +27,7 @@ from streamtri.jit.arrays import list_range, lower_bound
 from streamtri.jit.compiler import F64, U32, OutF64, helper, kernel
 from streamtri.jit.floats import SUMS, add_products, no_sums, total_of
 from streamtri.jit.machine import at
+from streamtri.jit.types import Offset, Rank
 from streamtri.measures.crowd_bits import counted, held_meetings, own_meetings
 from streamtri.measures.crowds import Crowd, Edges
 from streamtri.measures.measure import Findings
@@ -129,14 +130,14 @@ def _read_roots(graph: Outline, directed: bool, start: int, stop: int) -> np.nda
 
 
 @helper
-def _credit(nodes: _Nodes, node: Any, count: Any, products: Any, weights: Any) -> None:
+def _credit(nodes: _Nodes, node: Rank, count: float, products: float, weights: float) -> None:
     add_to_node(nodes.triangles, node, np.int64(count))
     add_float(nodes.rows, _WIDTH * node + _ONNELA, products)
     add_float(nodes.rows, _WIDTH * node + _BARRAT, weights)
 
 
 @helper
-def _add_waiting(waiting: OutF64, entry: Any, count: Any, products: Any, weights: Any) -> None:
+def _add_waiting(waiting: OutF64, entry: Offset, count: float, products: float, weights: float) -> None:
     waiting[np.uint64(_WAITING * entry + _COUNT)] += count
     waiting[np.uint64(_WAITING * entry + _PRODUCTS)] += products
     waiting[np.uint64(_WAITING * entry + _THIRD_WEIGHTS)] += weights

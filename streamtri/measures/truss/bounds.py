@@ -8,7 +8,7 @@ A whole histogram for each edge would not fit, so triangles are counted at four 
 import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from streamtri.engine.edge_fields import EdgeSums, EdgeTally, EdgeValues
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
+from streamtri.jit.arrays import signed
 from streamtri.jit.atomics import fetch_max
 from streamtri.jit.compiler import U32, OutU32, helper, kernel
 from streamtri.jit.machine import at, atomic_add
@@ -194,14 +195,14 @@ def _count_highest(highest: int, scanned: _Edges, held: _Edges, triangles: Trian
 
 
 @helper
-def _marks(bound: Any) -> tuple[Any, Any, Any, Any]:
+def _marks(bound: int) -> tuple[int, int, int, int]:
     return bound, bound - 1 - (bound >> 5), bound - 2 - (bound >> 3), bound - 3 - (bound >> 2) - (bound >> 3)
 
 
 @helper
-def _marks_above(bound: Any, level: Any) -> Any:
+def _marks_above(bound: int, level: int) -> int:
     a, b, c, d = _marks(bound)
-    return np.int64(a > level) + np.int64(b > level) + np.int64(c > level) + np.int64(d > level)
+    return signed(a > level) + signed(b > level) + signed(c > level) + signed(d > level)
 
 
 @kernel

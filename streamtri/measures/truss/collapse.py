@@ -13,9 +13,8 @@ from streamtri.measures.truss.matrix import Matrix
 from streamtri.store.lists import Window
 
 _MOST_SAMPLES, _SAMPLED_ENTRY_BYTES = 128, 12
-_SHARE_OF_SAMPLES = (
-    1 / 32
-)  # that must have a node as a neighbour. A node too many costs little, and one too few much.
+# The share that must have a node as a neighbour. A node too many costs little, and one too few much.
+_SHARE_OF_SAMPLES = 1 / 32
 
 
 def guess_part(

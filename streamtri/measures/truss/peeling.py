@@ -27,6 +27,7 @@ from streamtri.jit.compiler import I64, U32, OutI64, OutU8, OutU32, helper, kern
 from streamtri.jit.lanes import LANES, equal, load, minimum, splat
 from streamtri.jit.machine import at, count_ones, leading_zeros, prefetch, stack_words, word_at
 from streamtri.jit.shuffles import LANE_NUMBERS, store_picked
+from streamtri.jit.types import Count, Offset, Rank
 from streamtri.measures.truss.collapse import collapse, guess_part
 from streamtri.measures.truss.matrix import matrix_bytes
 
@@ -230,7 +231,7 @@ def _to_levels(words: OutU32, levels: U32, removed_before: I64) -> None:
 
 
 @helper
-def _flag(round_: _Round, block: Any) -> None:
+def _flag(round_: _Round, block: Offset) -> None:
     round_.blocks[np.uint64(block)] = 1
     if not at(round_.groups, block // _BLOCK):
         round_.groups[np.uint64(block // _BLOCK)] = round_.regions[np.uint64(block // _BLOCK**2)] = 1
@@ -252,7 +253,7 @@ def _flag_due(words: U32, first: int, stop: int, level: int, round_: _Round) -> 
 
 
 @helper
-def _last_flag(flags: OutU8, start: Any, stop: Any) -> Any:
+def _last_flag(flags: OutU8, start: Offset, stop: Offset) -> Offset:
     """The last that is set among a multiple of eight flags, or -1."""
     for i in range(stop - 8, start - 8, -8):
         if word_at(flags, i) != 0:
@@ -261,7 +262,7 @@ def _last_flag(flags: OutU8, start: Any, stop: Any) -> Any:
 
 
 @helper
-def _start_round(graph: _Graph, round_: _Round, level: Any, threads: Any) -> Any:
+def _start_round(graph: _Graph, round_: _Round, level: int, threads: Count) -> Count:
     """Stamp the edges that are due, as many as a round holds. Returns about how many triangles they have.
 
     The last edge goes first: the later an edge is in its `up` list, the more of its triangles the first and
@@ -302,12 +303,12 @@ def _start_round(graph: _Graph, round_: _Round, level: Any, threads: Any) -> Any
 
 
 @helper
-def _edge_at(graph: _Graph, place: Any) -> Any:
+def _edge_at(graph: _Graph, place: Offset) -> Offset:
     return place if place < graph.edges else at(graph.down_edges, place - graph.edges)
 
 
 @helper
-def _take_away(graph: _Graph, round_: _Round, level: Any, stamp: Any, pairs: OutU32, found: Any) -> Any:
+def _take_away(graph: _Graph, round_: _Round, level: int, stamp: int, pairs: OutU32, found: Count) -> Count:
     """Of triangles given by the places of their other two edges, remove those still whole. Returns how many."""
     words, first_stamp, whole = graph.words, at(round_.state, _STAMP), 0
     for i in range(found):  # Without branches on the words, so that their loads overlap.
@@ -328,7 +329,7 @@ def _take_away(graph: _Graph, round_: _Round, level: Any, stamp: Any, pairs: Out
 
 
 @helper
-def _remove_edge(graph: _Graph, round_: _Round, level: Any, number: Any, u: Any, pairs: OutU32) -> Any:
+def _remove_edge(graph: _Graph, round_: _Round, level: int, number: Offset, u: Rank, pairs: OutU32) -> Count:
     """Take away the triangles of the round's edge (u, v), where v < u. Returns a measure of the work."""
     ends, edge, stamp = graph.ends, at(round_.edges, number), at(round_.state, _STAMP) - number
     v, left, numbers = at(ends, edge), at(graph.words, graph.tail + number), load(LANE_NUMBERS, 0)
@@ -369,7 +370,7 @@ def _remove_edge(graph: _Graph, round_: _Round, level: Any, number: Any, u: Any,
 
 
 @helper
-def _look_ahead(graph: _Graph, round_: _Round, number: Any) -> None:
+def _look_ahead(graph: _Graph, round_: _Round, number: Offset) -> None:
     """Start loading what later edges of the round will need, in three steps that each lead to the next."""
     last = at(round_.state, _SIZE) - 1
     edge = at(round_.edges, min(number + 12, last))
