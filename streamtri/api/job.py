@@ -161,9 +161,11 @@ class Job:
         return self.run.budget.offer(partial(self._steps, Outline.of(self.store))).spare
 
     def __exit__(self, *exception: Any) -> None:
-        for checkpoint in self._checkpoints if exception[0] is None else ():
-            checkpoint.finish()
-        self._stack.__exit__(*exception)
+        try:
+            for checkpoint in self._checkpoints if exception[0] is None else ():
+                checkpoint.finish()
+        finally:
+            self._stack.__exit__(*exception)
         if not self._caveats_taken and (exception[0] is None or native.is_broken_pipe(exception[1])):
             self._print_caveats()
 

@@ -66,10 +66,19 @@ class EdgeValues(WindowValues):
         self.held = zeros(stop - self._first, self._dtype)
         run.each(partial(self._load, self._first, self.held), self._steps(self.held), "loading edges")
 
+    def _is_held(self, start: int, stop: int) -> bool:
+        return self._first <= start and stop <= self._first + len(self.held)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """From memory, if they are held. A field that is declared later may work its values out from these."""
+        if self._is_held(start, stop):
+            return self.held[start - self._first : stop - self._first]
+        return self._read(start, stop)
+
     def of(self, window: Window) -> np.ndarray:
         start, stop = window.entries
-        if self._first <= start and stop <= self._first + len(self.held):
-            return self.held[start - self._first : stop - self._first]
+        if self._is_held(start, stop):
+            return self.read(start, stop)
         values = self.empty(window)
         for span in self._steps(values):
             self._load(start, values, span)

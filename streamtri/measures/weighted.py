@@ -55,7 +55,9 @@ class Weighted(TriangleMeasure):
     def declare(self, graph: Outline) -> None:
         self.rows, self.triangles = Tally(_WIDTH * graph.nodes, np.float64), triangle_tally(graph)
         self.weights = EdgeValues(graph, np.float64, partial(_read_weights, graph))
-        self.roots = EdgeValues(graph, np.float64, partial(_read_roots, graph, self.asked.directed))
+        self.roots = EdgeValues(
+            graph, np.float64, partial(_read_roots, graph, self.weights, self.asked.directed)
+        )
         self.waiting = WindowValues(graph, np.float64, _WAITING)
 
     @contextlib.contextmanager
@@ -122,9 +124,9 @@ def _read_weights(graph: Outline, start: int, stop: int) -> np.ndarray:
     return graph.store.edge_weights(start, stop)
 
 
-def _read_roots(graph: Outline, directed: bool, start: int, stop: int) -> np.ndarray:
+def _read_roots(graph: Outline, weights: EdgeValues, directed: bool, start: int, stop: int) -> np.ndarray:
     if not directed:
-        return np.cbrt(graph.store.edge_weights(start, stop))
+        return np.cbrt(weights.read(start, stop))
     both = np.cbrt(graph.store.weights(start, stop))
     return both[0::2] + both[1::2]
 
