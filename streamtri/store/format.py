@@ -10,7 +10,7 @@ import numpy as np
 from streamtri.errors import Doubt
 
 FORMAT = "streamtri"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 LEAD = 4096  # where a new store's largest dataset starts
 MAX_NODES = 2**32 - 2  # 2^32 - 1 marks an empty lane or slot
@@ -34,6 +34,13 @@ class Header:
     origin: dict[str, Any] = field(default_factory=dict)
     directed: bool = False
     weighted: bool = False
+    # In a two-mode graph, how many nodes side 0 has. They have the first positions, and side 1 the rest.
+    side_0_nodes: int | None = None
+
+    @property
+    def sides(self) -> tuple[int, int] | None:
+        """How many nodes each side has, or None unless the graph is two-mode."""
+        return None if self.side_0_nodes is None else (self.side_0_nodes, self.nodes - self.side_0_nodes)
 
     def columns(self) -> Shapes:
         """What the graph has beside its lists, as its readers see it."""

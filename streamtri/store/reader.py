@@ -61,7 +61,8 @@ class StoreFile(Store):
             raise self.file.damaged("its header fails its checksum")
         facts = json.loads(encoded)
         lengths, header = facts.pop("lengths", {}), Header(**facts)
-        if not 0 <= header.max_up <= header.max_degree <= header.nodes <= MAX_NODES:
+        is_possible = 0 <= header.max_up <= header.max_degree <= header.nodes <= MAX_NODES
+        if not is_possible or min(header.sides or [0]) < 0:
             raise self.file.damaged("its header is impossible")
         shapes = version1.datasets(header) if self.version == 1 else version2.datasets(header, lengths)
         found: dict[str, Column] = {}

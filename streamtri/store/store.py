@@ -34,7 +34,7 @@ class Store:
     ) -> None:
         self.header, self.up, self.columns, self._down, self.path = header, up, columns, down, path
         self.nodes, self.edges, self.wedges = header.nodes, header.edges, header.wedges
-        self.warnings = warnings_of(header.origin)
+        self.sides, self.warnings = header.sides, warnings_of(header.origin)
         self.rank, self.by_rank = columns["nodes/rank"], columns["nodes/by_rank"]
         self.degree, self.ids = columns["nodes/degree"], columns.get("nodes/id")
         named = header.name_bytes is not None

@@ -89,7 +89,7 @@ def test_cut_store(path):
 
 
 @pytest.mark.parametrize(
-    ("attribute", "value", "message"), [("format_version", 4, "upgrade"), ("format", 0, "not a streamtri")]
+    ("attribute", "value", "message"), [("format_version", 5, "upgrade"), ("format", 0, "not a streamtri")]
 )
 def test_newer_and_foreign_stores(path, attribute, value, message):
     with h5py.File(path, "r+") as file:
