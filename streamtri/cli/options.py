@@ -107,6 +107,14 @@ only = click.option(
 )
 
 
+side = click.option(
+    "--side",
+    type=click.IntRange(0, 1),
+    metavar="0|1",
+    help="In a two-mode graph, the side of the named nodes.",
+)
+
+
 def some_nodes(name: str, text: str) -> Decorator:
     """An option that takes all the words up to the next option; see `help.Command`."""
     return click.option(
