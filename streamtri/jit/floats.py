@@ -42,14 +42,29 @@ def no_sums(typing: Any) -> Any:
 
 
 @intrinsic
-def add_marked(typing: Any, sums: Any, array: Any, index: Any, bits: Any) -> Any:
-    """The sums plus those of the eight values from array[index] on that the low bits mark."""
+def add_marked(typing: Any, sums: Any, value: Any, bits: Any) -> Any:
+    """Add the value to those of the sums that the low eight bits mark."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        mask = builder.bitcast(builder.trunc(args[3], ir.IntType(SUMS)), ir.VectorType(ir.IntType(1), SUMS))
-        return builder.select(mask, builder.fadd(args[0], _load(context, builder, array, args[1:3])), args[0])
+        mask = builder.bitcast(builder.trunc(args[2], ir.IntType(SUMS)), ir.VectorType(ir.IntType(1), SUMS))
+        first = builder.insert_element(_ZEROS, args[1], INT32(0))
+        values = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT32, SUMS), None))
+        return builder.select(mask, builder.fadd(args[0], values), args[0])
 
-    return _sums(_sums, array, types.int64, types.int64), emit
+    return _sums(_sums, types.float64, types.int64), emit
+
+
+@intrinsic
+def store_sums(typing: Any, array: Any, index: Any, vectors: Any) -> Any:
+    """Write a tuple of vectors side by side, from array[index] on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = element_pointer(context, builder, signature, args, SUMS * len(vectors))
+        for number in range(len(vectors)):
+            pointer = builder.bitcast(builder.gep(first, [INT64(SUMS * number)]), _VECTOR.as_pointer())
+            builder.store(builder.extract_value(args[2], number), pointer, align=8)
+
+    return types.void(array, types.int64, vectors), emit
 
 
 @intrinsic

@@ -47,12 +47,11 @@ class Bits(NamedTuple):
 
 
 class Meeting(NamedTuple):
-    """Some edges, whose rows are in `left` and whose columns in `right`. Bit 0 stands for the third corner `first`."""
+    """Some edges, whose rows are in `left` and whose columns in `right`."""
 
     edges: Edges
     left: Bits
     right: Bits
-    first: int
 
 
 def crowd_bytes(up: ListSizes, planes: int) -> int:
@@ -83,20 +82,28 @@ def set_bits(
     _set_bits(bits.array, bits.planes, bits.words, edges, first, values, planes)
 
 
-def own_meetings(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[Meeting]:
-    """For the crowd's own entries; the third corners are columns. If those are many, they come a range at a time."""
+def links_among_columns(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[tuple[int, Bits]]:
+    """A row for each column, with its held edges. If the columns are many, the bits come a range at a time.
+
+    Each range is given with its first column.
+    """
     columns = len(crowd.columns)
     step = max(1, 8 * LIMITS.window_bytes // columns // ROW_STEP) * ROW_STEP
     for first in range(0, columns, step):
-        lists, held = (
-            new_bits(rows, kinds.planes, min(step, columns - first)) for rows in (len(crowd.nodes), columns)
-        )
+        held = new_bits(columns, kinds.planes, min(step, columns - first))
         for some in crowd.held_edges(first):
             set_bits(held, some, first, kinds.of_held, kinds.forwards)
             set_bits(held, some.turned(), first, kinds.of_held, kinds.backwards)
+        yield first, held
+
+
+def own_meetings(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[Meeting]:
+    """For the crowd's own entries; the third corners are columns."""
+    for first, held in links_among_columns(crowd, kinds):
+        lists = new_bits(len(crowd.nodes), kinds.planes, 32 * held.words)
         for some in crowd.own_edges():
             set_bits(lists, some, first, kinds.of_window, kinds.forwards)
-            yield Meeting(some, lists, held, first)
+            yield Meeting(some, lists, held)
 
 
 def held_meetings(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[Meeting]:
@@ -104,7 +111,7 @@ def held_meetings(crowd: Crowd, kinds: Kinds = ALL_ALIKE) -> Iterator[Meeting]:
     columns = new_bits(len(crowd.columns), kinds.planes, len(crowd.nodes))
     for some in crowd.own_edges():
         set_bits(columns, some.turned(), 0, kinds.of_window, kinds.backwards)
-    return (Meeting(some, columns, columns, 0) for some in crowd.held_edges())
+    return (Meeting(some, columns, columns) for some in crowd.held_edges())
 
 
 def counted(meetings: Iterable[Meeting]) -> Iterator[tuple[Edges, np.ndarray]]:

@@ -19,11 +19,10 @@ from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.jit.arrays import list_range, row_of
 from streamtri.jit.compiler import F64, U32, U64, OutF64, OutU8, helper, kernel
-from streamtri.jit.floats import SUMS, add_marked, no_sums, total_of
-from streamtri.jit.machine import at, count_ones, prefetch, try_lock, unlock, word_at
+from streamtri.jit.machine import at, prefetch, try_lock, unlock
 from streamtri.jit.types import Offset
-from streamtri.measures.crowd_bits import ROW_STEP, Meeting, held_meetings, own_meetings
-from streamtri.measures.crowds import Crowd
+from streamtri.measures.crowd_sums import CrowdSums, Terms
+from streamtri.measures.crowds import Crowd, Edges
 from streamtri.measures.measure import Findings
 from streamtri.measures.scores import jaccard_of, terms_of
 from streamtri.measures.search import Triangles
@@ -61,12 +60,12 @@ class Similarity(TriangleMeasure):
         _fill_terms(window.targets, degrees, terms)
 
         def add_crowd(crowd: Crowd) -> None:
+            summed = CrowdSums(crowd)
             of_columns = _terms_of_all(degrees.named[self.rows.rows_of(crowd.columns)])
-            for meeting in own_meetings(crowd):
-                _add_common(meeting, *of_columns, sums, _NO_NODES, self.locks)
-            of_lists = _terms_of_all(degrees.own[crowd.nodes - window.first])
-            for meeting in held_meetings(crowd):
-                _add_common(meeting, *of_lists, self.sums.held, crowd.columns, self.locks)
+            for edges, found in summed.of_own_edges(of_columns):
+                _add_sums(edges, found, sums, _NO_NODES, self.locks)
+            for edges, found in summed.of_held_edges(_terms_of_all(degrees.own[crowd.nodes - window.first])):
+                _add_sums(edges, found, self.sums.held, crowd.columns, self.locks)
 
         yield Add(
             partial(_add_terms, window, degrees.own, terms, sums, self.sums.held, self.locks), add_crowd
@@ -88,11 +87,9 @@ class Similarity(TriangleMeasure):
         }
 
 
-def _terms_of_all(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The last two terms, each for as many nodes as a row of bits may have."""
-    firsts, seconds = np.zeros((2, len(degrees) + ROW_STEP))
-    _fill_apart(degrees, firsts, seconds)
-    return firsts, seconds
+def _terms_of_all(degrees: np.ndarray) -> Terms:
+    _fill_apart(degrees, *(terms := np.empty((2, len(degrees)))))
+    return Terms(*terms)
 
 
 @kernel
@@ -133,33 +130,15 @@ def _change_lock(locks: OutU8, lock: int, node: int) -> int:
 
 
 @kernel
-def _add_common(meeting: Meeting, firsts: F64, seconds: F64, sums: OutF64, nodes: U32, locks: OutU8) -> None:
-    """Add the terms of each edge's common bits. For held edges, `nodes` are those of the rows, which are locked."""
-    (rows, columns, entries), (left, _, words), right, lock = (
-        meeting.edges,
-        meeting.left,
-        meeting.right.array,
-        -1,
-    )
-    for i in range(len(rows)):
-        a = b = c = d = no_sums()
-        triangles = 0
-        for word in range(0, words, 2):
-            both = word_at(left, at(rows, i) * words + word) & word_at(right, at(columns, i) * words + word)
-            if both:
-                triangles, bits = triangles + count_ones(both), np.int64(both)
-                for bit in range(0, 64, 2 * SUMS):
-                    place = meeting.first + 32 * word + bit
-                    a, b = (
-                        add_marked(a, firsts, place, bits >> bit),
-                        add_marked(b, firsts, place + SUMS, bits >> bit + SUMS),
-                    )
-                    c, d = (
-                        add_marked(c, seconds, place, bits >> bit),
-                        add_marked(d, seconds, place + SUMS, bits >> bit + SUMS),
-                    )
-        lock = _change_lock(locks, lock, at(nodes, at(rows, i)) if len(nodes) else -1)
-        _add(sums, at(entries, i), triangles, total_of(a, b), total_of(c, d))
+def _add_sums(edges: Edges, found: F64, sums: OutF64, nodes: U32, locks: OutU8) -> None:
+    """For held edges, `nodes` are those of the rows, which are locked."""
+    lock = -1
+    for i in range(len(edges.rows)):
+        lock = _change_lock(locks, lock, at(nodes, at(edges.rows, i)) if len(nodes) else -1)
+        place = np.uint64(_SUMS * i)
+        _add(
+            sums, at(edges.entries, i), found[place], found[place + np.uint64(1)], found[place + np.uint64(2)]
+        )
     _change_lock(locks, lock, -1)
 
 

@@ -37,7 +37,7 @@ class Matrix:
 
     def supports(self, edges: Edges) -> np.ndarray:
         """The triangles that these edges have now."""
-        ((_, counts),) = counted([Meeting(edges, self._left, self._left, 0)])
+        ((_, counts),) = counted([Meeting(edges, self._left, self._left)])
         return counts
 
     def has(self, edges: Edges) -> np.ndarray:
