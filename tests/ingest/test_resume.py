@@ -65,7 +65,8 @@ def test_killed_imports_resume_to_the_identical_store(tmp_path, monkeypatch, nam
         assert found == expected
         assert sorted(os.listdir(tmp_path)) == ["g.h5", "shards"]
         left += [] if number % 2 else [more]
-    assert left == sorted(left, reverse=True)
+    # Two threads write side by side, so of two kills that are close together, the later may have saved less.
+    assert (left[0], left[-1]) == (max(left), min(left))
     assert left[-1] < writes
 
 
