@@ -31,7 +31,7 @@ _LONG_LISTS = 32  # entries on average, from which on a window's visits are sort
 _SORTED_MIDDLES = 1 << 17  # Later ones have few visits each, and stay in the order of the lists.
 _LEAST_VISITS = 3  # to one middle node; for fewer, the table is not worth filling
 _MOST_PLACES = 1 << 20  # The table covers the first ranks, which is all that a hub's list names.
-_ALL_LANES = (1 << LANES) - 1
+_SAMPLED_ENTRIES = 256
 _ALL_VISITS = np.zeros(0, np.uint8)
 Wanted = Callable[[Window], np.ndarray]  # a byte for each entry, which is 0 if it need not be visited
 
@@ -47,7 +47,7 @@ class Triangles(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """Where a batch is written, and the table: for each rank, 1 + its held entry in the list of v, or 0."""
+    """Where a batch is written, and the table: for each rank, 1 + its held entry in the latest list that had it."""
 
     owners: OutU32
     uv: OutU32
@@ -74,7 +74,9 @@ class Search(Field):
         """The triangles whose u is in the window and whose v is held. Each batch overwrites the one before."""
         room, entries = self._rooms.get(), len(window.targets)
         visits, owners = np.empty(entries, np.uint64), np.empty(entries, np.uint32)
-        is_long = entries >= _LONG_LISTS * (len(window.offsets) - 1)
+        is_long = _has_long_lists(held, window)
+        room = room._replace(places=room.places[: held.span[1] + 1 if is_long else 1])
+        room.places.fill(0)
         cursors = np.zeros(min(_SORTED_MIDDLES, len(held.offsets)) if is_long else 1, np.uint32)
         visits, done = visits[: _list_visits(window, wanted, *held.span, cursors, visits, owners)], 0
         while done < len(visits):
@@ -87,6 +89,15 @@ class Search(Field):
                     room.uw[:found],
                     room.vw[:found],
                 )
+
+
+def _has_long_lists(held: Window, window: Window) -> bool:
+    """Whether the window's own lists are long on average, or else the held ones that it visits."""
+    sample = window.targets[:: len(window.targets) // _SAMPLED_ENTRIES + 1].astype(np.int64) - held.first
+    visited = sample[(sample >= 0) & (sample < len(held.offsets) - 1)]
+    held_entries = (held.offsets[visited + 1] - held.offsets[visited]).sum()
+    own_are_long = len(window.targets) >= _LONG_LISTS * (len(window.offsets) - 1)
+    return bool(own_are_long or held_entries > 2 * _LONG_LISTS * len(visited))
 
 
 @kernel
@@ -133,22 +144,26 @@ def _by_merging(
 
 
 @helper
-def _by_table(targets: U32, start: Offset, stop: Offset, room: _Room, found: Count) -> Count:
+def _by_table(
+    targets: U32, i: Offset, i_stop: Offset, j: Offset, j_stop: Offset, room: _Room, found: Count
+) -> Count:
+    """v's list lies from j to j_stop. Any place outside it is left over from an earlier list."""
     numbers, beyond = load(LANE_NUMBERS, 0), splat(len(room.places) - 1)
-    for i in range(start, stop, LANES):
-        lanes = min(LANES, stop - i)
-        places = gather(room.places, 0, lanes, minimum(load_first(targets, i, lanes), beyond))
-        bits = equal(places, splat(0)) ^ _ALL_LANES
-        store_picked(room.uw, found, bits, numbers + i)
-        store_picked(room.vw, found, bits, places + 0xFFFFFFFF)
+    for entry in range(i, i_stop, LANES):
+        lanes = min(LANES, i_stop - entry)
+        nodes = minimum(load_first(targets, entry, lanes), beyond)
+        in_list = gather(room.places, 0, lanes, nodes) + (-1 - j)
+        bits = equal(in_list, minimum(in_list, splat(j_stop - j - 1)))
+        store_picked(room.uw, found, bits, numbers + entry)
+        store_picked(room.vw, found, bits, in_list + j)
         found += count_ones(bits)
     return found
 
 
 @helper
-def _set_places(held: U32, start: Offset, stop: Offset, places: OutU32, filled: bool) -> None:
+def _set_places(held: U32, start: Offset, stop: Offset, places: OutU32) -> None:
     for entry in range(start, stop):
-        places[np.uint64(min(at(held, entry), len(places) - 2))] = entry + 1 if filled else 0
+        places[np.uint64(min(at(held, entry), len(places) - 2))] = entry + 1
 
 
 @helper
@@ -177,8 +192,6 @@ def _search(
     while done < len(visits) and found < enough and count < len(room.ends) - 1:
         v, entry = unpack(visits[np.uint64(done)])
         if v != in_table:
-            if in_table >= 0:
-                _set_places(held.targets, j, j_stop, room.places, False)
             prefetch(held.offsets, _middle(visits, done + 16) - held.first)
             prefetch(held.targets, list_range(held.offsets, _middle(visits, done + 8) - held.first)[0])
             (j, j_stop), in_table = list_range(held.offsets, v - held.first), -1
@@ -187,18 +200,16 @@ def _search(
                 and j < j_stop
                 and at(held.targets, j_stop - 1) < len(room.places) - 1
             ):
-                _set_places(held.targets, j, j_stop, room.places, True)
+                _set_places(held.targets, j, j_stop, room.places)
                 in_table = v
         _prefetch_list(window, visits, owners, done)
         owner, before = at(owners, entry), found
         start = list_range(window.offsets, owner)[0]
         if in_table >= 0:
-            found = _by_table(window.targets, start, entry, room, found)
+            found = _by_table(window.targets, start, entry, j, j_stop, room, found)
         else:
             found = _by_merging(window.targets, start, entry, held.targets, j, j_stop, room, found)
         slot = np.uint64(count)
         room.owners[slot], room.uv[slot], room.ends[slot + np.uint64(1)] = owner, entry, found
         count, done = count + (found > before), done + 1
-    if in_table >= 0:
-        _set_places(held.targets, j, j_stop, room.places, False)
     return done, count
