@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from streamtri.api.generate import generate
     from streamtri.api.graph import Graph
     from streamtri.api.graph import open_graph as open
+    from streamtri.api.groups import groups
     from streamtri.api.hosts import hosts
     from streamtri.api.import_graph import import_graph
     from streamtri.api.info import info
@@ -36,9 +37,9 @@ if TYPE_CHECKING:
 _HOMES = {"Graph": "graph.Graph", "Result": "result.Result", "open": "graph.open_graph"}
 __all__ = [
     "BudgetError", "Graph", "InputError", "Result", "StoreError", "StreamtriError", "UsageError",
-    "__version__", "compare", "cores", "count", "edges", "generate", "hosts", "import_graph", "info", "laws",
-    "list_triangles", "open", "recommend", "report", "separate", "sparsify", "stream", "subgraph", "truss",
-    "verify",
+    "__version__", "compare", "cores", "count", "edges", "generate", "groups", "hosts", "import_graph",
+    "info", "laws", "list_triangles", "open", "recommend", "report", "separate", "sparsify", "stream",
+    "subgraph", "truss", "verify",
 ]  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """`subgraph`: a part of a graph, as a store."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,13 +13,16 @@ from streamtri.api.measuring import adding_needs
 from streamtri.api.options import SourceOptions, public
 from streamtri.api.outputs import check_store_output
 from streamtri.engine.budget import Need
+from streamtri.engine.ends import Read
 from streamtri.engine.node_set import NodeSet
 from streamtri.engine.outline import Outline
+from streamtri.engine.run import Run
 from streamtri.engine.windows import Span
 from streamtri.errors import Doubt, UsageError, check_range
 from streamtri.ingest.building.delivery import deliver
 from streamtri.ingest.building.needs import ranking_need
 from streamtri.ingest.building.target import Destination, made_origin
+from streamtri.measures.table import Asked
 from streamtri.methods.subgraph import induced, ranks_of, with_neighbours
 from streamtri.sorting.workspace import Workspace
 from streamtri.system.atomic import PathLike
@@ -34,6 +38,7 @@ def subgraph(
     min_degree: int | None = None,
     max_degree: int | None = None,
     core: int | None = None,
+    truss: int | None = None,
     **options: Unpack[SourceOptions],
 ) -> Graph:
     """Write a store of the nodes that pass every filter, and of all the edges among them.
@@ -48,15 +53,20 @@ def subgraph(
         A node or several, which pass together with their neighbours.
     core
         The least core number; see `cores`.
+    truss
+        The least truss number, of the nodes and also of the edges; see `truss`.
 
     Other options are as for `count`.
     """
     for name, value in (("min-degree", min_degree), ("max-degree", max_degree), ("core", core)):
         check_range(name, value, 0, 2**63)
-    if all(each is None for each in (only, around, min_degree, max_degree, core)):
+    check_range("truss", truss, 2, 2**32)
+    if all(each is None for each in (only, around, min_degree, max_degree, core, truss)):
         raise UsageError(
-            "say which nodes to keep, with --only, --around, --min-degree, --max-degree or --core"
+            "say which nodes to keep, with --only, --around, --min-degree, --max-degree, --core or --truss"
         )
+    levels = {name: level for name, level in (("core", core), ("truss", truss)) if level}
+    peeled = Asked(added=tuple(levels))
     least, most = min_degree or 0, 2**32 if max_degree is None else max_degree
     if least > most:
         raise UsageError("--min-degree is above --max-degree, so no node could pass")
@@ -64,7 +74,7 @@ def subgraph(
     check_store_output(output, options.get("force", False), graph, options.get("vertices"), only)
 
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
-        peeling = adding_needs(job.asked, ["core"] if core else [], outline, threads)
+        peeling = adding_needs(peeled, peeled.added, outline, threads)
         return [choice.choosing_need(outline), *peeling, ranking_need(outline.nodes, 0, threads)]
 
     with Job(graph, options, steps=steps, takes_measures=True) as job:
@@ -74,23 +84,32 @@ def subgraph(
         if around is not None:
             centres = ranks_of(store, choice.find_chosen(run, store, job.reading, choice.as_list(around)))
             sets.append(with_neighbours(run, store, centres))
-        numbers: Any = (
-            job.asked.declare("core", Outline.of(store)).find(run).columns["core"] if core else None
-        )
+        wanted = None
+        for name, level in levels.items():
+            measure: Any = peeled.declare(name, Outline.of(store))
+            sets.append(_reaching(run, measure.find(run).columns[name], level))
+            wanted = partial(_edges_reaching, measure.numbers, level) if name == "truss" else None
+            del measure
 
         def passes(span: Span) -> np.ndarray:
             degrees = store.degrees(*span).astype(np.int64)
-            masks = [degrees >= least, degrees <= most, *(each.mask(span) for each in sets)]
             return np.logical_and.reduce(
-                masks if numbers is None else [*masks, numbers[slice(*span)] >= core]
+                [degrees >= least, degrees <= most, *(each.mask(span) for each in sets)]
             )
 
         kept = NodeSet.where(run, store.nodes, passes)
-        numbers = None
         empty = [Doubt("no-edges", "no node passes the filters, so the store is empty")] * (not kept.count)
         note = f"these are {kept.count:,} of the {store.nodes:,} nodes of a larger graph"
         origin = made_origin("subgraph", note) | job.caveats(empty, [note])
-        part = induced(run, work := Workspace(run), store, kept, origin)
+        part = induced(run, work := Workspace(run), store, kept, origin, wanted)
         part.header.origin["edges_read"] = part.edges
         deliver(run, work, part, Destination(Path(output)))
         return written(output, run)
+
+
+def _reaching(run: Run, by_rank: np.ndarray, level: int) -> NodeSet:
+    return NodeSet.where(run, len(by_rank), lambda span: by_rank[slice(*span)] >= level)
+
+
+def _edges_reaching(numbers: Read, level: int, start: int, stop: int) -> np.ndarray:
+    return numbers(start, stop) >= level

@@ -14,6 +14,7 @@ COMMANDS = {
         "laws": "laws",
         "edges": "edges",
         "list": "list_triangles",
+        "groups": "groups",
         "cores": "cores",
         "truss": "truss",
         "recommend": "recommend",

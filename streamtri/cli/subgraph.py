@@ -22,6 +22,7 @@ from streamtri.cli.info import show_store
 @click.option("--min-degree", type=int, metavar="D", help="The nodes with at least D neighbours.")
 @click.option("--max-degree", type=int, metavar="D", help="The nodes with at most D neighbours.")
 @click.option("--core", type=int, metavar="K", help="The nodes of the K-core.")
+@click.option("--truss", type=int, metavar="K", help="The nodes of the K-truss, and only its edges.")
 @shared.all_of(shared.reading_measures, shared.writing)
 def command(as_json: bool, **options: Any) -> None:
     """Write a store of some nodes and the edges among them.

@@ -20,9 +20,9 @@ from streamtri.cli.text import levels, show
 @click.option("--k", type=int, metavar="K", help="Write only the rows of the K-truss.")
 @shared.all_of(shared.resuming, shared.reading, shared.writing)
 def command(as_json: bool, **options: Any) -> None:
-    """Find dense groups: the truss number of each edge.
+    """Find the truss number of each edge.
 
     The k-truss is the largest subgraph in which every edge has k - 2 triangles. An edge's truss number is the
-    greatest k whose k-truss has it.
+    greatest k whose k-truss has it. 'streamtri groups' lists the dense groups that these numbers show.
     """
     show(streamtri.truss(**options), as_json, lambda facts: levels(facts, "edges", "truss"))

@@ -46,6 +46,12 @@ class NodeSet(Values):
         run.each(mark, steps(-(-stop // 32) - start // 32, 32 * 16), "choosing nodes")
         return found.numbered()
 
+    def spans(self) -> list[Span]:
+        """Ranges that cover the nodes. They share no word of a set, so each may go to another thread."""
+        return [
+            (32 * start, min(32 * stop, self.nodes)) for start, stop in steps(-(-self.nodes // 32), 32 * 16)
+        ]
+
     def add(self, nodes: np.ndarray) -> int:
         """On one thread at a time. Returns how many of them are new."""
         return _add(nodes.astype(np.uint32, copy=False), self.index)

@@ -15,15 +15,18 @@ from streamtri.engine.node_set import NodeSet
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.scans import sweep
-from streamtri.engine.windows import steps
-from streamtri.jit.arrays import has_row, list_range, lower_bound, set_bit
+from streamtri.engine.windows import Span, steps
+from streamtri.jit.arrays import has_row, list_range, lower_bound, pack, set_bit
 from streamtri.jit.atomics import take_if_zero
 from streamtri.jit.compiler import U32, U64, OutI64, OutU32, OutU64, helper, kernel
 from streamtri.jit.lanes import LANES, equal, gather, load_first, splat, where
 from streamtri.jit.machine import at, trailing_zeros
-from streamtri.jit.types import Offset, Rank
+from streamtri.jit.types import Key, Offset, Rank
 from streamtri.measures.measure import Findings, Measure
 from streamtri.store.lists import Window
+
+NO_NUMBER = 2**32 - 1
+_NO_LEVELS = np.zeros(0, np.uint32)
 
 
 class Components(Measure):
@@ -36,29 +39,43 @@ class Components(Measure):
         self.roots, self.numbered = NodeSet(graph.nodes), NodeSet(graph.nodes)
 
     def compute(self, run: Run, spare: int) -> Findings:
-        graph, links, roots = self.graph.store, self.links.array, self.roots
-        sweep(run, graph.up, lambda window: _join(window, links, self.marks.array), "joining")
-        for span in steps(graph.nodes, 1):
-            _find_sizes(*span, links, roots.index)
-
-        by_size = Counter[int]()  # how many components have each
-        for span in steps(graph.nodes, 8):
-            sizes, counts = np.unique(links[span[0] : span[1]][roots.mask(span)], return_counts=True)
-            by_size.update(dict(zip(sizes.tolist(), counts.tolist(), strict=True)))
-        sizes = np.array(sorted(by_size), np.uint32)
-        next_numbers = by_size.total() - np.cumsum(
-            [by_size[size] for size in sorted(by_size)], dtype=np.int64
-        )
-        left = by_size.total()
-        for _, ranks in graph.rank.blocks():
-            if not (
-                left := left - _number(ranks, links, roots.index, self.numbered.index, sizes, next_numbers)
-            ):
-                break
+        links, roots = self.links.array, self.roots
+        sweep(run, self.graph.store.up, lambda window: _join(window, links, self.marks.array), "joining")
+        sizes, counts = self.number(run)
         return Findings(
             columns={"component": lambda ranks: links[np.where(roots.has(ranks), ranks, links[ranks] - 1)]},
-            details={"components": by_size.total(), "largest_component": max(by_size, default=0)},
+            details={"components": int(counts.sum()), "largest_component": int(sizes.max(initial=0))},
         )
+
+    def number(
+        self, run: Run, levels: np.ndarray = _NO_LEVELS, min_size: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give each root of the finished forest its number, or NO_NUMBER if it has fewer than `min_size` nodes.
+
+        Numbers go by a falling *key*, and then by the first node. The key is the size, with the least of the
+        nodes' `levels`, if given, in its upper half. Returns the distinct keys, falling, and how many have each.
+        """
+        graph, links, roots = self.graph.store, self.links.array, self.roots
+        for span in steps(graph.nodes, 1):
+            _find_sizes(*span, links, roots.index, levels)
+
+        def count_keys(span: Span) -> dict[int, int]:
+            keys = np.empty(span[1] - span[0], np.uint64)
+            found = _list_keys(*span, links, roots.index, levels, min_size, keys, self.numbered.index)
+            keys, counts = np.unique(keys[:found], return_counts=True)
+            return dict(zip(keys.tolist(), counts.tolist(), strict=True))
+
+        by_key = Counter[int]()
+        for some in run.map(count_keys, roots.spans()):
+            by_key.update(some)
+        keys = np.array(sorted(by_key), np.uint64)
+        counts = np.array([by_key[key] for key in sorted(by_key)], np.int64)
+        next_numbers, left = by_key.total() - counts.cumsum(), by_key.total()
+        for _, ranks in graph.rank.blocks():
+            if not left:
+                break
+            left -= _number(ranks, links, roots.index, levels, self.numbered.index, keys, next_numbers)
+        return keys[::-1], counts[::-1]
 
 
 @helper
@@ -73,7 +90,7 @@ def _root(links: OutU32, node: Rank) -> Rank:
 
 
 @helper
-def _unite(links: OutU32, ours: Rank, theirs: Rank) -> Rank:
+def unite(links: OutU32, ours: Rank, theirs: Rank) -> Rank:
     """Returns the root of both."""
     ours, theirs = _root(links, ours), _root(links, theirs)
     while ours != theirs and not take_if_zero(links, max(ours, theirs), 1 + min(ours, theirs)):
@@ -106,12 +123,12 @@ def _join(window: Window, links: OutU32, marks: OutU32) -> None:
         if unmarked < start:
             unmarked = _first_unmarked(window.targets, start, marks)
         if unmarked >= stop:
-            root = 0 if take_if_zero(links, node, 1) else _unite(links, node, 0)
+            root = 0 if take_if_zero(links, node, 1) else unite(links, node, 0)
         else:
             root = node
             for entry in range(start, stop):
                 if at(links, at(window.targets, entry)) != root + 1:
-                    root = _unite(links, root, at(window.targets, entry))
+                    root = unite(links, root, at(window.targets, entry))
             for entry in range(start, stop if root == 0 else start):
                 set_bit(marks, 0, at(window.targets, entry))
         if root == 0:
@@ -119,7 +136,7 @@ def _join(window: Window, links: OutU32, marks: OutU32) -> None:
 
 
 @kernel
-def _find_sizes(start: int, stop: int, links: OutU32, roots: OutU64) -> None:
+def _find_sizes(start: int, stop: int, links: OutU32, roots: OutU64, levels: OutU32) -> None:
     """In the order of the ranks, so that a node's parent is by now a root or links to one."""
     for node in range(start, stop):
         root = at(links, node) - 1
@@ -129,17 +146,48 @@ def _find_sizes(start: int, stop: int, links: OutU32, roots: OutU64) -> None:
         elif not has_row(roots, root):
             links[node], root = at(links, root), at(links, root) - 1
         links[np.uint64(root)] += 1
+        if len(levels) and at(levels, node) < at(levels, root):
+            levels[np.uint64(root)] = at(levels, node)
+
+
+@helper
+def _key(links: OutU32, levels: U32, root: Rank) -> Key:
+    return pack(at(levels, root) if len(levels) else 0, at(links, root))
 
 
 @kernel
-def _number(ranks: U32, links: OutU32, roots: U64, numbered: OutU64, sizes: U32, next_numbers: OutI64) -> int:
-    """Give the components of some nodes the next number for their size, unless they have one. Returns how many."""
+def _list_keys(
+    start: int,
+    stop: int,
+    links: OutU32,
+    roots: U64,
+    levels: U32,
+    min_size: int,
+    keys: OutU64,
+    numbered: OutU64,
+) -> int:
+    """Of the roots among some ranks. Those of too small components get NO_NUMBER. Returns how many the others are."""
+    count = 0
+    for node in range(start, stop):
+        if has_row(roots, node) and at(links, node) >= min_size:
+            keys[np.uint64(count)], count = _key(links, levels, node), count + 1
+        elif has_row(roots, node):
+            links[np.uint64(node)] = NO_NUMBER
+            numbered[node >> 5] |= np.uint64(1 << (node & 31))
+    return count
+
+
+@kernel
+def _number(
+    ranks: U32, links: OutU32, roots: U64, levels: U32, numbered: OutU64, keys: U64, next_numbers: OutI64
+) -> int:
+    """Give the components of some nodes the next number for their key, unless they have one. Returns how many."""
     count = 0
     for i in range(len(ranks)):
         root = at(ranks, i) if has_row(roots, at(ranks, i)) else at(links, at(ranks, i)) - 1
         if not has_row(numbered, root):
             numbered[root >> 5] |= np.uint64(1 << (root & 31))
-            place = lower_bound(sizes, 0, len(sizes), at(links, root))
+            place = lower_bound(keys, 0, len(keys), _key(links, levels, root))
             links[root] = next_numbers[place]
             next_numbers[place] += 1
             count += 1

@@ -1,4 +1,4 @@
-"""A part of a graph: some nodes, and all the edges among them.
+"""A part of a graph: some nodes, and all or some of the edges among them.
 
 The nodes keep their order, by position and by rank. So every list stays ascending, and nothing is sorted.
 """
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from streamtri.engine.ends import Read
 from streamtri.engine.node_set import NodeSet
 from streamtri.engine.parts import Part, Selection
 from streamtri.engine.run import Run
@@ -78,9 +79,17 @@ def select_names(work: Workspace, positions: NodeSet, graph: Store) -> TextColum
     return TextColumn(offsets.finish(), data.finish() if isinstance(data, BytesPacker) else data)
 
 
-def induced(run: Run, work: Workspace, graph: Store, ranks: NodeSet, origin: dict[str, Any]) -> Store:
-    """The part with these ranks, in scratch space. Its own ranks are their rows."""
+def induced(
+    run: Run,
+    work: Workspace,
+    graph: Store,
+    ranks: NodeSet,
+    origin: dict[str, Any],
+    wanted: Read | None = None,
+) -> Store:
+    """The part with these ranks, in scratch space. Its own ranks are their rows. See `Part` for `wanted`."""
     positions = _translated(ranks, graph.by_rank)
+    side_0_nodes = graph.sides and int(positions.rows_of(np.array(graph.sides[:1], np.uint32))[0])
     columns = {"nodes/rank": select_column(work, positions, graph.rank, ranks.rows_of)}
     by_rank = select_column(work, ranks, graph.by_rank, positions.rows_of)
     if graph.ids is not None:
@@ -89,13 +98,16 @@ def induced(run: Run, work: Workspace, graph: Store, ranks: NodeSet, origin: dic
         columns |= {"names/offsets": names.offsets, "names/bytes": names.data}
     del positions
     beside = EdgeColumns(work, graph.header.directed, graph.header.weighted)
-    up, name_bytes = _inner_lists(run, work, graph, ranks, beside), None if names is None else len(names.data)
-    header = replace(graph.header, nodes=ranks.count, edges=up.entries, name_bytes=name_bytes, origin=origin)
+    up = _inner_lists(
+        work, graph, Part(run, graph.up, ranks, wanted, 12 + 32 * graph.header.weighted), beside
+    )
+    header = replace(graph.header, nodes=ranks.count, edges=up.entries, origin=origin)
+    header.name_bytes, header.side_0_nodes = None if names is None else len(names.data), side_0_nodes
     columns |= describe_nodes(run, work, up, columns["nodes/rank"], header, by_rank)
     return Store(header, up, columns | beside.finish())
 
 
-def _inner_lists(run: Run, work: Workspace, graph: Store, ranks: NodeSet, beside: EdgeColumns) -> Lists:
+def _inner_lists(work: Workspace, graph: Store, part: Part, beside: EdgeColumns) -> Lists:
     header, packer = graph.header, ListsPacker(work.column)
 
     def weights_of(start: int, stop: int) -> np.ndarray:
@@ -110,7 +122,6 @@ def _inner_lists(run: Run, work: Workspace, graph: Store, ranks: NodeSet, beside
             some.of(weights_of).ravel() if header.weighted else None,
         )
 
-    part = Part(run, graph.up, ranks, entry_bytes=12 + 32 * header.weighted)
     for offsets, rows, directions, weights in part.scan(keep, "copying edges"):
         packer.add(offsets, rows)
         beside.add(directions, weights)

@@ -61,12 +61,8 @@ class Trusses(Measure):
         return 3 if shares <= 1 else 4 * round(2 * shares)
 
     def compute(self, run: Run, spare: int) -> Findings:
-        up, bounds = self.graph.store.up, self.bounds
+        up, bounds, numbers = self.graph.store.up, self.bounds, self.numbers
         until_settled(run, self.fields, partial(self._settle, run))
-
-        def numbers(start: int, stop: int) -> np.ndarray:
-            return bounds.read(start, stop) + np.uint32(2)
-
         counts = histogram(run, numbers, up.entries, bounds.ceiling + 2)
         by_truss = {str(truss): edges for truss, edges in enumerate(counts.tolist()) if edges}
         return Findings(
@@ -74,6 +70,10 @@ class Trusses(Measure):
             edge_columns=lambda window: {"truss": numbers(*window.entries).astype(np.int64)},
             details={"max_truss": max(map(int, by_truss), default=0), "edges_by_truss": by_truss},
         )
+
+    def numbers(self, start: int, stop: int) -> np.ndarray:
+        """Of a range of entries, once they have been computed."""
+        return self.bounds.read(start, stop) + np.uint32(2)
 
     def _settle(self, run: Run, place: list | None) -> Iterator[list]:
         graph, bounds, scans = self.graph.store, self.bounds, 0
