@@ -38,7 +38,7 @@ def find_added(job: Job, names: Sequence[str]) -> Findings:
                 column: by_position(values, job.store.rank, None if fits else run.scratch, run.map)
                 for column, values in found.columns.items()
             },
-            details={key: found.details[key] for key in MEASURES[name].totals},
+            details={key: found.details[key] for key in MEASURES[name].totals if key in found.details},
             warnings=found.warnings,
         )
 

@@ -69,6 +69,16 @@ MEASURES = {
         {"assortativity": "assortativity"},
         "the mean degree of its neighbours",
     ),
+    "squares": Row(
+        "squares.measure.Squares",
+        {"squares": int, "square_clustering": float},
+        {
+            "squares": "squares",
+            "average_square_clustering": "mean square clustering",
+            "bipartite_clustering": "bipartite clustering",
+        },
+        "the number of cycles of four edges that it lies in",
+    ),
 }
 FLAGS = "directed", "weighted", "signed"  # the measures that have a flag of their own, and share one search
 ADDABLE = [name for name, row in MEASURES.items() if row.about]
