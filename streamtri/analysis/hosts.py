@@ -48,6 +48,11 @@ class Hosts:
         """`urls` are the files of URLs, or None where the nodes' names are the URLs. `more` are further columns."""
         self._measures, self.features = (*_MEASURES, *more), self.features_with(more)
         self._width = 1 + len(self.features)  # a host's sums: its pages, then each measure's sum and maximum
+        if graph.sides is not None:
+            raise UsageError(
+                "the features of hosts would mix the two sides of a two-mode graph; "
+                "first make a graph of the side that has the pages, with 'streamtri project'"
+            )
         paths = url_files(graph, urls)
         if not paths and graph.names is None:
             raise UsageError("these nodes are integer ids, so their hosts are unknown; pass --urls FILE")

@@ -58,7 +58,10 @@ class NodeSubjects:
         return self._graph.nodes
 
     def find(self, keys: Texts) -> np.ndarray:
-        return find_nodes(self._graph, keys)
+        fix = (
+            "a label cannot say which is meant, so 'streamtri project' the labelled side, and test that graph"
+        )
+        return find_nodes(self._graph, keys, None, fix)
 
     def measure(self, run: Run, nodes: NodeTable) -> Iterator[dict[str, np.ndarray]]:
         for span in steps(len(self), 16 * len(self.features)):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.analysis.clustering import clustering_of
-from streamtri.analysis.node_ids import ids_at
+from streamtri.analysis.node_ids import node_columns
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.methods.estimate import NodeCounts
@@ -135,7 +135,7 @@ class _Ranking:
             found = leaders(np.hstack([found, more]))
         degrees, (ranks, alike) = found[1].astype(np.uint32), found[2:].astype(np.int64)
         positions, triangles = take(self._graph.by_rank, ranks), self._by_rank.take(ranks)
-        block = {"node": ids_at(self._graph, positions), "degree": degrees, "triangles": triangles}
+        block = {**node_columns(self._graph, positions), "degree": degrees, "triangles": triangles}
         block |= {
             "clustering": clustering_of(triangles, degrees),
             "expected_triangles": self._expected(degrees),

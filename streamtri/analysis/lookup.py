@@ -1,14 +1,16 @@
 """Finding many of the user's ids or names at once."""
 
 from bisect import bisect_left
+from numbers import Integral
 
 import numpy as np
 
 from streamtri.analysis.host_names import other_spellings
-from streamtri.analysis.node_ids import find_node
+from streamtri.analysis.node_ids import find_in_side
+from streamtri.analysis.sides import Side, on_both_sides, sides_to_search
 from streamtri.engine.budget import LIMITS
 from streamtri.ingest.batches import NamedPairs
-from streamtri.ingest.cells import as_integers
+from streamtri.ingest.cells import as_integers, as_texts
 from streamtri.jit.arrays import compare_bytes, lower_bound
 from streamtri.jit.compiler import I64, U8, U64, OutI64, kernel
 from streamtri.store.column import Column
@@ -39,17 +41,45 @@ def find_ids(column: Column, ids: np.ndarray) -> np.ndarray:
     return positions
 
 
-def find_nodes(graph: Store, keys: Texts) -> np.ndarray:
-    """The position of the node that each string names, or MISSING. A name goes before an id."""
-    if graph.ids is None and len(keys) <= _FEW_NAMES:
-        found = (find_node(graph, name) for name in keys.tolist())
-        return np.array([MISSING if position is None else position for position in found], np.int64)
-    positions = np.full(len(keys), MISSING) if graph.names is None else find_names(graph.names, keys)
-    if graph.ids is not None:
-        ids, causes = as_integers(keys)
-        valid = (causes == 0) & (positions == MISSING)
-        positions[valid] = find_ids(graph.ids, ids[valid])
+def find_nodes(graph: Store, keys: Texts | np.ndarray, side: int | None, fix: str) -> np.ndarray:
+    """The position of the node that each key names, or MISSING.
+
+    Without a `side`, a key that both sides of a two-mode graph have is refused, and `fix` ends that message.
+    """
+    positions = np.full(len(keys), MISSING)
+    for each in sides_to_search(graph, side):
+        places = _find_in_side(each, keys)
+        found = np.flatnonzero(places != MISSING)
+        if len(twice := found[positions[found] != MISSING]):
+            raise on_both_sides(key_text(keys, twice[0]), fix)
+        positions[found] = each.first + places[found]
     return positions
+
+
+def key_text(keys: Texts | np.ndarray, index: int) -> str:
+    """One key, for a message."""
+    return as_texts(keys.take(np.array([index]))).tolist()[0]
+
+
+def _find_in_side(side: Side, keys: Texts | np.ndarray) -> np.ndarray:
+    """Where nodes have both, an integer is an id, and a string is first a name."""
+    if side.ids is not None and isinstance(keys, np.ndarray) and _are_integers(keys):
+        ids, causes = as_integers(keys)
+        return np.where(causes, MISSING, find_ids(side.ids, ids))
+    texts = as_texts(keys)
+    if side.ids is None and len(texts) <= _FEW_NAMES:
+        found = (find_in_side(side, name) for name in texts.tolist())
+        return np.array([MISSING if place is None else place for place in found], np.int64)
+    places = np.full(len(texts), MISSING) if side.names is None else find_names(side.names, texts)
+    if side.ids is not None:
+        ids, causes = as_integers(texts)
+        valid = (causes == 0) & (places == MISSING)
+        places[valid] = find_ids(side.ids, ids[valid])
+    return places
+
+
+def _are_integers(keys: np.ndarray) -> bool:
+    return keys.dtype.kind in "iu" or all(issubclass(kind, Integral) for kind in set(map(type, keys)))
 
 
 def _hashes(texts: Texts) -> np.ndarray:

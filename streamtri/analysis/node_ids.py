@@ -6,12 +6,14 @@ from bisect import bisect_left
 import mmh3
 import numpy as np
 
-from streamtri.analysis.nodes import NodeColumns
+from streamtri.analysis.nodes import NodeColumns, side_column
+from streamtri.analysis.sides import Side, on_both_sides, sides_to_search
 from streamtri.engine.budget import LIMITS
 from streamtri.store.column import Column
 from streamtri.store.gather import take, take_texts
 from streamtri.store.store import Store
 from streamtri.store.texts import TextColumn, Texts
+from streamtri.tables.blocks import Block
 
 
 def ids_at(nodes: NodeColumns | Store, positions: np.ndarray) -> np.ndarray | Texts:
@@ -22,12 +24,26 @@ def ids_at(nodes: NodeColumns | Store, positions: np.ndarray) -> np.ndarray | Te
     return take(nodes.ids, positions)
 
 
-def find_node(graph: NodeColumns | Store, node: object) -> int | None:
-    """The position of one node. Where nodes have both, a string is first taken as a name and an integer as an id.
+def node_columns(nodes: NodeColumns | Store, positions: np.ndarray) -> Block:
+    """The columns that name the nodes at some positions in a table: `node`, and in a two-mode graph `side`."""
+    return {"node": ids_at(nodes, positions), **side_column(nodes, positions)}
+
+
+def find_node(graph: NodeColumns | Store, node: object, side: int | None = None) -> int | None:
+    """The position of one node. Without a `side`, it refuses a node that both sides of a two-mode graph have."""
+    places = [(each.first, find_in_side(each, node)) for each in sides_to_search(graph, side)]
+    found = [first + place for first, place in places if place is not None]
+    if len(found) > 1:
+        raise on_both_sides(node, f"say which is meant, as in result[{node!r}, 0] for that of side 0")
+    return found[0] if found else None
+
+
+def find_in_side(side: Side, node: object) -> int | None:
+    """The place of one node. Where nodes have both, a string is first taken as a name and an integer as an id.
 
     Where the names are reversed hosts, a host or a URL finds its node too.
     """
-    text, ids, names = str(node), graph.ids, graph.names
+    text, ids, names = str(node), side.ids, side.names
     by_id = (
         _search_id(ids, int(text)) if ids is not None and re.fullmatch(r"[+-]?[0-9]{1,20}", text) else None
     )

@@ -1,4 +1,5 @@
 """The table of per-node files: node, degree, triangles, clustering, and whatever else a method measured.
+In a two-mode graph, `side` follows `node`.
 
 Most values are held by rank. They are put in the order of the user's ids a block at a time.
 """
@@ -10,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from streamtri.analysis.clustering import clustering_of
-from streamtri.analysis.nodes import NodeColumns, Nodes, whole
+from streamtri.analysis.nodes import NodeColumns, Nodes, side_column, whole
 from streamtri.engine.memory import zeros
 from streamtri.engine.scratch import Scratch
 from streamtri.engine.windows import Span, steps
@@ -34,7 +35,7 @@ class NodeTable:
 
     @property
     def measures(self) -> tuple[str, ...]:
-        """The columns after `node`."""
+        """The columns after those that name the node."""
         return "degree", "triangles", "clustering", *self.more
 
     def in_memory(self) -> "NodeTable":
@@ -70,7 +71,7 @@ class NodeTable:
         return self.values([measure], span)[measure]
 
     def block(self, span: Span) -> Block:
-        return {"node": node_ids(self.nodes, span), **self.values(self.measures, span)}
+        return {**_naming(self.nodes, span), **self.values(self.measures, span)}
 
     def blocks(self, growth: int = 1) -> Iterator[Callable[[], Block]]:
         """All the rows, in at least one block. See `Budget.growth`."""
@@ -78,9 +79,9 @@ class NodeTable:
 
     def rows(self, positions: np.ndarray) -> Block:
         """A few rows. Only their own names are read."""
-        from streamtri.analysis.node_ids import ids_at
+        from streamtri.analysis.node_ids import node_columns
 
-        return {"node": ids_at(self.nodes, positions), **self.take(self.measures, positions)}
+        return {**node_columns(self.nodes, positions), **self.take(self.measures, positions)}
 
     def top(self, count: int, measure: str, min_degree: int = 0) -> np.ndarray:
         """The positions of the highest values, highest first. Of equal ones, the earlier comes first."""
@@ -138,16 +139,21 @@ def node_ids(nodes: NodeColumns | Nodes, span: Span) -> np.ndarray | Texts:
     return column.map(*span)
 
 
+def _naming(nodes: NodeColumns | Nodes, span: Span) -> Block:
+    """`node_ids.node_columns`, for a range of positions."""
+    return {"node": node_ids(nodes, span), **side_column(nodes, span)}
+
+
 def row_spans(nodes: NodeColumns | Nodes, columns: int, growth: int = 1) -> Iterator[Span]:
     spans = steps(len(nodes.rank), -(-_CELL_BYTES * columns // growth))
     return iter(spans or [(0, 0)]) if nodes.names is None or not spans else nodes.names.spans(spans[0][1])
 
 
 def column_blocks(graph: Nodes, columns: Mapping[str, NodeValues], least: int = 0) -> Iterator[Block]:
-    """`node` and only these columns, for the nodes that have at least `least` in the first."""
+    """`node`, any `side`, and only these columns, for the nodes that have at least `least` in the first."""
     for span in row_spans(graph, 1 + len(columns)):
         values = {name: _widened(_in_span(each, graph.rank, span)) for name, each in columns.items()}
-        block: Block = {"node": node_ids(graph, span), **values}
+        block: Block = {**_naming(graph, span), **values}
         if least:
             kept = np.flatnonzero(next(iter(values.values())) >= least)
             block = {name: each.take(kept) for name, each in block.items()}
@@ -158,6 +164,6 @@ def save_nodes(path: PathLike, graph: Nodes, triangles: Callable[[Span], np.ndar
     """Write a per-node file for counts that are never all in memory, given those of each range of positions."""
 
     def block(span: Span) -> Block:
-        return {"node": node_ids(graph, span), **_usual_columns(graph.degree.map(*span), triangles(span))}
+        return {**_naming(graph, span), **_usual_columns(graph.degree.map(*span), triangles(span))}
 
     write_table(path, map(block, row_spans(graph, 4)))

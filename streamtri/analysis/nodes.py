@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from streamtri.engine.windows import Span
 from streamtri.store.column import Column
 from streamtri.store.texts import TextColumn
 
@@ -36,10 +37,12 @@ class NodeColumns:
     names: TextColumn | None
     path: str
     seal: str | None  # identifies the graph; a stream has none
+    sides: tuple[int, int] | None = None  # how many of these nodes each side of a two-mode graph has
 
     @classmethod
     def of(cls, graph: Nodes) -> "NodeColumns":
-        return cls(graph.rank, graph.degree, graph.ids, graph.names, graph.path, getattr(graph, "seal", None))
+        seal = getattr(graph, "seal", None)
+        return cls(graph.rank, graph.degree, graph.ids, graph.names, graph.path, seal, sides_of(graph))
 
     def __len__(self) -> int:
         return len(self.rank)
@@ -60,7 +63,21 @@ class NodeColumns:
             None if names is None else TextColumn(copy_to_memory(names.offsets), copy_to_memory(names.data)),
             self.path,
             self.seal,
+            self.sides,
         )
+
+
+def sides_of(graph: NodeColumns | Nodes) -> tuple[int, int] | None:
+    """How many nodes each side has, or None unless the graph is two-mode. The nodes of a stream have no sides."""
+    return getattr(graph, "sides", None)
+
+
+def side_column(graph: NodeColumns | Nodes, positions: np.ndarray | Span) -> dict[str, np.ndarray]:
+    """The column `side` for some positions or a range of them, which follows `node` in a two-mode graph's tables."""
+    if (sides := sides_of(graph)) is None:
+        return {}
+    listed = np.arange(*positions) if isinstance(positions, tuple) else positions
+    return {"side": (listed >= sides[0]).astype(np.int64)}
 
 
 def copy_to_memory(column: Column) -> Column:

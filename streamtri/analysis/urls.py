@@ -20,6 +20,11 @@ def url_files(graph: Store, urls: Any) -> list[str]:
     paths = [] if urls is None else as_paths(urls)
     if paths is None:
         raise UsageError("--urls takes the path of a file, or a list of paths")
+    if paths and graph.sides is not None:
+        raise UsageError(
+            "--urls cannot say which side of a two-mode graph an id is on; "
+            "leave it out, or make a graph of one side with 'streamtri project'"
+        )
     if paths and graph.ids is None:
         raise UsageError("--urls gives URLs to integer ids, but these nodes have names; leave it out")
     return paths

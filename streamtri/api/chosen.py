@@ -3,6 +3,8 @@
 import copy
 from dataclasses import replace
 
+import numpy as np
+
 from streamtri.analysis.choice import choosing_need
 from streamtri.api.method_job import MethodJob
 from streamtri.api.result import Result
@@ -45,6 +47,9 @@ def count_chosen(job: MethodJob, positions: NodeSet, added: Findings, is_saved: 
     nodes.degree = subgraph.select_column(work, positions, store.degree)
     nodes.ids = None if store.ids is None else subgraph.select_column(work, positions, store.ids)
     nodes.names, nodes.seal = subgraph.select_names(work, positions, store), ""
+    if store.sides is not None:
+        (on_side_0,) = positions.rows_of(np.array(store.sides[:1], np.uint32)).tolist()
+        nodes.sides = on_side_0, positions.count - on_side_0
     found.triangles = None
     found.details = {key: value if key.startswith("worker") else None for key, value in found.details.items()}
     found.add(added)

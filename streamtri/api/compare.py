@@ -48,7 +48,9 @@ def compare(
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
         return Comparison.needs(outline, threads, required) + [COMPARISON_PLOT_NEED] * bool(plot)
 
-    with Job(graph, options, output=plot, down_lists=down_lists, steps=steps) as job:
+    with Job(
+        graph, options, output=plot, down_lists=down_lists, steps=steps, needs_triangles="'compare'"
+    ) as job:
         comparison = Comparison(job.run, job.store, [(job.seed + number) % 2**64 for number in range(runs)])
         facts = comparison.of(chosen, may_skip=not methods)
         if plot is not None:

@@ -23,6 +23,7 @@ def count(
     output: PathLike | None = None,
     only: Any = None,
     node: Any = None,
+    side: int | None = None,
     signed: bool = False,
     **options: Unpack[Options],
 ) -> Result:
@@ -37,6 +38,9 @@ def count(
     only, node
         Count only at these nodes, exactly, and give None for the totals. `only` is any iterable of ids or names,
         or the path of a file that has them in its first column. `node` is one node or several.
+    side
+        In a two-mode graph, the side of those nodes: 0 or 1. It is needed only for an id that both sides have, and
+        a file or a table may instead have a column `side`.
     directed
         Also count directed triangles, directed clustering, reciprocity and the triad census.
     weighted
@@ -71,19 +75,23 @@ def count(
         if method != "exact":
             raise UsageError(f"chosen nodes are counted exactly, so leave out --method {method}")
         choice.check_exists(only)
+    elif side is not None:
+        raise UsageError("--side is the side of chosen nodes, so it needs --node or --only")
     steps, given = chosen_steps if are_chosen else None, {**options, "signed": signed}
     job = MethodJob(graph, given, method, tables=[output], inputs=[only], steps=steps, takes_measures=True)
     if output is not None:
         job.require_node_values()
     with job:
         chosen = (
-            choice.find_chosen(job.run, job.store, job.reading, only, choice.as_list(node))
+            choice.find_chosen(job.run, job.store, job.reading, only, choice.as_list(node), side=side)
             if are_chosen
             else None
         )
         if output is not None:
             rows = chosen.count if chosen else job.store.nodes
-            require_room(output, rows, 4 + len(job.asked.columns), "the per-node file")
+            require_room(
+                output, rows, 4 + bool(job.store.sides) + len(job.asked.columns), "the per-node file"
+            )
         job.keep_checkpoints(method, job.parameters())
         added = find_added(job, job.to_add)
         if chosen:

@@ -70,12 +70,14 @@ class Job:
         inputs: Sequence[object] = (),
         takes_measures: bool = False,
         down_lists: bool = False,
+        needs_triangles: str | None = None,
     ) -> None:
         """`options` are the user's. The rest says what the command needs.
 
         Its `steps` are planned as soon as the graph is open, and on a guess if the import is refused. It may write
         `tables` and some other `output`, and read further `inputs`. Unless it `takes_measures`, it refuses
-        --directed and --weighted.
+        --directed and --weighted. `needs_triangles` names the command or the option, if there is one, that makes
+        no sense on a two-mode graph.
         """
         self.resources, self.reading, self.asked = (
             Resources.of(options),
@@ -89,6 +91,7 @@ class Job:
                 f"this command uses neither directions nor weights, so leave out {self.asked.flags}; "
                 "count, subgraph, hosts, separate and report use them"
             )
+        self._needs_triangles = needs_triangles
         if self.asked.signed:
             self.reading = dataclasses.replace(self.reading, weighted=True)
         self._resume, self._checkpoint_seconds = options.get("resume"), options.get("checkpoint_seconds")
@@ -129,9 +132,25 @@ class Job:
     def _open(self) -> None:
         with self.run.budget.allowing_for(self._guess_steps):
             self.store = open_source(self.run, self._graph, self.reading, self._down_lists)
+        if self.store.sides is not None:
+            self._refuse_work_on_triangles()
         self.asked.check_store(self.store.header)
         if not is_store(self._graph):
             self.notes += self.store.header.origin.get("notes", [])
+
+    def _refuse_work_on_triangles(self) -> None:
+        """For a graph that is two-mode."""
+        work = self._needs_triangles
+        if self.asked.signed:
+            work = "--signed"
+        elif "truss" in self.asked.added:
+            work = "the measure 'truss'"
+        if work is not None:
+            raise UsageError(
+                f"{work} is about triangles, and a two-mode graph has none. Use 'streamtri count' for its squares, "
+                "'streamtri groups --by core' for its dense blocks, "
+                "or 'streamtri project' for a graph of one side, which has triangles"
+            )
 
     def _steps(self, graph: Outline, threads: int) -> Sequence[Need]:
         return self._own_steps(self, graph, threads) if self._own_steps else []

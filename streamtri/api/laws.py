@@ -26,7 +26,7 @@ def laws(
     and clustering by degree. Other options are as for `count`.
     """
     check_range("top", top, 1, 10_000)
-    with AnalysisJob(graph, options, method, result) as job:
+    with AnalysisJob(graph, options, method, result, needs_triangles="'laws'") as job:
         counts, table = job.counts()
         laws = fit_laws(job.run, job.store, table.triangles, top)
         by_degree = table_of_rows(

@@ -26,7 +26,11 @@ def list_triangles(graph: Any, output: PathLike | None = None, **options: Unpack
 
     Other options are as for `count`.
     """
-    with Job(graph, options, tables=[output], steps=lambda _, outline, threads: [_need(outline)]) as job:
+
+    def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
+        return [_need(outline)]
+
+    with Job(graph, options, tables=[output], steps=steps, needs_triangles="'list'") as job:
         store, sizes = job.store, list[int]()
         blocks = _blocks(job.run, store, sizes)
         if output is None:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from streamtri.analysis.node_table import NodeTable, node_ids
-from streamtri.analysis.nodes import NodeColumns, Nodes, whole
+from streamtri.analysis.nodes import NodeColumns, Nodes, side_column, whole
+from streamtri.analysis.sides import OnBothSides
 from streamtri.analysis.totals import Totals
 from streamtri.api.frames import Frames, as_array
 from streamtri.api.outputs import check_output
@@ -35,10 +36,13 @@ class Result(Totals, Frames):
     `result[node]` and `top` give a few nodes' values, `save` and the Arrow stream give all of them in blocks,
     and `to_pandas` and `to_arrow` all at once.
 
+    In a two-mode graph each row has its node's `side`, and `result[node, side]` finds an id that both sides have.
+
     A count of chosen nodes has only their rows, and None for the totals.
 
     `node_ids`, `degrees`, `node_triangles` and `clustering` are aligned arrays; the last two are None if
-    the method gives only a total. Each is built when it is first read, outside the memory budget.
+    the method gives only a total. So is `node_sides`, which is None unless the graph is two-mode. Each is built
+    when it is first read, outside the memory budget.
     """
 
     __iter__ = None  # Python would otherwise try result[0], result[1]...
@@ -73,8 +77,8 @@ class Result(Totals, Frames):
         """A pickle has the ids and degrees too, so it needs no store."""
         return vars(self) | _in_memory(self)
 
-    def __getitem__(self, node: int | str) -> dict[str, Any]:
-        """The row of the node with an id or a name, without the column `node`."""
+    def __getitem__(self, node: int | str | tuple[int | str, int]) -> dict[str, Any]:
+        """The row of the node with an id or a name, and perhaps a side, without the column `node`."""
         table = table_of(self)
         if (position := self._find(node)) is None:
             raise KeyError(node)
@@ -82,12 +86,18 @@ class Result(Totals, Frames):
         del row["node"]
         return row
 
-    def __contains__(self, node: int | str) -> bool:
-        return self._find(node) is not None
+    def __contains__(self, node: int | str | tuple[int | str, int]) -> bool:
+        try:
+            return self._find(node) is not None
+        except OnBothSides:
+            return True
 
-    def _find(self, node: int | str) -> int | None:
+    def _find(self, node: object) -> int | None:
+        """In a one-mode graph, a tuple is a name, as it may be in NetworkX."""
         from streamtri.analysis.node_ids import find_node
 
+        if self._nodes.sides is not None and isinstance(node, tuple) and len(node) == 2:
+            return find_node(self._nodes, *node)
         return find_node(self._nodes, node)
 
     def top(self, k: int = 10, by: str = "triangles", *, min_degree: int = 0) -> list[dict[str, Any]]:
@@ -104,7 +114,7 @@ class Result(Totals, Frames):
         """The columns of the per-node file."""
         pandas = import_extra("pandas", None, "to_pandas")
         measures = {name: self._column(name) for name in table_of(self).measures}
-        return pandas.DataFrame({"node": self._ids()} | measures, copy=False)
+        return pandas.DataFrame({"node": self._ids()} | self._sides() | measures, copy=False)
 
     def _blocks(self) -> Iterator[Block]:
         return map(made, table_of(self).blocks())
@@ -113,6 +123,11 @@ class Result(Totals, Frames):
     def node_ids(self) -> np.ndarray:
         """Integer ids, ascending, or names as Python strings."""
         return self._ids()
+
+    @cached_property
+    def node_sides(self) -> np.ndarray | None:
+        """0 or 1 for each node of a two-mode graph."""
+        return self._sides().get("side")
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -129,6 +144,9 @@ class Result(Totals, Frames):
 
     def _ids(self) -> np.ndarray:
         return as_array(node_ids(self._nodes, (0, len(self._nodes))))
+
+    def _sides(self) -> dict[str, np.ndarray]:
+        return side_column(self._nodes, (0, len(self._nodes)))
 
     def _column(self, measure: str) -> np.ndarray:
         table, spans = table_of(self), steps(len(self._nodes), 16)

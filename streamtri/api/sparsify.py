@@ -30,7 +30,7 @@ def sparsify(graph: Any, output: PathLike, *, keep: float, **options: Unpack[Job
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
         return [Need("sampling the edges", 0), ranking_need(outline.nodes, 0, threads)]
 
-    with Job(graph, options, steps=steps) as job:
+    with Job(graph, options, steps=steps, needs_triangles="'sparsify'") as job:
         if job.store.header.directed or job.store.header.weighted:
             job.notes.append("the new store is plain: directions and weights are not kept")
         write_kept(job.run, job.store, keep, edge_key(job.seed), Destination(Path(output)))

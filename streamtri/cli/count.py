@@ -29,6 +29,7 @@ from streamtri.units import format_size
     shared.table("NODES"),
     shared.only,
     shared.some_nodes("node", "These nodes; like --only, it skips the totals."),
+    shared.side,
 )
 @click.option(
     "--signed", is_flag=True, help="Count balanced and unbalanced triangles, by the signs of the weights."
