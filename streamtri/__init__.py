@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from streamtri.api.info import info
     from streamtri.api.laws import laws
     from streamtri.api.list_triangles import list_triangles
+    from streamtri.api.project import project
     from streamtri.api.recommend import recommend
     from streamtri.api.report import report
     from streamtri.api.result import Result
@@ -37,8 +38,8 @@ _HOMES = {"Graph": "graph.Graph", "Result": "result.Result", "open": "graph.open
 __all__ = [
     "BudgetError", "Graph", "InputError", "Result", "StoreError", "StreamtriError", "UsageError",
     "__version__", "compare", "cores", "count", "edges", "generate", "hosts", "import_graph", "info", "laws",
-    "list_triangles", "open", "recommend", "report", "separate", "sparsify", "stream", "subgraph", "truss",
-    "verify",
+    "list_triangles", "open", "project", "recommend", "report", "separate", "sparsify", "stream", "subgraph",
+    "truss", "verify",
 ]  # fmt: skip
 
 

@@ -26,6 +26,7 @@ COMMANDS = {
         "verify": "verify",
         "generate": "generate",
         "subgraph": "subgraph",
+        "project": "project",
         "sparsify": "sparsify",
     },
     "Get data and set up": {"crawl": "crawl", "compile": "compile_kernels"},

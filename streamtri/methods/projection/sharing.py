@@ -1,0 +1,276 @@
+"""How many middles each pair of nodes shares, found in a table of counters.
+
+A round holds the lists of a range of nodes turned round, so that each middle lists its held nodes. Then, for each
+node from the start of that range on, every earlier held node at each of its middles gets one more in its counter.
+The counters are then complete, so no pair is ever written twice, and none that shares too little is written at all.
+
+Memory: 4 bytes a middle. A round takes 4 for each held entry, 4 for each held node, and 8 more for each thread.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtri.engine.budget import LIMITS, Need
+from streamtri.engine.memory import zeros
+from streamtri.engine.outline import Outline
+from streamtri.engine.run import PerThread, Run
+from streamtri.engine.windows import Span, cut
+from streamtri.ingest.building.spill import block_pairs
+from streamtri.jit.arrays import four_at, list_range
+from streamtri.jit.compiler import U32, OutF64, OutU32, helper, kernel
+from streamtri.jit.machine import at, prefetch
+from streamtri.jit.types import Count, Offset
+from streamtri.methods.projection.side_lists import SideLists
+from streamtri.store.lists import Window
+
+_SAMPLES = 2048  # about so many nodes, or fewer, give the forecast
+_ONE = 256  # The forecast is added up in integers, so that no order of the sum changes it. This many are one edge.
+_STEPS_IN_A_TASK = 1 << 22
+_TASKS_WANTED = 64
+_MOST_HELD_BYTES = 1 << 31  # The held entries are numbered in 32 bits.
+_PAIR_BYTES = 64  # for each pair of a block, while it is collected and compressed
+
+_Visit = Callable[[Window, "_Held", "_Counters"], int]
+Deliver = Callable[[np.ndarray, np.ndarray], None]  # takes the ends of some edges, and their weights
+
+
+class _Held(NamedTuple):
+    """The nodes from the row `first` on, numbered from 0. Middle m has nodes[starts[m] : starts[m + 1]], ascending."""
+
+    first: int
+    starts: U32
+    nodes: U32
+    places: U32
+
+
+class _Counters(NamedTuple):
+    """A thread's table. `touched` lists the held nodes whose counter in `shared` is not 0."""
+
+    shared: OutU32
+    touched: OutU32
+
+
+class _Block:
+    """The edges that a thread has found and not yet delivered."""
+
+    def __init__(self) -> None:
+        self.ends, self.weights = np.empty(2 * block_pairs(), np.uint32), np.empty(block_pairs())
+        self.count = 0
+
+    def empty_into(self, deliver: Deliver) -> None:
+        if self.count:
+            deliver(self.ends[: 2 * self.count], self.weights[: self.count])
+        self.count = 0
+
+
+def _least_held_bytes(nodes: int) -> int:
+    """Every round takes time in proportion to the nodes, so rounds must not be much smaller."""
+    return LIMITS.window_bytes + 2 * nodes
+
+
+def sharing_need(graph: Outline, threads: int, middles: int | None = None) -> Need:
+    """The longest list may be held, and each thread may read one."""
+    held = 4 * (graph.nodes if middles is None else middles) + _least_held_bytes(graph.nodes)
+    each = _PAIR_BYTES * block_pairs() + 8 * graph.max_degree
+    return Need("counting shared neighbours", held + 4 * graph.max_degree + threads * each)
+
+
+class Sharing:
+    def __init__(self, run: Run, graph: Outline, side: SideLists, min_shared: int) -> None:
+        self._run, self._side, self._least = run, side, min_shared
+        spare = run.budget.plan(lambda threads: sharing_need(graph, threads, side.middles))
+        room = min(_least_held_bytes(graph.nodes) + spare, _MOST_HELD_BYTES)
+        # `cut` allows 8 bytes for a node, so the other sizes are scaled down to match.
+        scale = 8 / (4 + 8 * run.threads)
+        size, entry_bytes = max(1, int(room * scale)), int(np.ceil(4 * scale))
+        self._rounds = list(cut([side.lists], 0, side.nodes, size, entry_bytes=entry_bytes))
+        self._held: _Held | None = None
+
+    def forecast(self) -> int:
+        """About how many edges there are. A node is sampled with a chance in proportion to its degree, up to 1."""
+        step = max(1, self._side.lists.entries // _SAMPLES)
+
+        def sample(window: Window, held: _Held, counters: _Counters) -> int:
+            return _sample(window, held, counters, self._least, step)
+
+        return self._add_up(sample, self._side.pairs // step, "forecasting") // _ONE
+
+    def find_edges(self, deliver: Deliver, label: str) -> None:
+        """`deliver` is called on any thread, with positions in the projection. It must not keep its arrays."""
+        blocks = PerThread(_Block)
+
+        def find(window: Window, held: _Held, counters: _Counters) -> int:
+            block, places = blocks.get(), self._side.places.map(*window.span)
+            done = waiting = 0
+            while done < len(places) or waiting:
+                done, waiting, block.count = _find_edges(
+                    window,
+                    places,
+                    held,
+                    counters,
+                    self._least,
+                    done,
+                    waiting,
+                    block.ends,
+                    block.weights,
+                    block.count,
+                )
+                if block.count == len(block.weights):
+                    block.empty_into(deliver)
+            return 0
+
+        self._add_up(find, self._side.pairs, label)
+        for block in blocks.drain():
+            block.empty_into(deliver)
+
+    def _add_up(self, visit: _Visit, steps: int, label: str) -> int:
+        """The sum of the visits to the windows of all rounds, which take about so many `steps` of the inner loop."""
+        lists, total = self._side.lists, 0
+        work = sum(self._entries(held) * self._entries((held[0], lists.nodes)) for held in self._rounds)
+        with self._run.progress(work, label) as advance:
+            for held in self._rounds:
+                for found, entries in self._round(held, visit, steps):
+                    total += found
+                    advance(self._entries(held) * entries)
+        return total
+
+    def _entries(self, span: Span) -> int:
+        return self._side.lists.start(span[1]) - self._side.lists.start(span[0])
+
+    def _round(self, span: Span, visit: _Visit, steps: int) -> Iterator[tuple[int, int]]:
+        """For each window, what its visit returned and how many entries it has."""
+        run, lists, held = self._run, self._side.lists, self._hold(span)
+        count = len(held.places)
+        counters = PerThread(lambda: _Counters(zeros(count, np.uint32), zeros(count + 1, np.uint32)))
+        own_steps = steps * len(held.nodes) // max(1, lists.entries)
+        tasks = max(_TASKS_WANTED, own_steps // _STEPS_IN_A_TASK)
+        size = min(LIMITS.window_bytes, max(1, 4 * lists.entries // tasks))
+
+        def task(part: Span) -> tuple[int, int]:
+            window = lists.window(*part)
+            return visit(window, held, counters.get()), len(window.targets)
+
+        run.scans += 1
+        return run.map(task, cut([lists], span[0], self._side.nodes, size), 8 * run.threads)
+
+    def _hold(self, span: Span) -> _Held:
+        """Where there is only one round, the forecast leaves it held."""
+        if self._held is None or self._held.first != span[0]:
+            self._held = None
+            self._held = self._turned_round(span)
+        return self._held
+
+    def _turned_round(self, span: Span) -> _Held:
+        lists = self._side.lists
+        parts = list(cut([lists], *span))
+
+        def windows() -> Iterator[Window]:
+            return self._run.map(lambda part: lists.window(*part), parts, 2)
+
+        # Each middle's start is first put one place later, and moves on to its end there.
+        starts = zeros(self._side.middles + 2, np.uint32)
+        for window in windows():
+            _count_nodes(window.targets, starts)
+        np.cumsum(starts, out=starts)
+        nodes = zeros(int(starts[-1]), np.uint32)
+        for window in windows():
+            _list_nodes(window, span[0], starts, nodes)
+        return _Held(span[0], starts, nodes, self._side.places.map(*span))
+
+
+@kernel
+def _count_nodes(middles: U32, starts: OutU32) -> None:
+    for entry in range(len(middles)):
+        prefetch(starts, at(middles, min(entry + 16, len(middles) - 1)) + 2)
+        starts[np.uint64(at(middles, entry) + 2)] += 1
+
+
+@kernel
+def _list_nodes(window: Window, first: int, starts: OutU32, nodes: OutU32) -> None:
+    middles, last = window.targets, len(window.targets) - 1
+    for index in range(len(window.offsets) - 1):
+        for entry in range(*list_range(window.offsets, index)):
+            prefetch(starts, at(middles, min(entry + 32, last)) + 1)
+            prefetch(nodes, at(starts, at(middles, min(entry + 16, last)) + 1))
+            cursor = np.uint64(at(middles, entry) + 1)
+            place = starts[cursor]
+            nodes[place], starts[cursor] = window.first + index - first, place + 1
+
+
+@helper
+def _meet(node: np.uint32, before: np.uint32, counters: _Counters, touched: Count) -> Count:
+    """Add 1 to a counter that was at `before`. Returns the new number of touched nodes."""
+    counters.shared[node], counters.touched[np.uint64(touched)] = before + 1, node
+    return touched + (before == 0)
+
+
+@helper
+def _count_shared(window: Window, index: Offset, held: _Held, counters: _Counters) -> Count:
+    """Fill the counters for one node of the window. Returns how many are touched."""
+    middles, last, shared, touched = window.targets, len(window.targets) - 1, counters.shared, 0
+    own = window.first + index - held.first
+    for entry in range(*list_range(window.offsets, index)):
+        prefetch(held.starts, at(middles, min(entry + 16, last)))
+        prefetch(held.nodes, at(held.starts, at(middles, min(entry + 8, last))))
+        start, stop = at(held.starts, at(middles, entry)), at(held.starts, at(middles, entry) + 1)
+        while start + 4 <= stop and at(held.nodes, start + 3) < own:
+            nodes = four_at(held.nodes, start)  # They differ, so their counters can be read together.
+            counts = shared[nodes[0]], shared[nodes[1]], shared[nodes[2]], shared[nodes[3]]
+            for i in range(4):
+                touched = _meet(nodes[i], counts[i], counters, touched)
+            start += 4
+        while start < stop and at(held.nodes, start) < own:
+            node = held.nodes[np.uint64(start)]
+            touched, start = _meet(node, shared[node], counters, touched), start + 1
+    return touched
+
+
+@kernel
+def _sample(window: Window, held: _Held, counters: _Counters, least: int, step: int) -> int:
+    """The edges of the nodes that have every `step`-th entry, each divided by its node's chance of that."""
+    total = 0
+    for index in range(len(window.offsets) - 1):
+        start, stop = at(window.offsets, index), at(window.offsets, index + 1)
+        if (start + step // 2) // step < (stop + step // 2) // step:
+            edges = 0
+            for node in counters.touched[: _count_shared(window, index, held, counters)]:
+                edges += counters.shared[node] >= least
+                counters.shared[node] = 0
+            total += edges * max(_ONE, _ONE * step // (stop - start))
+    return total
+
+
+@kernel
+def _find_edges(
+    window: Window,
+    places: U32,
+    held: _Held,
+    counters: _Counters,
+    least: int,
+    done: int,
+    waiting: int,
+    ends: OutU32,
+    weights: OutF64,
+    count: int,
+) -> tuple[int, int, int]:
+    """Add to the `count` edges in `ends` and `weights`, until those are full or the window is finished.
+
+    So far `done` nodes of the window are counted, and the last of them has `waiting` counters that are not read yet.
+    Returns the new `done`, `waiting` and `count`.
+    """
+    while count < len(weights) and (waiting or done < len(places)):
+        if not waiting:
+            waiting, done = _count_shared(window, done, held, counters), done + 1
+        rest = max(0, waiting - (len(weights) - count))
+        for node in counters.touched[rest:waiting]:
+            shared, counters.shared[node] = counters.shared[node], 0
+            if shared >= least:
+                ends[np.uint64(2 * count)], ends[np.uint64(2 * count + 1)] = (
+                    at(places, done - 1),
+                    held.places[node],
+                )
+                weights[np.uint64(count)], count = shared, count + 1
+        waiting = rest
+    return done, waiting, count
