@@ -1,14 +1,14 @@
-"""`recommend`: the links that would close the most triangles."""
+"""`recommend`: the links that would close the most triangles, or in a two-mode graph the most squares."""
 
 import contextlib
 import functools
 from collections.abc import Iterator
 from typing import Any, Unpack
 
-import numpy as np
-
+from streamtri.analysis.candidates import SCORES
 from streamtri.analysis.choice import as_list, find_all
-from streamtri.analysis.recommendation import SCORES, recommended, recommending_need
+from streamtri.analysis.recommendation import Asked, recommended, recommending_need
+from streamtri.analysis.sides import check_side, positions_of
 from streamtri.api.answers import RowList
 from streamtri.api.frames import detached
 from streamtri.api.graph import reuse_of
@@ -34,6 +34,7 @@ def recommend(
     node: Any = None,
     *,
     all: bool = False,
+    side: int | None = None,
     k: int = 10,
     score: str = "triangles",
     output: PathLike | None = None,
@@ -45,12 +46,16 @@ def recommend(
     comes first in per-node files. With `score` "jaccard", "adamic-adar" or "resource-allocation", the best by
     that are given, and it is a further column. Other options are as for `count`.
 
+    In a two-mode graph the candidates are nodes of the other side, and the rows are `node`, `side`, `candidate` and
+    `squares`, which counts the paths of three edges. A `score` is then the sum of that score between the node and
+    each of the candidate's neighbours. `side` is that of the given nodes, or the only one that `all` takes.
+
     Examples
     --------
     >>> recommend([(0, 1), (1, 2), (0, 2), (2, 3)], node=3, k=1)
     [{'node': 3, 'candidate': 0, 'triangles': 1}]
     """
-    with recommending(graph, node, all, k, score, output, **options) as (job, blocks):
+    with recommending(graph, node, all, side, k, score, output, **options) as (job, blocks):
         if output is not None:
             write_table(output, blocks, escape=job.reading.escape)
             return None
@@ -64,6 +69,7 @@ def recommending(
     graph: Any,
     node: Any,
     every: bool,
+    side: int | None,
     k: int,
     score: str,
     output: PathLike | None,
@@ -80,11 +86,18 @@ def recommending(
     down_lists = every or len(asked) > _MOST_NODES_BY_SCANS or reuse.recommendations > _MOST_CALLS_BY_SCANS
 
     @functools.cache
-    def positions(store: Store | None) -> np.ndarray | None:
-        return None if every or not store else find_all(store, object_array(map(str, asked)))
+    def positions(store: Store) -> Asked:
+        check_side(store, side)
+        if every:
+            return range(*positions_of(store, side))
+        return find_all(store, object_array(map(str, asked)), side)
 
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
-        return [recommending_need(outline, positions(outline.store), k, score)]
+        if outline.is_guess:
+            return [recommending_need(outline, job.reading.bipartite, None, k, score)]
+        return [
+            recommending_need(outline, outline.store.sides is not None, positions(outline.store), k, score)
+        ]
 
     with Job(graph, options, tables=[output], down_lists=down_lists, steps=steps) as job:
         yield job, recommended(job.run, job.store, positions(job.store), k, score)

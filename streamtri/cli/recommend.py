@@ -17,6 +17,7 @@ from streamtri.cli.text import plain, show
 @click.argument("more", metavar="[ID]...", nargs=-1)
 @shared.some_nodes("node", "The nodes to recommend for.")
 @click.option("--all", "every", is_flag=True, help="Recommend for every node.")
+@shared.side
 @click.option("-k", "--k", default=10, show_default=True, help="Candidates for each node.")
 @click.option(
     "--score",
@@ -34,7 +35,11 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find the links that would close the most triangles."""
+    """Find the links that would close the most triangles.
+
+    In a two-mode graph they lead to the other side, and would close the most squares. With --all, --side takes
+    only the nodes of that side.
+    """
     from streamtri.api.recommend import recommending
     from streamtri.tables.writers import print_json, print_table, write_table
 
