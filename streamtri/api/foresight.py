@@ -50,4 +50,6 @@ def guess_outline(run: Run, source: Any, settings: ReadSettings) -> Outline:
         edges = nodes = None
     if edges is None:
         edges = sum(map(os.path.getsize, files_behind(source))) // _PACKED_EDGE_BYTES
+    if nodes and settings.bipartite:  # Each id may be a node on both sides.
+        nodes *= 2
     return Outline.guess(nodes or min(2 * edges, _MOST_NODES), edges)

@@ -31,6 +31,8 @@ class Graph:
     ----------
     path : pathlib.Path
     nodes, edges, wedges : int
+    nodes_by_side : list of two int, or None
+        How many nodes each side of a two-mode graph has.
     triangles : int or None
         The closed-form count of a Kronecker product.
     """
@@ -43,6 +45,7 @@ class Graph:
         self._seal, self._closed, self._reuse = store.seal, False, Reuse()
         self.path = Path(store.path)
         self.nodes, self.edges, self.wedges = store.nodes, store.edges, store.wedges
+        self.nodes_by_side = list(store.sides) if store.sides else None
         self.triangles: int | None = store.header.origin.get("triangles")
         self._directed, self._cost = store.header.directed, dict[str, Any]()
 

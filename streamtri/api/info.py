@@ -70,6 +70,7 @@ def _facts(store: Store, path: str | None) -> dict[str, Any]:
         "path": path,
         **dict.fromkeys(("format_version", "bytes", "bytes_per_edge")),
         "nodes": store.nodes,
+        "nodes_by_side": list(store.sides) if store.sides else None,
         "edges": store.edges,
         "wedges": store.wedges,
         "max_degree": header.max_degree,

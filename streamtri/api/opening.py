@@ -18,6 +18,7 @@ def open_source(run: Run, graph: Any, reading: ReadSettings, down_lists: bool) -
     if is_store(graph):
         reading.check_store(*FLAGS)
         store = store_of(graph)
+        reading.check_sides(store.path, store.sides is not None)
         return reuse_of(graph).with_down_lists or store
     from streamtri.ingest.building.target import Destination
     from streamtri.ingest.importing import import_source

@@ -1,7 +1,7 @@
 """`stream`: one pass over a source, with no import and fixed memory for the edges."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Unpack
 
 from streamtri.api.opening import is_store
@@ -9,6 +9,7 @@ from streamtri.api.options import JobOptions, Resources, public, seed_of
 from streamtri.api.outputs import check_output
 from streamtri.api.result import Result, save_result
 from streamtri.errors import Doubt, UsageError
+from streamtri.ingest.batches import Batch
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.pipeline import Source
 from streamtri.ingest.reading import Reading
@@ -19,6 +20,10 @@ from streamtri.system.atomic import PathLike
 from streamtri.system.limits import usable_cores
 from streamtri.tables.writers import find_writer, writing_bytes
 from streamtri.units import parse_size
+
+_NO_TRIANGLES = (
+    "a two-mode graph has no triangles for stream to estimate; use 'streamtri count' for its squares"
+)
 
 
 class StreamInterrupted(KeyboardInterrupt):
@@ -79,6 +84,8 @@ def stream(
     settings.check_applies("output", output)
     for option in ("vertices", "directed", "weighted", "weights", "merge"):
         settings.check_applies(option, None if options.get(option) is False else options.get(option))
+    if options.get("bipartite"):
+        raise UsageError(_NO_TRIANGLES)
     if on_estimate is not None and every is None:
         raise UsageError("on_estimate needs --every")
     if any(map(is_store, as_paths(source) or [source])):
@@ -92,7 +99,8 @@ def stream(
         run.budget.hold_back(for_writing)
         reading = Reading(run, dataclasses.replace(ReadSettings.of(options), signs=signs), live=True)
         opened = Source(source, reading)
-        seen, estimate = estimate_stream(run, opened.batches(), settings, on_estimate or running.append)
+        batches = _of_one_mode(opened, reading)
+        seen, estimate = estimate_stream(run, batches, settings, on_estimate or running.append)
         run.scans, seen.warnings = 1, reading.found.warnings
         if every and on_estimate is None:
             estimate.details["running"] = [dataclasses.asdict(each) for each in running]
@@ -108,3 +116,11 @@ def stream(
     if partial:
         raise StreamInterrupted(result)
     return result
+
+
+def _of_one_mode(source: Source, reading: Reading) -> Iterator[Batch]:
+    """A source may say that it is two-mode only once it is read."""
+    for batch in source.batches():
+        if reading.two_mode:
+            raise UsageError(_NO_TRIANGLES)
+        yield batch

@@ -41,7 +41,9 @@ def summary(facts: Facts) -> str:
     rows = [
         _file_row(facts),
         *([("keeps", ", ".join(kept))] if kept else []),
-        *((key.replace("_", " "), facts[key]) for key in ("nodes", "edges", "wedges", "max_degree")),
+        ("nodes", facts["nodes"]),
+        *((f"nodes on side {side}", nodes) for side, nodes in enumerate(facts["nodes_by_side"] or ())),
+        *((key.replace("_", " "), facts[key]) for key in ("edges", "wedges", "max_degree")),
         *((key.replace("_", " "), round(facts[key])) for key in facts if key.endswith("triangles")),
         ("source", f"{origin['format']}, {origin['edges_read']:,} edges read"),
         (

@@ -49,6 +49,11 @@ _parsing = all_of(
         help=f"{', '.join(FORMATS)}. [default: detected]",
     ),
     _reading("--columns", metavar="A,B", help="The two ends of an edge, by name or by position from 1."),
+    _reading(
+        "--bipartite",
+        is_flag=True,
+        help="The graph is two-mode: the two columns hold different kinds of node, even where ids are equal.",
+    ),
     _reading("--delimiter", metavar="CHARS", help="Each character separates fields; \\t is a tab."),
     _reading("--header/--no-header", default=None, help="Whether the first line is a header."),
     _reading("--vertices", metavar="FILE", help="Nodes, with or without names."),

@@ -17,6 +17,7 @@ BATCH_EDGES = 1 << 17
 @dataclass(kw_only=True)
 class _Edges:
     declares: bool = False  # these are loops that only say that a node exists
+    side: int = 0  # in a two-mode graph, the side of the nodes that are declared
     values: np.ndarray | None = None  # float64, one for each edge: its weight, or in a stream its sign
     both_ways: bool = False  # each edge stands for both directions
     watched: np.ndarray | None = None  # float64, one for each edge: its cell in the plan's watched column
@@ -92,9 +93,14 @@ def check_node_count(run: Run, nodes: int, source: str) -> None:
     run.scratch.require(nodes, f"the {nodes:,} nodes of {source}")
 
 
-def declare_range(start: int, stop: int) -> Iterator[Pairs]:
+def declare_range(start: int, stop: int, side: int = 0) -> Iterator[Pairs]:
     for first in range(start, stop, BATCH_EDGES):
-        yield Pairs(np.arange(first, min(first + BATCH_EDGES, stop)).repeat(2), declares=True)
+        yield Pairs(np.arange(first, min(first + BATCH_EDGES, stop)).repeat(2), declares=True, side=side)
+
+
+def sides_of_ends(batch: Batch) -> tuple[int, int]:
+    """In a two-mode graph, the side of each pair's first end and that of its second."""
+    return (batch.side, batch.side) if batch.declares else (0, 1)
 
 
 def interleave(sources: np.ndarray, targets: np.ndarray, dtype: type = np.int64) -> np.ndarray:

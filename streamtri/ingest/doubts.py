@@ -34,7 +34,7 @@ class Checks:
         self._highest = [0, 0]  # source and target
         self._first_edge: tuple[str, str] | None = None  # until one of its names comes again
         self._watched: set[float] = set()  # a few of the values in the watched column
-        self._names: set[str] = set()
+        self._names: tuple[set[str], set[str]] = set(), set()  # by side; a one-mode graph has only side 0
 
     def watch(self, batches: Iterable[Batch], plan: Plan, reading: Reading) -> Iterator[Batch]:
         is_first = not self._plan and bool(plan.suspicions and (plan.rows or plan.format == "rows"))
@@ -46,16 +46,21 @@ class Checks:
             if not batch.declares and edge_count(batch):
                 self._edges += edge_count(batch)
                 if isinstance(batch, NamedPairs) and ends_left > 0:
-                    distinct = np.unique(batch.hashes[:ends_left], return_index=True)[1]
-                    self._names.update(batch.texts(distinct).tolist())
+                    self._keep_names(batch, ends_left, 2 if reading.two_mode else 1)
                     ends_left -= len(batch.hashes)
                 if plan.suspicions:
                     self._look_at(batch, plan, reading)
             yield batch
 
+    def _keep_names(self, batch: NamedPairs, ends: int, sides: int) -> None:
+        for side in range(sides):
+            distinct = np.unique(batch.hashes[side:ends:sides], return_index=True)[1]
+            self._names[side].update(batch.texts(side + sides * distinct).tolist())
+
     def _look_at(self, batch: Batch, plan: Plan, reading: Reading) -> None:
         self._rows += edge_count(batch)
-        self._overlap.add(batch.ids if isinstance(batch, Pairs) else batch.hashes)
+        if not reading.two_mode:
+            self._overlap.add(batch.ids if isinstance(batch, Pairs) else batch.hashes)
         if batch.watched is not None and len(self._watched) < 3:
             low, high = np.fmin.reduce(batch.watched), np.fmax.reduce(batch.watched)  # without the blanks
             between = batch.watched[(batch.watched > low) & (batch.watched < high)][:1] if low < high else ()
@@ -84,18 +89,13 @@ class Checks:
         if self._plan and self._plan.suspicions:
             reading.report(*self._about_columns(self._plan, self._plan.suspicions, reading))
         if not given.ids:
-            reading.report(*_look_alikes(self._names), *_leading_zeros(reading.found.id_widths))
+            for names in self._names:
+                reading.report(*_look_alikes(names))
+            reading.report(*_leading_zeros(reading.found.id_widths))
 
-    def _about_columns(self, plan: Plan, suspicions: Suspicions, reading: Reading) -> Iterator[Doubt]:
-        if self._rows >= _FEWEST_EDGES and not self._overlap.found():
-            text = f"{suspicions.ends} share no id{', or hardly any' * self._overlap.is_sample}"
-            yield Doubt("no-shared-ids", f"{text}, so those edges can form no triangle; {suspicions.advice}")
-        else:
-            for (doubts, highest), end in itertools.product(suspicions.spares, (0, 1)):
-                odd, kept = self._highest[end], self._highest[1 - end]
-                if 0.8 * kept <= highest <= 1.1 * kept and not 0.7 * kept <= odd <= 1.15 * kept:
-                    yield doubts[end]
-                    break
+    def _about_columns(self, plan: Plan, suspicions: Suspicions, reading: Reading) -> Iterator[str]:
+        if not reading.two_mode:
+            yield from self._about_shared_ids(suspicions)
         watch = plan.watch
         if watch and watch.doubt and self._watched == {1, -1 if watch.spelling == "signs" else 0}:
             yield watch.doubt
@@ -105,6 +105,21 @@ class Checks:
             yield Doubt("header", f"{first} {a!r} and {b!r} occur nowhere else; {ADVICE}")
         if self._rows > 9 and suspicions.counted_edges == self._rows - 1:
             yield Doubt("header", f"{first} it counts the edges; {ADVICE}")
+
+    def _about_shared_ids(self, suspicions: Suspicions) -> Iterator[str]:
+        """In a one-mode graph, the two ends draw on the same ids."""
+        if self._rows >= _FEWEST_EDGES and not self._overlap.found():
+            text = f"{suspicions.ends} share no id{', or hardly any' * self._overlap.is_sample}"
+            advice = f"if they hold two kinds of node, pass --bipartite; {suspicions.advice}"
+            yield Doubt("no-shared-ids", f"{text}, so those edges can form no triangle; {advice}")
+            return
+        for (doubts, highest), end in itertools.product(suspicions.spares, (0, 1)):
+            odd, kept = self._highest[end], self._highest[1 - end]
+            if 0.8 * kept <= highest <= 1.1 * kept and not 0.7 * kept <= odd <= 1.15 * kept:
+                yield doubts[end]
+                break
+        if suspicions.unlike_things and self._overlap.found():
+            yield suspicions.unlike_things
 
 
 def _stray_name(batch: NamedPairs, plan: Plan) -> Iterator[Doubt]:

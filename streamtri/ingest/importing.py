@@ -28,7 +28,7 @@ def import_source(
         taken: list[Batch] = []
         batches = (batch for part in source.parts() for batch in part.batches)
         if take_if_small(run, batches, taken) and (
-            graph := build_small(taken, data, destination.down_lists, read_origin(reading))
+            graph := build_small(taken, data, destination.down_lists, read_origin(reading), reading.two_mode)
         ):
             return graph
         begun = Part(itertools.chain(_emptying(taken), batches), len(source.shards))
@@ -48,5 +48,6 @@ def convert_store(run: Run, graph: Store, destination: Destination, options: Rea
     from streamtri.sorting.workspace import Workspace
 
     options.check_store(*(option for option in ("directed", "weighted") if getattr(graph.header, option)))
+    options.check_sides(graph.path, graph.sides is not None)
     down = graph.down if graph.has_down_lists and destination.down_lists else None
     return deliver(run, Workspace(run), Store(graph.header, graph.up, graph.columns, down), destination)

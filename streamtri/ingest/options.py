@@ -44,6 +44,7 @@ class ReadOptions(TypedDict, total=False):
     weights: str | int | None
     merge: str | None
     escape: bool
+    bipartite: bool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,11 +66,28 @@ class ReadSettings:
     merge: str | None = None  # how the weights of a repeated edge combine
     escape: bool = True  # in delimited text, an apostrophe guards a name that looks like a formula
     signs: str | int | None = None  # for a stream: the column that says whether an edge is added or deleted
+    bipartite: bool = (
+        False  # the graph is two-mode: an edge's first end is on side 0, and its second on side 1
+    )
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)
         check_choice("ids", self.ids, ID_KINDS)
         check_choice("merge", self.merge, MERGES)
+        if self.bipartite:
+            self.check_two_mode()
+
+    def check_two_mode(self) -> None:
+        """Refuse the options that a two-mode graph cannot follow."""
+        if self.directed:
+            raise UsageError(
+                "each edge of a two-mode graph goes from side 0 to side 1, so it has no direction to keep; leave out --directed"
+            )
+        if self.vertices is not None:
+            raise UsageError(
+                "--vertices does not say which side of a two-mode graph its nodes are on; leave it out, "
+                "and for names put those in the table of edges"
+            )
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -99,10 +117,17 @@ class ReadSettings:
         fields = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
         return {field.name: value for field, value in fields if value is not field.default}
 
+    def check_sides(self, path: str, is_two_mode: bool) -> None:
+        """A store's sides were settled when it was imported."""
+        if self.bipartite and not is_two_mode:
+            raise UsageError(
+                f"{path} is a one-mode store, in which equal ids are one node; import its source again with --bipartite"
+            )
+
     def check_store(self, *allowed: str) -> None:
         """Refuse the options that mean nothing for a graph that is already a store."""
         for option in self.given():
-            if option not in ("escape", *allowed):
+            if option not in ("escape", "bipartite", *allowed):
                 raise UsageError(
                     f"--{option.replace('_', '-')} says how to read a source, but this graph is already a "
                     "store; leave it out, or import the source itself again"

@@ -6,6 +6,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from streamtri.errors import InputError
@@ -61,6 +62,7 @@ class Source:
 
     def __init__(self, source: Any, reading: Reading) -> None:
         stores, source = take_stores(source)
+        _follow_sides(stores, reading)
         self._object, self._reading, paths = source, reading, as_paths(source)
         self._checks, self._lists = Checks(), rules.Mirror(reading)
         found = list_files(paths or [], reading)
@@ -126,19 +128,28 @@ class Source:
         found.first = found.first or (plan if plan.rows else None)
         found.formats = list(dict.fromkeys([*found.formats, kind or plan.format]))
         reading.report(*plan.remarks)
-        nodes = plan.nodes or range(container.nodes)
-        if nodes:
-            check_node_count(reading.run, nodes.stop - nodes.start, plan.name)
-        batches: Iterator[Batch] = flatten([container.read(plan), declare_range(nodes.start, nodes.stop)])
+        # A header's ids number the rows and the columns of a matrix, so in a two-mode graph they are on both sides.
+        sides = plan.ranges[: 2 if reading.two_mode or plan.two_mode else 1]
+        if nodes := sum(ids.stop - ids.start for ids in sides):
+            check_node_count(reading.run, nodes, plan.name)
+        declared = [declare_range(ids.start, ids.stop, side) for side, ids in enumerate(sides)]
+        declared.append(self._counted_nodes(container.nodes, plan.name))
+        batches: Iterator[Batch] = flatten([container.read(plan), *declared])
         batches = self._checks.watch(rules.applied(batches, plan, reading), plan, reading)
         return rules.once_each(batches, plan, reading, self._lists)
 
     def _finish(self) -> Iterator[Batch]:
         yield from rules.of_one_kind(self._lists.release(), self._reading)
-        if self._stated_nodes:
-            check_node_count(self._reading.run, self._stated_nodes, self.name)
-            yield from rules.of_one_kind(declare_range(0, self._stated_nodes), self._reading)
+        yield from rules.of_one_kind(self._counted_nodes(self._stated_nodes, self.name), self._reading)
         self._checks.conclude(self._reading, self.name)
+
+    def _counted_nodes(self, count: int, name: str) -> Iterator[Batch]:
+        """The nodes of a source that states, apart from its edges, how many there are."""
+        if count and self._reading.two_mode:
+            self._reading.report(rules.SIDELESS_NODES)
+        elif count:
+            check_node_count(self._reading.run, count, name)
+            yield from declare_range(0, count)
 
     def _shards_at_once(self, first: str) -> int:
         run = self._reading.run
@@ -169,6 +180,16 @@ def take_stores(source: Any) -> tuple[list[tuple[str, Header]], Any]:
     stores = [(os.fspath(each), StoreFile(each).header) for each in source if is_hdf5(each)]
     rest = [each for each in source if not is_hdf5(each)]
     return stores, rest[0] if len(rest) == 1 else rest or None
+
+
+def _follow_sides(stores: list[tuple[str, Header]], reading: Reading) -> None:
+    """If one store is two-mode, the others must be, and the rest of the sources are read so."""
+    two_mode = [path for path, header in stores if header.sides]
+    if two_mode and not reading.given.bipartite:
+        reading.given = replace(reading.given, bipartite=True)
+        reading.report(f"{two_mode[0]} is a two-mode store, so all sources were read as with --bipartite")
+    for path, header in stores:
+        reading.given.check_sides(path, header.sides is not None)
 
 
 def _in_turns(readers: list[Iterator[Batch]]) -> Iterator[Batch]:

@@ -20,6 +20,9 @@ class Findings:
     named: bool = False  # names have come, so later integers are names too
     weighed: bool = False  # some edge has had a weight of its own
     id_widths: int = 0  # how integer ids were written; see `plain_lines.WIDTHS`
+    # The name of the first container that said that it is two-mode, and of the first that did not.
+    two_mode: str | None = None
+    one_mode: str | None = None
 
 
 @dataclass
@@ -31,6 +34,28 @@ class Reading:
     any_bytes: bool = False  # text that is not UTF-8 is no fault
     may_skip: bool = True  # False where a skipped line would give the later ones wrong numbers
     found: Findings = field(default_factory=Findings)
+
+    @property
+    def two_mode(self) -> bool:
+        """Whether the graph has two sides. Without --bipartite, this is known once the first batch has come."""
+        return self.given.bipartite or self.found.two_mode is not None
+
+    def settle_mode(self, name: str, is_two_mode: bool) -> None:
+        """Take note of what a container says of itself. Unless the user has spoken, all must agree."""
+        found = self.found
+        if self.given.bipartite:
+            return
+        if not is_two_mode:
+            found.one_mode = found.one_mode or name
+        elif found.two_mode is None:
+            found.two_mode = name
+            self.given.check_two_mode()
+            self.report(f"{name} was read as a two-mode graph, as with --bipartite")
+        if found.one_mode and found.two_mode:
+            raise InputError(
+                f"{found.two_mode} is a two-mode graph, but {found.one_mode} does not say that it is; "
+                "pass --bipartite if all are, or else read them apart"
+            )
 
     def report(self, *remarks: str) -> None:
         """Each doubt becomes a warning, and any other text a note."""

@@ -6,7 +6,9 @@
 - So is a row that repeats headings like source and target. (The parser of text passes over it, as where files were joined.)
 - An edge that lacks the attribute of the weights weighs 1.
 - In a matrix, an entry that is missing is no edge.
-- A matrix or lists that are symmetric give each edge twice, and its weight counts once.
+- A matrix or lists that are symmetric give each edge twice, and its weight counts once. In a two-mode graph
+  those are two edges.
+- A two-mode graph cannot be read from edges that go both ways, since neither of their ends is the first.
 
 The compiled parsers of text apply the first with the same helpers, as they go.
 """
@@ -30,6 +32,10 @@ from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.headings import names_ends
 from streamtri.ingest.sniff.plan import Plan
 from streamtri.store.texts import Texts
+
+SIDELESS_NODES = (
+    "any nodes without an edge were left out, since the source does not say which side they are on"
+)
 
 
 class Origin(NamedTuple):
@@ -241,7 +247,7 @@ def once_each(batches: Iterable[Batch], plan: Plan, reading: Reading, lists: Mir
     """Each weighted edge once, if all are listed from both ends. Lists may go on in other shards, so they wait in `lists`."""
     given, mirror = reading.given, lists if plan.format == "adjacency" else Mirror(reading)
     for batch in batches:
-        if batch.declares or not given.weighted:
+        if batch.declares or not given.weighted or reading.two_mode:
             yield batch
         elif plan.format == "metis":
             yield _one_direction(batch)
@@ -257,7 +263,14 @@ def applied(batches: Iterable[Batch], plan: Plan, reading: Reading) -> Iterator[
     """One container's batches under the rules."""
     reading.found.weighed |= not plan.value_key
     for batch in of_one_kind(batches, reading):
+        if not plan.cells:  # The reader of a dense matrix does this, once it has seen all the labels.
+            reading.settle_mode(plan.name, plan.two_mode)
         batch.both_ways |= plan.both_ways
+        if reading.two_mode and (batch.both_ways or plan.format == "metis") and not batch.declares:
+            raise InputError(
+                f"{plan.name} is undirected, so it does not say which end of an edge is on which side; "
+                "leave out --bipartite, or give a table with a column for each side"
+            )
         if reading.given.has_values and batch.values is None and not batch.declares:
             raise InputError(
                 f"{plan.name} has no weights; leave out --weighted, or give a file that has them"

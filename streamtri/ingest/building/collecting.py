@@ -11,8 +11,16 @@ from streamtri.engine.budget import LIMITS
 from streamtri.engine.memory import Recycler
 from streamtri.engine.run import Run, Turn
 from streamtri.errors import InputError
-from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, StoredNodes, edge_count
-from streamtri.ingest.building.needs import ranking_need
+from streamtri.ingest.batches import (
+    MIXED_IDS,
+    Batch,
+    IdRange,
+    NamedPairs,
+    StoredNodes,
+    edge_count,
+    sides_of_ends,
+)
+from streamtri.ingest.building.needs import check_two_mode_ids, ranking_need
 from streamtri.ingest.building.spill import Block, Coded, Segment, Spill, block_pairs, blocks_of, encode_block
 from streamtri.ingest.building.target import EdgeData
 from streamtri.ingest.read.container import load_reader
@@ -35,12 +43,17 @@ class _Piece(NamedTuple):
     ids: Callable[[], np.ndarray]  # which numbers any names
     weights: np.ndarray | None
     both_ways: bool
+    sides: tuple[int, int]
     table: int
 
 
 @dataclass
 class Edges:
-    """Pairs of *codes*: numbers below `codes` that sort as the ids do. Not every code need occur."""
+    """Pairs of *codes*: numbers below `codes` that sort as the ids do. Not every code need occur.
+
+    In a two-mode graph each id has two codes. The first half of the codes is for side 0, and the second for side 1.
+    `ids` and `names` then describe one half.
+    """
 
     spill: Spill
     data: EdgeData
@@ -50,6 +63,7 @@ class Edges:
     id_type: str = "int64"
     ids: Column | None = None  # the id of each code; None where a code is its own id
     names: TextColumn | None = None  # the name of each node, in order of code
+    two_mode: bool = False
 
 
 class Collector:
@@ -105,12 +119,13 @@ class Collector:
                     self._stores.append(batch.stored)
                 # A node is declared by a loop, so every other endpoint gives each of a store's nodes once.
                 numbers, table = self._numbers().add(batch, slice(0, None, 2) if batch.stored else slice(0))
-                yield _Piece(numbers, weights, both_ways, table)
+                yield _Piece(numbers, weights, both_ways, sides_of_ends(batch), table)
                 continue
             step = -(-pairs // -(-pairs // (_BLOCKS_AT_ONCE * block_pairs())))
             for start in range(0, pairs, step):
                 some = None if weights is None else weights[start : start + step]
-                yield _Piece(batch.ids[2 * start : 2 * (start + step)].view, some, both_ways, 0)
+                ids = batch.ids[2 * start : 2 * (start + step)]
+                yield _Piece(ids.view, some, both_ways, sides_of_ends(batch), 0)
 
     def _numbers(self) -> "NameNumbers":
         from streamtri.ingest.building.names import NameNumbers
@@ -118,24 +133,29 @@ class Collector:
         self.names = self.names or NameNumbers(self._run, self._work)
         return self.names
 
-    def finish(self, look_at: _LookAt | None = None) -> Edges:
+    def finish(self, look_at: _LookAt | None = None, two_mode: bool = False) -> Edges:
         run, spill, codes = self._run, self._spill, self._range.high + 1
         spill.end_segment()
         edges = Edges(spill, self._data, codes, self._declared, self._doubled)
-        fits = run.budget.offer(partial(ranking_need, codes, spill.pairs, data=self._data)).spare >= 0
+        all_codes = 2 * codes if two_mode else codes
+        fits = run.budget.offer(partial(ranking_need, all_codes, spill.pairs, data=self._data)).spare >= 0
         if self.names:
             edges.names, edges.id_type = self.names.finish(), "none"
             edges.codes = len(edges.names)
             edges.spill = self._with_name_codes(self.names)
             if self._stores:
                 self._add_stored_edges(edges.spill, self.names.kept_codes(), look_at)
-        elif spill.wide or not fits or codes > min(8 * spill.pairs, LIMITS.spare_bytes // 2, MAX_NODES):
+        elif spill.wide or not fits or all_codes > min(8 * spill.pairs, LIMITS.spare_bytes // 2, MAX_NODES):
             from streamtri.ingest.building.sparse_ids import distinct_ids, renumberings
 
             edges.ids = distinct_ids(run, self._work, spill, self._range.dtype)
             edges.codes, edges.id_type = len(edges.ids), edges.ids.dtype.name
             for renumber in renumberings(run, edges.ids, spill.pairs):
                 edges.spill = self._rewritten(edges.spill, lambda _: renumber)  # noqa: B023
+        if two_mode:
+            check_two_mode_ids(edges.codes)
+            edges.two_mode, edges.spill.side_1_start = True, edges.codes
+            edges.codes *= 2
         return edges
 
     def _add_stored_edges(self, spill: Spill, codes: Column, look_at: _LookAt | None) -> None:
@@ -164,9 +184,8 @@ class Collector:
 
         def rewrite(task: tuple[Segment, Block, _Renumber], turn: Turn) -> int:
             segment, block, renumber = task
-            coded = encode_block(
-                recycler, renumber(segment.ids(block)), segment.weights(block), block.both_ways
-            )
+            ids, sides = renumber(segment.ids(block)), (block.source_side, block.target_side)
+            coded = encode_block(recycler, ids, segment.weights(block), block.both_ways, sides)
             new.add(self._work, [coded], turn)
             return block.pairs
 

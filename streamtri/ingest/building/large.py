@@ -109,7 +109,7 @@ class LargeImport:
 
     def _read(self, work: Workspace, read: _Read, begun: Part | None) -> Build:
         source, collector, size, look_at = self._source, read.collector, read.size, None
-        check_memory(self._run, size, self._data, self._destination.down_lists)
+        check_memory(self._run, size, self._data, self._destination.down_lists, self._options.bipartite)
         if read.shards_done:
             source.restore(read.snapshot)
         elif size.edges and self._destination.check_disk:
@@ -123,7 +123,7 @@ class LargeImport:
             if self._is_due(work, collector, is_last) and (snapshot := source.snapshot()):
                 read.shards_done, read.snapshot = shards_done, snapshot
                 _save(work, collector)
-        edges = collector.finish(look_at)
+        edges = collector.finish(look_at, self._reading.two_mode)
         if read.names is not None:
             edges.names = read.names
             self._reading.report("nodes are named by the vertex files")
@@ -141,6 +141,12 @@ class LargeImport:
         first = [] if read.vertices else list(itertools.islice(filter(edge_count, batches), 1))
         if not (first or read.vertices or is_last):
             return batches
+        if self._reading.two_mode:
+            self._reading.report(
+                "the files of nodes were not read, since they do not say which side each is on"
+            )
+            read.has_vertices = True
+            return itertools.chain(first, batches)
         named = isinstance(first[0], NamedPairs) if first else self._options.ids == "names"
         vertices = read.vertices = read.vertices or Vertices(self._reading, work, named)
         for part in self._vertices[vertices.parts_done :]:

@@ -31,6 +31,14 @@ def check_node_limit(nodes: int, directed: bool = False) -> None:
         raise InputError(f"the graph has more than {most:,} nodes, which is the most that {kind} can hold")
 
 
+def check_two_mode_ids(ids: int) -> None:
+    """Each id takes a code on both sides."""
+    if ids > (most := MAX_NODES // 2):
+        raise InputError(
+            f"the graph has more than {most:,} different ids, which is the most that a two-mode one can have"
+        )
+
+
 def table_bytes(nodes: int) -> int:
     """Of the nodes' degrees or ranks; see `ranking`."""
     return 2 * nodes + nodes // 4 + nodes // 128
@@ -43,7 +51,7 @@ def ranking_need(nodes: int, pairs: int, threads: int, data: EdgeData | None = N
     return Need(purpose, table_bytes(nodes) + sorter_bytes(threads, pairs, weighted))
 
 
-def check_memory(run: Run, size: Size, data: EdgeData, down_lists: bool) -> None:
+def check_memory(run: Run, size: Size, data: EdgeData, down_lists: bool, two_mode: bool) -> None:
     """A refusal's figure also allows for what is not known yet: the reader, names, nodes and the largest degree."""
     check_node_limit(size.nodes or 0, data.directed)
     ranking = partial(ranking_need, size.nodes or 0, size.edges or 0, data=data)
@@ -53,6 +61,7 @@ def check_memory(run: Run, size: Size, data: EdgeData, down_lists: bool) -> None
         guessed = 0 if size.nodes else min(2 * (size.edges or 0), _MOST_GUESSED_NODES)
         hub = min(size.edges or 0, size.nodes or guessed, _MOST_GUESSED_NODES // 2) if down_lists else 0
         more = _READER_BYTES + max(table_bytes(guessed), 2 * LEAST_NAME_TABLE, HUB_ENTRY_BYTES * hub)
+        more += table_bytes(size.nodes or guessed) if two_mode else 0
         raise run.budget.refusal(ranking(1).bytes + more, ranking(1).purpose) from None
 
 

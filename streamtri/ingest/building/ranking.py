@@ -53,7 +53,7 @@ class Ranks:
         buffers = PerThread(lambda: np.empty(longest, np.uint64))
 
         def count(group: list[Segment]) -> int:
-            blocks = (segment.keys(block, buffers.get()) for segment, block in blocks_of(group))
+            blocks = (spill.node_keys(segment, block, buffers.get()) for segment, block in blocks_of(group))
             return sum(table.add(keys.view(np.uint32), as_pairs=True) for keys in blocks)
 
         def classes(span: Span) -> np.ndarray:
@@ -81,6 +81,10 @@ class Ranks:
     def replace(self, codes: np.ndarray) -> None:
         """Replace the codes of nodes by their ranks."""
         _look_up(codes, self._words, self._firsts)
+
+    def are_nodes(self, start: int, stop: int) -> np.ndarray:
+        """Which of the codes start..stop occur."""
+        return self._words[start:stop] >= _BLOCK
 
     def codes_at(self, positions: Span) -> np.ndarray:
         codes = np.empty(positions[1] - positions[0], np.uint32)

@@ -11,7 +11,7 @@ import numpy as np
 from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
 from streamtri.errors import InputError
-from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, Pairs, edge_count
+from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, Pairs, edge_count, sides_of_ends
 from streamtri.ingest.building.entries import Entries, entries_of, pack_directions, starts_of_groups
 from streamtri.ingest.building.target import EdgeData, counted_origin
 from streamtri.store.column import Column
@@ -44,7 +44,7 @@ def take_if_small(run: Run, batches: Iterator[Batch], taken: list[Batch]) -> boo
 
 
 def build_small(
-    batches: Sequence[Batch], data: EdgeData, down_lists: bool, origin: dict[str, Any]
+    batches: Sequence[Batch], data: EdgeData, down_lists: bool, origin: dict[str, Any], two_mode: bool = False
 ) -> Store | None:
     """None where two names share a hash, which is left to the general import."""
     batches = [batch for batch in batches if edge_count(batch)]
@@ -58,6 +58,12 @@ def build_small(
     if numbered is None:
         return None
     ends, nodes, arrays = numbered
+    side_0_nodes = None
+    if two_mode:
+        sides = np.array(list(map(sides_of_ends, batches)), np.int64).reshape(-1, 2).repeat(sizes, axis=0)
+        codes, ends = np.unique(ends + nodes * sides.ravel(), return_inverse=True)
+        side_0_nodes = int(codes.searchsorted(nodes))
+        arrays, nodes = _of_nodes(arrays, np.where(codes < nodes, codes, codes - nodes)), len(codes)
     kept = ends[0::2] != ends[1::2]
     sources, targets = ends[0::2][kept], ends[1::2][kept]
     by_rank = _order_by_class(np.bincount(sources, minlength=nodes) + np.bincount(targets, minlength=nodes))
@@ -96,6 +102,7 @@ def build_small(
         counted_origin(origin, read, read - len(sources), len(keys) - entries.keys),
         data.directed,
         data.merge is not None,
+        side_0_nodes,
     )
     down = _lists(_reversed(entries), nodes) if down_lists else None
     return Store(header, up, {name: Column.of(values) for name, values in arrays.items()}, down)
@@ -129,6 +136,14 @@ def _number_names(batches: list[NamedPairs]) -> tuple[np.ndarray, int, Arrays] |
     if not np.array_equal(names.take(positions).data, ends.data):
         return None
     return positions, len(names), {"names/offsets": names.offsets, "names/bytes": names.data}
+
+
+def _of_nodes(arrays: Arrays, places: np.ndarray) -> Arrays:
+    """The columns that name nodes, from those of the distinct ids or names and each node's place among them."""
+    if "nodes/id" in arrays:
+        return {"nodes/id": arrays["nodes/id"][places]}
+    names = Texts(arrays["names/offsets"], arrays["names/bytes"]).take(places)
+    return {"names/offsets": names.offsets, "names/bytes": names.data}
 
 
 def _order_by_class(degrees: np.ndarray) -> np.ndarray:

@@ -3,6 +3,8 @@
 The order of the pairs does not matter, so a *block* of them that compresses badly is sorted first. A pair
 of 32-bit ids is one key, with the source in its high half. Wider ids are kept as all sources and then all targets.
 Blocks are written to *segments*, files that are deleted one by one as their pairs are used.
+
+The two sides of a two-mode graph are spilled as if equal ids were one node. `Spill.node_keys` tells them apart.
 """
 
 from collections.abc import Iterator
@@ -35,6 +37,8 @@ class Block(NamedTuple):
     wide: bool
     both_ways: bool
     table: int  # where ids are numbers in a table of names: which table
+    source_side: int  # if the graph is two-mode
+    target_side: int
     key_bytes: int
     weight_size: int  # see `coding.encode_values`
     start: int  # in its file
@@ -79,7 +83,12 @@ class Segment(NamedTuple):
 
 
 def encode_block(
-    recycler: Recycler, ids: np.ndarray, weights: np.ndarray | None, both_ways: bool, table: int = 0
+    recycler: Recycler,
+    ids: np.ndarray,
+    weights: np.ndarray | None,
+    both_ways: bool,
+    sides: tuple[int, int],
+    table: int = 0,
 ) -> Coded:
     """`ids` are source, target, source, target... of type uint32, int64 or uint64."""
     ids, pairs = np.ascontiguousarray(ids), len(ids) // 2
@@ -98,7 +107,7 @@ def encode_block(
     weight_size, weight_data = (
         (0, np.empty(0, np.uint8)) if weights is None else coding.encode_values(weights)
     )
-    block = Block(pairs, high < 0, both_ways, table, size, weight_size, 0, size + len(weight_data))
+    block = Block(pairs, high < 0, both_ways, table, *sides, size, weight_size, 0, size + len(weight_data))
     return Coded(block, [spare.view(np.uint8)[:size], weight_data], extremes)
 
 
@@ -108,6 +117,7 @@ class Spill:
     pairs: int = 0  # that were ever added
     bytes: int = 0
     wide: bool = False  # some block is
+    side_1_start: int = 0  # in a two-mode graph, what is added to the code of each end on side 1
     _file: ClosedFile | None = None
     _blocks: list[Block] = field(default_factory=list)
 
@@ -133,6 +143,13 @@ class Spill:
         if self._file:
             self.segments.append(Segment(self._file, np.array(self._blocks, np.int64)))
             self._file, self._blocks = None, []
+
+    def node_keys(self, segment: Segment, block: Block, out: np.ndarray) -> np.ndarray:
+        """`Segment.keys`, with a code of its own for each node."""
+        keys = segment.keys(block, out)
+        if self.side_1_start:
+            keys += np.uint64(self.side_1_start * (block.source_side << 32 | block.target_side))
+        return keys
 
     def groups(self, most_pairs: int) -> list[list[Segment]]:
         """All blocks, in order, in groups of at most so many pairs or of one block."""

@@ -16,6 +16,7 @@ from streamtri.ingest.building.delivery import deliver, lay_out, write
 from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.ranking import Ranks
+from streamtri.ingest.building.sides import count_side_0, ids_by_side, names_by_side
 from streamtri.ingest.building.spill import Segment, blocks_of
 from streamtri.ingest.building.target import Destination, EdgeData, counted_origin
 from streamtri.jit.arrays import pack
@@ -41,8 +42,9 @@ def build_store(
 def store_with_lists(
     run: Run, graph: Store, up: Lists, destination: Destination, origin: dict[str, Any]
 ) -> Store:
-    """A store with another's nodes, ranks and names, and other edges."""
+    """A store with another's nodes, ranks, names and sides, and other edges."""
     header = Header(graph.nodes, up.entries, graph.header.id_type, graph.header.name_bytes, origin=origin)
+    header.side_0_nodes = graph.header.side_0_nodes
     kept = graph.columns.keys() & {"nodes/rank", "nodes/id", "names/offsets", "names/bytes"}
     work = Workspace(run)
     columns = describe_nodes(run, work, up, graph.rank, header, graph.by_rank) | {
@@ -58,6 +60,8 @@ class Build:
         self._run, self._work, self._edges, self._origin = run, work, edges, origin
         self._columns: dict[str, Column] = {}
         self._loops, self._class_ends = 0, np.zeros(0, np.int64)
+        self._side_0_nodes: int | None = None
+        self._node_codes: Column | None = None  # by position; kept only where the ids do not give them
         self._keys = 0  # made so far, with their repeats
         self._runs = Runs()
         self._listing: Listing | None = None
@@ -71,6 +75,7 @@ class Build:
                 if self._listing is None:
                     run.budget.plan(partial(ranking_need, edges.codes, edges.spill.pairs, data=edges.data))
                     self._make_runs(self._load_ranks() if self._columns else self._rank())
+                    self._node_codes = None
                 self._graph, self._listing = self._merge_runs(), None
             if not work.keeps_checkpoints:
                 return deliver(run, work, self._graph, destination)
@@ -88,7 +93,15 @@ class Build:
         nodes, self._class_ends = ranks.nodes, ranks.class_ends
         check_node_limit(nodes, edges.data.directed)
         columns = {"nodes/rank": packed(run, work, np.uint32, nodes, ranks.of_positions)}
-        if edges.id_type != "none":
+        if edges.two_mode:
+            self._side_0_nodes = count_side_0(ranks, edges)
+            if work.keeps_checkpoints:
+                self._node_codes = packed(run, work, np.uint32, nodes, ranks.codes_at)
+            if edges.names is None:
+                columns["nodes/id"] = ids_by_side(work, ranks, edges)
+            else:
+                edges.names = names_by_side(work, ranks, edges.names)
+        elif edges.id_type != "none":
             known = edges.ids
             ids = ranks.codes_at if known is None else lambda span: known.map(*span)
             columns["nodes/id"] = packed(run, work, edges.id_type, nodes, ids)
@@ -106,7 +119,9 @@ class Build:
     def _load_ranks(self) -> Ranks:
         """What `_rank` returned, from the columns that it wrote."""
         saved, codes = self._columns["nodes/rank"], self._edges.codes
-        ids = None if len(saved) == codes else self._columns["nodes/id"]
+        ids = self._node_codes
+        if ids is None and len(saved) < codes:
+            ids = self._columns["nodes/id"]
         return Ranks.restored(self._run, codes, saved, ids, self._class_ends)
 
     def _sorter(self) -> Sorter:
@@ -127,7 +142,7 @@ class Build:
         def fill(group: list[Segment], keys: np.ndarray, values: np.ndarray) -> int:
             count = 0
             for segment, block in blocks_of(group):
-                some, weights = segment.keys(block, keys[count:]), segment.weights(block)
+                some, weights = spill.node_keys(segment, block, keys[count:]), segment.weights(block)
                 ranks.replace(some.view(np.uint32))
                 if weights is not None:
                     weights = weights[np.not_equal(*some.view(np.uint32).reshape(-1, 2).T)]
@@ -165,6 +180,7 @@ class Build:
             origin=counted_origin(self._origin, read, loops, self._keys - listing.keys),
             directed=data.directed,
             weighted=data.merge is not None,
+            side_0_nodes=self._side_0_nodes,
         )
         described = describe_nodes(self._run, self._work, up, ranks, header)
         return Store(header, up, self._columns | listing.beside.finish() | described)

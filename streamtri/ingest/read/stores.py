@@ -8,7 +8,7 @@ given a code to every name of every source, it calls `later_edges` with the code
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -43,26 +43,36 @@ def read_store(path: str, reading: Reading) -> Iterator[Batch]:
         raise UsageError(f"the nodes of {path} have only names; leave out --ids integers")
     reading.report(*graph.warnings)
     if graph.ids is None or reading.found.named or given.ids == "names":
-        for first, names in _names(graph):
-            batch = NamedPairs.of(names, declares=True)
-            batch.stored = StoredNodes(os.path.realpath(path), graph.seal, first)
+        spans = _spans(graph, _BATCH_NAMES) if graph.names is None else graph.names.spans(_BATCH_NAMES)
+        for side, span in _by_side(graph, spans):
+            batch = NamedPairs.of(_names(graph, span), declares=True)
+            batch.side, batch.stored = side, StoredNodes(os.path.realpath(path), graph.seal, span[0])
             yield batch
     else:
-        for start in range(0, graph.nodes, BATCH_EDGES):
-            ids = graph.ids.map(start, min(start + BATCH_EDGES, graph.nodes))
-            yield Pairs(ids.repeat(2), declares=True)
+        for side, span in _by_side(graph, _spans(graph, BATCH_EDGES)):
+            yield Pairs(graph.ids.map(*span).repeat(2), declares=True, side=side)
         yield from _edges(reading.run, graph, graph.ids, 0, given.weighted)
 
 
-def _names(graph: Store) -> Iterator[tuple[int, Texts]]:
-    """All names in order, some at a time, with the position of the first. Without names, the digits of the ids."""
+def _spans(graph: Store, step: int) -> Iterator[Span]:
+    return ((start, min(start + step, graph.nodes)) for start in range(0, graph.nodes, step))
+
+
+def _by_side(graph: Store, spans: Iterable[Span]) -> Iterator[tuple[int, Span]]:
+    """The same ranges of positions, each with its side. One that reaches into both sides is cut in two."""
+    boundary = graph.sides[0] if graph.sides else graph.nodes
+    for start, stop in spans:
+        if start < boundary:
+            yield 0, (start, min(stop, boundary))
+        if stop > boundary:
+            yield 1, (max(start, boundary), stop)
+
+
+def _names(graph: Store, span: Span) -> Texts:
+    """Without names, the digits of the ids."""
     if graph.names is not None:
-        for start, stop in graph.names.spans(_BATCH_NAMES):
-            yield start, graph.names.map(start, stop)
-    else:
-        for start in range(0, graph.nodes, _BATCH_NAMES):
-            ids = graph.columns["nodes/id"].map(start, min(start + _BATCH_NAMES, graph.nodes))
-            yield start, cells.as_texts(ids)
+        return graph.names.map(*span)
+    return cells.as_texts(graph.columns["nodes/id"].map(*span))
 
 
 def later_edges(run: Run, stores: list[StoredNodes], codes: Column, weighted: bool) -> Iterator[Pairs]:
@@ -107,6 +117,9 @@ def _window_edges(
     window = graph.up.window(*span)
     inside = (window.targets >= low) & (window.targets < low + len(held))
     ends = owners.repeat(np.diff(window.offsets))[inside], held.take(window.targets[inside] - low)
+    if graph.sides:  # The end on side 0 comes first.
+        turned = (graph.by_rank.map(*span) >= graph.sides[0]).repeat(np.diff(window.offsets))[inside]
+        ends = np.where(turned, ends[1], ends[0]), np.where(turned, ends[0], ends[1])
     weights = graph.weights(*window.entries) if weighted else None
     if not graph.header.directed:
         yield Pairs(interleave(*ends, held.dtype.type), values=None if weights is None else weights[inside])

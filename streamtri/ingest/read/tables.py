@@ -130,10 +130,11 @@ def _read_lists(columns: list[Any], plan: Plan, reading: Reading, rows: rules.Or
         ]
         yield rules.edges_of(parts, plan, reading, rules.Origin(rows.place, numbers[owners]))
     alone, nodes_plan = np.flatnonzero(starts[1:] == starts[:-1]), replace(plan, value=None, watch=None)
-    for nodes in (each.take(alone) for each in columns[:2] if len(alone) and not isinstance(each, Lists)):
+    for side in (side for side in (0, 1) if len(alone) and not isinstance(columns[side], Lists)):
+        nodes = columns[side].take(alone)
         ids = cells.as_texts(nodes) if len(items) and cells.holds_names(items) else nodes
         batch = rules.edges_of([ids, ids], nodes_plan, reading, rules.Origin(rows.place, numbers[alone]))
-        batch.declares = True
+        batch.declares, batch.side = True, side
         yield batch
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff import header as top
-from streamtri.ingest.sniff.end_doubts import doubts_about_ends, spare_columns
+from streamtri.ingest.sniff.end_doubts import doubts_about_ends, spare_columns, unlike_things
 from streamtri.ingest.sniff.ends import Evidence, flag
 from streamtri.ingest.sniff.headings import endpoint_columns, is_header, names_ends
 from streamtri.ingest.sniff.lines import is_number
@@ -73,7 +73,9 @@ def _suspicions(seen: Evidence, names: bool, has_doubts: bool) -> Suspicions:
     if rival := seen.rival(seen.pair):
         advice = f"{seen.label(*rival)} do share ids, so try {flag(rival)}"
     spares = [] if has_doubts or seen.given.columns else list(spare_columns(seen))
-    found = Suspicions(f"{seen.label(*seen.pair)} of {seen.name}", advice, spares)
+    found = Suspicions(
+        f"{seen.label(*seen.pair)} of {seen.name}", advice, spares, unlike_things=unlike_things(seen)
+    )
     if seen.given.header is not None or seen.headings or not seen.rows:
         return found
     if names:

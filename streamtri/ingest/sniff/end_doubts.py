@@ -12,7 +12,9 @@ from streamtri.ingest.sniff.plan import Pair, Spare
 
 def doubts_about_ends(seen: Evidence) -> Iterator[Doubt]:
     pair, ends = seen.pair, f"{seen.label(*seen.pair)} of {seen.name}"
-    if seen.guessed:
+    if seen.given.bipartite:
+        yield from _doubts_about_sides(seen)
+    elif seen.guessed:
         text = f"{ends} were taken for the two ends, since they draw on the same ids; pass {flag(pair)} to confirm that, or name two others"
         yield Doubt("ends", text)
     elif (key := _list_owner(seen)) is not None:
@@ -22,12 +24,30 @@ def doubts_about_ends(seen: Evidence) -> Iterator[Doubt]:
     elif found := _odd_column(seen):
         yield _odd_doubt(seen, *found)
     elif len(seen.rows) > 9 and _are_unlike(seen):
-        text = f"of {ends}, one holds numbers and the other mostly names; if they are the two ends, pass {flag(pair)}"
+        text = f"of {ends}, one holds numbers and the other mostly names; if they are two kinds of node, pass --bipartite, and if they are one, {flag(pair)}"
         yield Doubt("ends", text)
-    if said.are_unlike_things(*map(seen.heading, pair)) and seen.column(pair[0]).kind is int:
-        text = f"{ends} seem to number different things, as in a bipartite graph, but equal numbers were taken for one node"
-        advice = f"give one column's ids a prefix, or if they are the same nodes, pass {flag(pair)}"
-        yield Doubt("bipartite", f"{text}; {advice}")
+
+
+def _doubts_about_sides(seen: Evidence) -> Iterator[Doubt]:
+    """A two-mode graph's ends need not be alike, so only a first column that counts the rows is suspect."""
+    is_by_position = len(seen.likely) > 2 and seen.pair != said.endpoint_columns(seen.headings)
+    if is_by_position and len(seen.rows) > 9 and seen.column(seen.pair[0]).counts():
+        yield _odd_doubt(seen, seen.pair[0], (seen.likely[1], seen.likely[2]))
+
+
+def unlike_things(seen: Evidence) -> str | None:
+    """What to tell the user if ids overlap, where the headings name two kinds of thing."""
+    pair = seen.pair
+    if not said.are_unlike_things(*map(seen.heading, pair)):
+        return None
+    # Numbers meet by chance. Many names in both columns show that they do hold one kind of node.
+    if seen.column(pair[0]).kind is str and seen.overlap_well(pair):
+        return None
+    text = f"{seen.label(*pair)} of {seen.name} seem to name different things, but equal ids were taken for one node"
+    text += "; if they are two kinds of node, pass --bipartite"
+    if seen.given.columns:  # The user has looked at the columns, so this is only noted.
+        return text
+    return Doubt("bipartite", f"{text}, and if they are one, {flag(pair)}")
 
 
 def _odd_doubt(seen: Evidence, odd: int, better: Pair) -> Doubt:

@@ -169,6 +169,8 @@ class Evidence:
         headed = [each for each in said.headed_pairs(self.headings) if self.named_value not in each[:2]]
         if len(self._free) == 2:
             return headed[0][:2] if headed else (self._free[0], self._free[1]), False
+        if self.given.bipartite:  # Shared ids say nothing about its ends.
+            return headed[0][:2] if headed and headed[0].sure else (self.likely[0], self.likely[1]), False
         if not headed or not headed[0].sure:
             return self._by_overlap([each[:2] for each in headed])
         pair = headed[0][:2]

@@ -99,6 +99,7 @@ class Suspicions(NamedTuple):
     spares: Sequence[Spare] = ()
     first_edge: tuple[str, str] | None = None  # names that may be headings, unless one comes again
     counted_edges: int | None = None  # if just so many follow the first row, that may be a header of counts
+    unlike_things: str | None = None  # a doubt or a note, should they share an id
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,8 @@ class Plan:
     cells: range = range(0)  # the columns of the entries
     # What a format's header states:
     nodes: range | None = None
+    targets: range | None = None  # the columns of a matrix that is not square, whose rows are the `nodes`
+    two_mode: bool = False  # the container says so itself
     entries: Sequence[int] = ()  # any of these counts is right
     both_ways: bool = False  # each edge stands for both directions
     may_mirror: bool = False  # each edge may be listed from both its ends
@@ -131,6 +134,12 @@ class Plan:
     @property
     def width(self) -> int:
         return max(len(self.headings), len(self.rows[-1]) if self.rows else 0)
+
+    @property
+    def ranges(self) -> tuple[range, range]:
+        """The stated ids of the sources, and those of the targets."""
+        sources = range(0) if self.nodes is None else self.nodes
+        return sources, sources if self.targets is None else self.targets
 
     @property
     def has_ends(self) -> bool:
