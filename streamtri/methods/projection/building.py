@@ -56,7 +56,7 @@ class Builder:
 
     def add(self, ends: np.ndarray, weights: np.ndarray) -> None:
         """At most a block of edges, on any thread. They are sorted later, so their order does not matter."""
-        coded = encode_block(self._recycler, ends, weights, False)
+        coded = encode_block(self._recycler, ends, weights, both_ways=False, sides=(0, 0))
         with self._lock:
             self._spill.add(self._work, [coded], Turn(None))
 
