@@ -62,7 +62,8 @@ def groups(
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
         return [*rule.needs(outline, threads), listing_need(outline)]
 
-    with Job(graph, options, steps=steps, tables=(output, nodes)) as job:
+    by_triangles = "--by truss, the default," if rule.by == "truss" else None
+    with Job(graph, options, steps=steps, tables=(output, nodes), needs_triangles=by_triangles) as job:
         run, store, outline = job.run, job.store, Outline.of(job.store)
         job.keep_checkpoints("groups", {"by": rule.by})
         with job.step(rule.by):

@@ -70,7 +70,12 @@ def measure_alone(
     def steps(job: Job, outline: Outline, threads: int) -> list[Need]:
         return [declare(outline).need(threads), *([] if edges is None else [writing_need(outline)])]
 
-    with Job(graph, options, steps=steps, tables=(edges, nodes), down_lists=down_lists) as job:
+    command = {"truss": "truss", "edges": "edges", "similarity": "edges"}.get(
+        name
+    )  # if it is about triangles
+    with Job(
+        graph, options, steps=steps, tables=(edges, nodes), down_lists=down_lists, needs_triangles=command
+    ) as job:
         store = job.store
         if edges is not None and not least:
             require_room(edges, store.edges, 2 + len(row.edge_columns), "the per-edge file")

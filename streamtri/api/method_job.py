@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +30,15 @@ class MethodJob(Job):
         self._chosen = chosen = find_method(method, self.options)
         if self._scheduler is not None and not chosen.on_cluster:
             raise UsageError(f"--method {method} cannot use --scheduler; these can: {names_of('on_cluster')}")
+        if method != "exact":
+            settings.setdefault("needs_triangles", f"--method {method}")
         super().__init__(graph, options, down_lists=chosen.reads_down_lists, **settings)
         self.asked.check_method(method)
         self.to_add = self.asked.added  # the measures that this job has to compute
         if self.to_add:
             self.require_node_values()
+        if self.reading.bipartite:  # already now, so that the figure in a refusal has room for them
+            self._add_squares()
         if self._scheduler is not None and self._scratch is None and is_store(graph):
             self._scratch = Path(getattr(graph, "path", graph)).absolute().parent  # which the workers can see
 
@@ -42,6 +47,12 @@ class MethodJob(Job):
             raise UsageError(
                 f"--method {self.method} gives no per-node values; use one of {names_of('per_node')}"
             )
+
+    def _add_squares(self) -> None:
+        """They are what is counted in a two-mode graph."""
+        if "squares" not in self.asked.added:
+            self.asked = replace(self.asked, added=("squares", *self.asked.added))
+            self.to_add = ("squares", *self.to_add)
 
     def _import_modules(self) -> None:
         for name in [*self.asked.flagged, *self.to_add]:
@@ -58,6 +69,8 @@ class MethodJob(Job):
                 self._scheduler, self.run.cleanup, self.resources.memory, self.resources.threads
             )
         super()._open()
+        if self.store.sides:
+            self._add_squares()
 
     def _plan(self) -> None:
         """A cluster's workers plan a count for themselves."""
@@ -101,6 +114,7 @@ class MethodJob(Job):
     def result_of(self, found: Estimate, nodes: Nodes | None = None, method: str | None = None) -> Result:
         """`nodes` are those that get rows, if not all. `method` is the name to give, if not the job's own."""
         method, seed = method or self.method, self.seed if self._chosen.seeded else None
+        found.details |= {"nodes_by_side": list(self.store.sides)} if self.store.sides else {}
         found.warnings += self.warnings + self._watch.check()
         result = Result(self.run, nodes or self.store, method, seed, found, self.caveats()["notes"])
         in_memory = not isinstance(self._graph, Graph | str | os.PathLike)

@@ -35,6 +35,7 @@ def subgraph(
     *,
     only: Any = None,
     around: Any = None,
+    side: int | None = None,
     min_degree: int | None = None,
     max_degree: int | None = None,
     core: int | None = None,
@@ -51,6 +52,8 @@ def subgraph(
         Any iterable of ids or names, or the path of a file that has them in its first column.
     around
         A node or several, which pass together with their neighbours.
+    side
+        In a two-mode graph, the side of the nodes in `only` and `around`, if both sides have their ids.
     core
         The least core number; see `cores`.
     truss
@@ -65,6 +68,8 @@ def subgraph(
         raise UsageError(
             "say which nodes to keep, with --only, --around, --min-degree, --max-degree, --core or --truss"
         )
+    if side is not None and only is None and around is None:
+        raise UsageError("--side is the side of chosen nodes, so it needs --only or --around")
     levels = {name: level for name, level in (("core", core), ("truss", truss)) if level}
     peeled = Asked(added=tuple(levels))
     least, most = min_degree or 0, 2**32 if max_degree is None else max_degree
@@ -77,12 +82,16 @@ def subgraph(
         peeling = adding_needs(peeled, peeled.added, outline, threads)
         return [choice.choosing_need(outline), *peeling, ranking_need(outline.nodes, 0, threads)]
 
-    with Job(graph, options, steps=steps, takes_measures=True) as job:
+    with Job(
+        graph, options, steps=steps, takes_measures=True, needs_triangles="--truss" if truss else None
+    ) as job:
         run, store, sets = job.run, job.store, list[NodeSet]()
         if only is not None:
-            sets.append(ranks_of(store, choice.find_chosen(run, store, job.reading, only)))
+            sets.append(ranks_of(store, choice.find_chosen(run, store, job.reading, only, side=side)))
         if around is not None:
-            centres = ranks_of(store, choice.find_chosen(run, store, job.reading, choice.as_list(around)))
+            centres = ranks_of(
+                store, choice.find_chosen(run, store, job.reading, choice.as_list(around), side=side)
+            )
             sets.append(with_neighbours(run, store, centres))
         wanted = None
         for name, level in levels.items():

@@ -18,7 +18,9 @@ from streamtri.cli.info import show_store
     ],
 )
 @click.argument("graph")
-@shared.all_of(shared.store, shared.only, shared.some_nodes("around", "These nodes and their neighbours."))
+@shared.all_of(
+    shared.store, shared.only, shared.some_nodes("around", "These nodes and their neighbours."), shared.side
+)
 @click.option("--min-degree", type=int, metavar="D", help="The nodes with at least D neighbours.")
 @click.option("--max-degree", type=int, metavar="D", help="The nodes with at most D neighbours.")
 @click.option("--core", type=int, metavar="K", help="The nodes of the K-core.")

@@ -33,6 +33,11 @@ class Outline:
         return self._store is None
 
     @property
+    def is_two_mode(self) -> bool:
+        """A guess is taken not to be."""
+        return self._store is not None and self._store.sides is not None
+
+    @property
     def store(self) -> Store:
         assert self._store is not None, "a guess is only for planning"
         return self._store

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from streamtri.engine.budget import Need
+from streamtri.engine.narrow import NarrowArray, Widths
 from streamtri.engine.outline import Outline
 from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
@@ -20,6 +23,8 @@ def estimate(
     """`options` are the method's own. Only "exact" takes the flags of `asked`."""
     if asked.flagged:
         return count_flagged(run, Outline.of(store), asked)
+    if store.sides:  # A two-mode graph has no triangles, and so these counters have no width.
+        return Estimate(0, NarrowArray(np.zeros(1, np.int64), Widths(0, 0, 0, 0), store.nodes), exact=True)
     chosen = METHODS[method]
     arguments = ({"seed": seed} if chosen.seeded else {}) | options
     if chosen.shares_scans:
@@ -41,6 +46,8 @@ def counting_need(
     """The least memory of a method with its own `options`. The nodes' counts stay in memory afterwards."""
     if asked.flagged:
         return _flagged(graph, asked).need(threads)
+    if graph.is_two_mode:
+        return Need("counting", 0)
     return METHODS[method].load("need")(graph, threads, **options)
 
 

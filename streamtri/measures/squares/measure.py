@@ -44,12 +44,8 @@ class Squares(Measure):
 
         self.squares = Tally.narrow(graph, lambda degree: (degree - 1) * most_steps(degree) // 2)
         self.steps = Tally.narrow(graph, most_steps)
-        self.closed = Tally.narrow(graph, lambda degree: degree * (degree - 1) * self._has_triangles)
+        self.closed = Tally.narrow(graph, lambda degree: 0 if graph.is_two_mode else degree * (degree - 1))
         self.rooms = Rooms(self.squares)
-
-    @property
-    def _has_triangles(self) -> bool:
-        return self.graph.is_guess or not self.graph.store.sides
 
     @property
     def fields(self) -> list[Field]:
@@ -135,7 +131,7 @@ class Squares(Measure):
         def visit(span: Span) -> None:
             sums = Sums(self.squares.mine(), self.steps.mine(), self.closed.mine())
             up, down = graph.up.window(*span), graph.down.window(*span)
-            count_squares(tops, up, down, self._has_triangles, self.rooms.mine(), sums)
+            count_squares(tops, up, down, not graph.sides, self.rooms.mine(), sums)
 
         list(round_.work(visit, tasks, advance))
         self.rooms.hand_in()
@@ -162,5 +158,10 @@ class Squares(Measure):
         }
         if graph.sides:
             details["bipartite_clustering"] = 4 * total / paths if paths else 0.0
-        columns = {"squares": squares, "square_clustering": lambda ranks: clustering[np.minimum(ranks, end)]}
-        return Findings(columns=columns, details=details)
+        return Findings(
+            columns={
+                "squares": squares,
+                "square_clustering": lambda ranks: clustering[np.minimum(ranks, end)],
+            },
+            details=details,
+        )
