@@ -10,11 +10,12 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run, Turn
 from streamtri.engine.windows import Span, cut, steps
 from streamtri.jit.arrays import list_range
-from streamtri.jit.compiler import OutU32, kernel
+from streamtri.jit.compiler import U32, OutU32, kernel
 from streamtri.jit.machine import at
 from streamtri.store.lists import Lists, PlainLists, Window
 from streamtri.store.store import Store
 
+_NO_PLACE = 2**32 - 1
 _MOST_ENTRIES = 1 << 31  # in a part, beyond those of a single list. Places are 32-bit numbers.
 
 
@@ -57,15 +58,17 @@ def _fill(run: Run, up: Lists, down: PlainLists, first: int, stop: int) -> None:
 
     def place(span: Span, turn: Turn) -> None:
         window = up.window(*span)
+        taken = np.empty(len(window.targets), np.uint32)
         with turn:
-            _place(window, first, places, targets)
+            _take_places(window.targets, first, places, taken)
+        _write(window, taken, targets)
 
     def is_full(span: Span) -> bool:
         return np.array_equal(places[slice(*span)], starts(span, 1))
 
     run.each(begin, steps(len(places), 16), "reversing edges")
     run.scans += 1
-    spans = list(cut([up], first, up.nodes))
+    spans = list(cut([up], first, up.nodes, entry_bytes=8))
     list(run.track(run.map_in_turns(place, spans), len(spans), "reversing edges"))
     if not all(run.each(is_full, steps(len(places), 16), "checking lists")):
         raise up.file.damaged("its degrees and lists disagree")
@@ -77,11 +80,19 @@ def _fill(run: Run, up: Lists, down: PlainLists, first: int, stop: int) -> None:
 
 
 @kernel
-def _place(window: Window, first: int, places: OutU32, targets: OutU32) -> None:
+def _take_places(entries: U32, first: int, places: OutU32, taken: OutU32) -> None:
+    for entry in range(len(entries)):
+        row = np.uint64(at(entries, entry) - first)
+        if row < len(places):
+            taken[np.uint64(entry)] = place = at(places, row)
+            places[row] = place + 1
+        else:
+            taken[np.uint64(entry)] = _NO_PLACE
+
+
+@kernel
+def _write(window: Window, taken: U32, targets: OutU32) -> None:
     for index in range(len(window.offsets) - 1):
         for entry in range(*list_range(window.offsets, index)):
-            row = np.uint64(at(window.targets, entry) - first)
-            if row < len(places):
-                place = at(places, row)
-                targets[np.uint64(min(place, len(targets) - 1))] = window.first + index
-                places[row] = place + 1
+            if at(taken, entry) < len(targets):
+                targets[np.uint64(at(taken, entry))] = window.first + index

@@ -27,10 +27,20 @@ from streamtri.engine.tally import Tally
 from streamtri.engine.windows import Span, cut, oversize_bytes, steps
 from streamtri.errors import UnsuitedError
 from streamtri.measures.measure import Findings, Measure
-from streamtri.measures.squares.wedges import MIDDLE_BYTES, TOP_BYTES, Rooms, Sums, count_squares, hold_tops
+from streamtri.measures.squares.wedges import (
+    MIDDLE_BYTES,
+    MOST_TOPS,
+    TOP_BYTES,
+    Rooms,
+    Sums,
+    count_squares,
+    hold_tops,
+)
 from streamtri.units import MIB
 
-_MOST_HELD_ENTRIES = 1 << 31  # beyond those of one top. Their starts are 32-bit numbers.
+_MOST_HELD_ENTRIES = (
+    1 << 30
+)  # unless one top has more. An entry may take two items, whose places have 32 bits.
 _WINDOWS_WANTED = 64
 
 
@@ -61,10 +71,10 @@ class Squares(Measure):
         return min(whole, max(4 * MIB, whole // 128, 4 * self.graph.max_degree + TOP_BYTES * threads))
 
     def need(self, threads: int) -> Need:
-        """The column of clustering takes the place of the middles, and is as large."""
+        """The column of clustering takes the place of the middles."""
         middles, windows = MIDDLE_BYTES * self._end, oversize_bytes(self.graph, threads, down=True)
         counting = need_of(self.purpose, self.fields, threads, middles + windows + self._least_room(threads))
-        return Need(self.purpose, counting.bytes, self.squares.kept_bytes + middles)
+        return Need(self.purpose, counting.bytes, self.squares.kept_bytes + 8 * self._end)
 
     def ample_need(self, threads: int) -> Need:
         return Need(
@@ -110,7 +120,9 @@ class Squares(Measure):
 
         while start < stop:
             most = bytes_before(start) + min(room, 4 * _MOST_HELD_ENTRIES)
-            count = max(1, bisect_right(range(start + 1, stop + 1), most, key=bytes_before))
+            count = max(
+                1, bisect_right(range(start + 1, min(stop, start + MOST_TOPS) + 1), most, key=bytes_before)
+            )
             spans.append(((start, start + count), None))
             start += count
         return spans

@@ -6,8 +6,9 @@ two *middles* y. So for each x, the loop counts its wedges to each t that comes 
 to one t make a square. A second walk over the same wedges gives the middles their share.
 
 Why it is fast: t is in the `up` list of y, and those lists are short even for hubs. The tops are mostly hubs, so their
-counters stay in the cache. And no counter is ever cleared: each x counts upwards from a *floor* that lies above all the
-counts of the nodes before it, and a lower value stands for 0.
+counters stay in the cache, and a list often names several in a row. So lists are held as *items*: the number of a block of
+eight tops, above a byte that marks some of them. One vector operation counts the wedges of an item. And no counter is ever
+cleared: each x counts upwards from a *floor* above all the counts of the nodes before it, and a lower value stands for 0.
 """
 
 from functools import partial
@@ -20,24 +21,38 @@ from streamtri.engine.memory import zeros
 from streamtri.engine.run import PerThread, Run, Turn
 from streamtri.engine.tally import Counters, Tally, add_to_node
 from streamtri.engine.windows import Span, cut, steps
+from streamtri.errors import UnsuitedError
 from streamtri.jit.arrays import list_range
 from streamtri.jit.compiler import I64, U32, OutI64, OutU32, helper, kernel
 from streamtri.jit.machine import at, prefetch
-from streamtri.jit.types import Count, Offset, Rank
+from streamtri.jit.octets import (
+    OCTET,
+    add_octet_to,
+    add_octets,
+    count_up,
+    marked_counts,
+    octet_sum,
+    zero_octet,
+)
+from streamtri.jit.types import Bits, Count, Offset, Rank
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
-TOP_BYTES, MIDDLE_BYTES = 12, 8  # The first is for each thread.
+TOP_BYTES, MIDDLE_BYTES = 12, 12  # The first is for each thread.
+MOST_TOPS = OCTET * (2**24 - 2)  # in a round, since an item has 24 bits for its block
+_END = 2**32 - 1  # follows the items of each list
 _GREATEST_COUNT = 2**32 - 1
-_AHEAD = 16  # entries, for which a middle's start is fetched early. Its tops are fetched half as early.
+_AHEAD = 16  # entries, for which a middle's start is fetched early. Its items are fetched half as early.
 
 
 class Tops(NamedTuple):
-    """What a round holds: of every `up` list, the entries that name the ranks from `first` on, up to some rank."""
+    """What a round holds: of every `up` list, the entries that name its range of tops, which are numbered from 0."""
 
-    first: Rank
-    middles: U32  # for each rank, where its entries start and its degree less 1. The last ranks share a pair, of no entries.
-    entries: U32  # less `first`
+    first: Rank  # of those tops
+    middles: (
+        U32  # a pair for each rank: where its items start, and its degree less 1. Leaves share the last pair.
+    )
+    items: U32
 
 
 class _Room(NamedTuple):
@@ -82,40 +97,54 @@ class Rooms(Field):
 
 
 def _new_room(tops: int) -> _Room:
-    return _Room(zeros(tops, np.uint32), zeros(tops, np.int64), np.zeros(1, np.int64))
+    return _Room(zeros(tops + OCTET, np.uint32), zeros(tops + OCTET, np.int64), np.zeros(1, np.int64))
 
 
 def hold_tops(run: Run, graph: Store, span: Span, end: Rank) -> Tops:
     """It takes a scan. The ranks from `end` on are leaves, which are no middles."""
-    middles = zeros(2 * end + 3, np.uint32)
-    entries, count = zeros(graph.down.start(span[1]) - graph.down.start(span[0]), np.uint32), [0]
+    entries = graph.down.start(span[1]) - graph.down.start(span[0])  # at least as many as the items
+    if (most := 1 + entries + min(end, entries)) > 2**32:
+        raise UnsuitedError("squares cannot be counted where a node has over 2^31 neighbours")
+    middles, items, count = zeros(2 * end + 3, np.uint32), zeros(most, np.uint32), [1]
+    items[0] = _END
 
     def load(part: Span, turn: Turn) -> None:
         window, own = graph.up.window(*part), middles[2 * part[0] : 2 * part[1]]
-        picked = np.empty(len(window.targets) + 1, np.uint32)
-        found = _pick(window, graph.degrees(*part), *span, own, picked)
+        some = np.empty(len(window.targets) + len(window.offsets), np.uint32)
+        found = _make_items(window, graph.degrees(*part), *span, own, some)
         with turn:
             before, count[0] = count[0], count[0] + found
-        if before + found > len(entries):
+        if before + found > len(items):
             raise graph.up.file.damaged("its degrees and lists disagree")
         own[::2] += np.uint32(before)
-        entries[before : before + found] = picked[:found]
+        items[before : before + found] = some[:found]
 
     run.scans += 1
     parts = list(cut([graph.up], span[0], end, entry_bytes=8))
     list(run.track(run.map_in_turns(load, parts), len(parts), "loading lists"))
-    middles[2 * end :: 2] = count[0]
-    return Tops(span[0], middles, entries)
+    return Tops(span[0], middles, items)
 
 
 @kernel
-def _pick(window: Window, degrees: U32, first: Rank, stop: Rank, middles: OutU32, picked: OutU32) -> Count:
+def _make_items(
+    window: Window, degrees: U32, first: Rank, stop: Rank, middles: OutU32, items: OutU32
+) -> Count:
     count = 0
     for index in range(len(degrees)):
-        middles[np.uint64(2 * index)], middles[np.uint64(2 * index + 1)] = count, at(degrees, index) - 1
+        start, item = count, _END
         for entry in range(*list_range(window.offsets, index)):
-            picked[np.uint64(count)] = at(window.targets, entry) - first
-            count += first <= at(window.targets, entry) < stop
+            t = at(window.targets, entry) - first
+            if 0 <= t < stop - first:
+                is_new = t >> 3 != item >> 8
+                item, count = (t >> 3 << 8 if is_new else item) | 1 << (t & 7), count + is_new
+                items[np.uint64(count - 1)] = item
+        if (
+            count == start
+        ):  # An empty list starts at the end of the one before, which may be in an earlier window.
+            start -= 1
+        else:
+            items[np.uint64(count)], count = _END, count + 1
+        middles[np.uint64(2 * index)], middles[np.uint64(2 * index + 1)] = start, at(degrees, index) - 1
     return count
 
 
@@ -129,47 +158,68 @@ def _add_range(first: Rank, amounts: I64, counters: Counters) -> None:
 @helper
 def _pair(tops: Tops, middles: U32, entry: Offset) -> Offset:
     """Where the pair of the node at an entry lies."""
-    return min(2 * at(middles, min(entry, len(middles) - 1)), len(tops.middles) - 3)
+    return min(2 * at(middles, entry), len(tops.middles) - 3)
+
+
+@helper
+def _prefetch_middles(tops: Tops, middles: U32, entry: Offset) -> None:
+    if entry + _AHEAD < len(middles):
+        prefetch(tops.middles, 2 * at(middles, entry + _AHEAD))
+        pair = _pair(tops, middles, entry + _AHEAD // 2)
+        prefetch(tops.items, at(tops.middles, pair))
+        for place in range(at(tops.middles, pair) + 16, at(tops.middles, pair + 2), 16):
+            prefetch(tops.items, place)
+
+
+@helper
+def _marks_before(item: int, x: int) -> Bits:
+    """Of an item of the block that x is in."""
+    return item & ((1 << (x & 7)) - 1)
 
 
 @helper
 def _count_wedges(
     tops: Tops, middles: U32, start: Offset, stop: Offset, x: int, floor: int, room: _Room
 ) -> tuple[Count, Count]:
-    """Through some middles of x, which is less `tops.first`. A new wedge to t makes a square with each earlier one.
+    """Through some middles of x, which is numbered as the tops are. A wedge makes a square with each earlier one to t.
 
-    Returns those squares, and the middles' degrees less 1.
+    Returns those squares, and the sum of the middles' degrees less 1.
     """
-    squares = steps = 0
+    squares, steps, limit = zero_octet(), 0, x >> 3 << 8
     for entry in range(start, stop):
-        prefetch(tops.middles, _pair(tops, middles, entry + _AHEAD))
-        prefetch(tops.entries, at(tops.middles, _pair(tops, middles, entry + _AHEAD // 2)))
+        _prefetch_middles(tops, middles, entry)
         pair = _pair(tops, middles, entry)
-        steps += at(tops.middles, pair + 1)
-        for place in range(at(tops.middles, pair), at(tops.middles, pair + 2)):
-            t = at(tops.entries, place)
-            if t >= x:
-                break
-            count = max(at(room.counts, t), floor)
-            room.counts[np.uint64(t)] = count + 1
-            room.squares[np.uint64(t)] += count - floor
-            squares += count - floor
-    return squares, steps
+        place, steps = at(tops.middles, pair), steps + at(tops.middles, pair + 1)
+        item = at(tops.items, place)
+        while item < limit:
+            earlier = count_up(room.counts, OCTET * (item >> 8), item, floor)
+            add_octet_to(room.squares, OCTET * (item >> 8), earlier)
+            squares, place = add_octets(squares, earlier), place + 1
+            item = at(tops.items, place)
+        if item >> 8 == x >> 3:
+            earlier = count_up(room.counts, OCTET * (item >> 8), _marks_before(item, x), floor)
+            add_octet_to(room.squares, OCTET * (item >> 8), earlier)
+            squares = add_octets(squares, earlier)
+    return octet_sum(squares), steps
 
 
 @helper
 def _credit_middles(
     tops: Tops, middles: U32, start: Offset, stop: Offset, x: int, floor: int, counts: U32, squares: Counters
 ) -> None:
-    """A middle's wedge to t is in a square with each of the others."""
+    """A middle's wedge to t is in a square with each of the others, which are one fewer than the count."""
+    limit = x >> 3 << 8
     for entry in range(start, stop):
-        pair, others = _pair(tops, middles, entry), 0
-        for place in range(at(tops.middles, pair), at(tops.middles, pair + 2)):
-            t = at(tops.entries, place)
-            if t >= x:
-                break
-            others += at(counts, t) - floor - 1
-        add_to_node(squares, at(middles, entry), others)
+        place, others = at(tops.middles, _pair(tops, middles, entry)), zero_octet()
+        item = at(tops.items, place)
+        while item < limit:
+            others = add_octets(others, marked_counts(counts, OCTET * (item >> 8), item, floor + 1))
+            place += 1
+            item = at(tops.items, place)
+        if item >> 8 == x >> 3:
+            last = marked_counts(counts, OCTET * (item >> 8), _marks_before(item, x), floor + 1)
+            others = add_octets(others, last)
+        add_to_node(squares, at(middles, entry), octet_sum(others))
 
 
 @helper
@@ -196,7 +246,7 @@ def count_squares(tops: Tops, up: Window, down: Window, has_triangles: bool, roo
             continue
         if room.floor[0] + degree > _GREATEST_COUNT:
             room.counts[:], room.floor[0] = 0, 0
-        x, floor = node - tops.first, room.floor[0]
+        x, floor = min(node - tops.first, MOST_TOPS), room.floor[0]
         room.floor[0] += degree
         squares, steps = _count_wedges(tops, up.targets, a, a_stop, x, floor, room)
         more_squares, more_steps = _count_wedges(tops, down.targets, b, b_stop, x, floor, room)
