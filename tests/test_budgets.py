@@ -53,6 +53,7 @@ QUICK = [
     "truss @wide.h5",
     "cores @wide.h5 -o o.parquet",
     "subgraph @wide.h5 --max-degree 9 -o o.h5",
+    "project @sides.h5 --side 0 -o o.h5",
     "laws @ids.h5",
     "hosts @names.h5 -o o.parquet",
     "separate @ids.h5 --labels @labels.csv",
@@ -120,6 +121,11 @@ SLOW = [
     "recommend @wide.h5 --node 1 2 --score adamic-adar",
     "import @names.h5 @names.txt -o o.h5",
     "import @arcs.h5 @arcs.txt -o o.h5",
+    "project @sides.h5 --side 1 --min-shared 2 -o o.h5",
+    "project @names.txt --bipartite --side 1 -o o.h5",
+    "recommend @sides.h5 --node 1 2 --side 0 --score jaccard",
+    "recommend @sides.h5 --all --side 1 -k 1 -o o.h5",
+    "recommend @ids.txt --bipartite --node 0 --side 0",
     "laws @dense.h5",
     "hosts @ids.h5 --urls @urls.txt -o o.csv",
     "separate @names.txt --labels @hosts.csv --by-host",
@@ -161,6 +167,12 @@ class Inputs:
             assert bool(dense_end(store_of(streamtri.import_graph(matrix, path)).up)) == (
                 path.stem == "dense"
             )
+        elif (
+            path.name == "sides.h5"
+        ):  # Each node of side 0 has two neighbours, and those have four on average.
+            others = np.random.default_rng(1).integers(NODES // 2, size=2 * NODES)
+            rows = np.column_stack([np.arange(2 * NODES) // 2, others])
+            streamtri.import_graph(rows, path, bipartite=True)
         elif path.name == "catalogue.tsv":
             path.write_text(
                 f"name\tlayout\tnodes\tarcs\taddress\tcredit\nids\tfile\t{NODES}\t{NODES}\t{self.serve()}\tus\n"

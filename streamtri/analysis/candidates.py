@@ -60,12 +60,16 @@ class Best(NamedTuple):
 
 class Search(ABC):
     closes: str  # what a new link would close, as the heading of a column
-    most_nodes: int  # in a block
 
     @staticmethod
     @abstractmethod
     def task_bytes(graph: Outline, score: int, degree: int) -> int:
         """The least that a task takes beside its candidates, for nodes of at most this degree."""
+
+    @staticmethod
+    @abstractmethod
+    def most_nodes(graph: Store) -> int:
+        """In a block."""
 
     @abstractmethod
     def _new_buffers(self) -> Any:

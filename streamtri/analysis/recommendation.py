@@ -21,7 +21,7 @@ Asked = np.ndarray | range  # the positions of some nodes, or those of all nodes
 def recommended(run: Run, graph: Store, asked: Asked, k: int, score: str) -> Iterator[Block]:
     """At least one block of rows: the best `k` candidates for each of the nodes."""
     kind, k = _kind(graph.sides is not None), max(1, min(k, graph.nodes))
-    spans = steps(len(asked), max(LIMITS.window_bytes // kind.most_nodes, 256 * k)) or [(0, 0)]
+    spans = steps(len(asked), max(LIMITS.window_bytes // kind.most_nodes(graph), 256 * k)) or [(0, 0)]
     threads = min(run.threads, len(spans)) if graph.has_down_lists else 1  # A scan uses all threads itself.
     every, degree = isinstance(asked, range), _greatest_degree(graph, asked)
     search = kind(run, graph, k, SCORES.index(score), threads, every, degree)

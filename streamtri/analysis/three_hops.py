@@ -31,9 +31,11 @@ from streamtri.jit.machine import at
 from streamtri.jit.types import Count, Offset, Rank
 from streamtri.measures.scores import jaccard_of, terms_of
 from streamtri.store.gather import list_offsets, take
+from streamtri.store.store import Store
 from streamtri.store.texts import offsets_of
 
 _HOPS = 3
+_STEPS_IN_A_BLOCK = 1 << 25
 _EVERY_RANK = np.zeros(0, np.uint32)
 
 
@@ -59,17 +61,28 @@ class _Held(NamedTuple):
 
 
 class ThreeHops(Search):
-    closes, most_nodes = "squares", 64
+    closes = "squares"
 
     @staticmethod
     def task_bytes(graph: Outline, score: int, degree: int) -> int:
         buffers = (12 + 8 * (score != COUNT)) * graph.nodes
         return buffers + _least_room(graph.nodes) + 8 * graph.max_degree
 
+    @staticmethod
+    def most_nodes(graph: Store) -> int:
+        """Where searches are short, many must share the cost of gathering lists. Long ones need short tasks."""
+        two_hops, each = 2 * graph.wedges // max(1, graph.nodes), graph.wedges // max(1, graph.edges)
+        return max(8, _STEPS_IN_A_BLOCK // max(1, min(two_hops * each, graph.edges)))
+
     def _new_buffers(self) -> _Walk:
         nodes = self._graph.nodes
         sums = zeros(0 if self._score == COUNT else nodes, np.float64)
         return _Walk(zeros(nodes, np.int64), sums, zeros(nodes + 1, np.uint32), np.zeros(_HOPS + 2, np.int64))
+
+    @property
+    def _lists_room(self) -> int:
+        """Half of the least room is for lists, and half for their nodes."""
+        return self._room + _least_room(self._graph.nodes) // 2
 
     def _try(self, ranks: np.ndarray, best: Best, buffers: _Walk) -> bool:
         if self._whole:
@@ -87,7 +100,7 @@ class ThreeHops(Search):
         """The lists of some nodes, of their neighbours and of their peers, if those fit."""
         for hop in range(_HOPS):
             offsets, is_last = list_offsets(self._graph, ranks), hop == _HOPS - 1
-            if (4 if is_last else ARC_BYTES // 2) * offsets[-1] > self._room:
+            if (4 if is_last else ARC_BYTES // 2) * offsets[-1] > self._lists_room:
                 return None
             targets = self._lists(ranks, offsets)
             if not is_last:
@@ -97,7 +110,7 @@ class ThreeHops(Search):
 
     def _search_in_parts(self, rank: int, best: Best, walk: _Walk) -> None:
         """The parts follow the queue, so that the terms of a score are added in the same order as in `_search`."""
-        graph, room = self._graph, self._room + _least_room(self._graph.nodes) // 2
+        graph, room = self._graph, self._lists_room
         _start_one(walk, rank)
         for hop in range(_HOPS):
             first, stop = walk.ends[hop : hop + 2].tolist()

@@ -26,6 +26,7 @@ from streamtri.jit.compiler import I64, U32, OutF64, OutU32, kernel
 from streamtri.jit.machine import at
 from streamtri.measures.scores import jaccard_of, terms_of
 from streamtri.store.gather import list_offsets
+from streamtri.store.store import Store
 
 
 class _Reached(NamedTuple):
@@ -37,11 +38,15 @@ class _Reached(NamedTuple):
 
 
 class TwoHops(Search):
-    closes, most_nodes = "triangles", 2048
+    closes = "triangles"
 
     @staticmethod
     def task_bytes(graph: Outline, score: int, degree: int) -> int:
         return (8 + 8 * (score > JACCARD)) * graph.nodes + ARC_BYTES * degree + 8 * graph.max_degree
+
+    @staticmethod
+    def most_nodes(graph: Store) -> int:
+        return 2048
 
     def _new_buffers(self) -> _Reached:
         nodes = self._graph.nodes
