@@ -106,6 +106,15 @@ def test_the_forecast_follows_min_shared(tmp_path, min_shared):
     assert forecast_of(graph) == pytest.approx(graph.edges, rel=0.05)
 
 
+def test_the_forecast_sees_a_hub_that_has_few_of_the_edges(tmp_path, monkeypatch):
+    monkeypatch.setattr(sharing, "_SAMPLES", 100)
+    nodes = np.arange(100_000)
+    pairs = np.column_stack([nodes, np.where(nodes % 200, 1 + nodes // 2, 0)])
+    graph = streamtri.project(pairs, tmp_path / "p.h5", side=0, bipartite=True)
+    assert graph.edges == 500 * 499 // 2 + 49_500
+    assert forecast_of(graph) == pytest.approx(graph.edges, rel=0.15)
+
+
 def test_a_projection_that_the_disk_cannot_hold_is_refused(tmp_path, monkeypatch):
     source = streamtri.import_graph(ratings(2, 2000, 500, 30_000), tmp_path / "g.h5", bipartite=True)
     usage = shutil.disk_usage(tmp_path)._replace(free=5_000_000)

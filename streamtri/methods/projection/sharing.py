@@ -19,13 +19,15 @@ from streamtri.engine.run import PerThread, Run
 from streamtri.engine.windows import Span, cut
 from streamtri.ingest.building.spill import block_pairs
 from streamtri.jit.arrays import four_at, list_range
-from streamtri.jit.compiler import U32, OutF64, OutU32, helper, kernel
+from streamtri.jit.compiler import I64, U32, OutF64, OutI64, OutU32, helper, kernel
 from streamtri.jit.machine import at, prefetch
 from streamtri.jit.types import Count, Offset
 from streamtri.methods.projection.side_lists import SideLists
+from streamtri.store.column import Column
 from streamtri.store.lists import Window
 
 _SAMPLES = 2048  # about so many nodes, or fewer, give the forecast
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # Its multiples spread over 0..1 more evenly than random numbers do.
 _ONE = 256  # The forecast is added up in integers, so that no order of the sum changes it. This many are one edge.
 _STEPS_IN_A_TASK = 1 << 22
 _TASKS_WANTED = 64
@@ -89,13 +91,36 @@ class Sharing:
         self._held: _Held | None = None
 
     def forecast(self) -> int:
-        """About how many edges there are. A node is sampled with a chance in proportion to its degree, up to 1."""
-        step = max(1, self._side.lists.entries // _SAMPLES)
+        """About how many edges there are, to three digits, from the edges of a sample of the nodes.
+
+        A node's chance is in proportion to its paths of two edges, which bound its edges. So the sample cannot miss
+        a large part of the projection, even if few edges of the graph make that part.
+        """
+        side, paths = self._side, self._count_paths()
+        certain = max(1.0, 2 * side.pairs / _SAMPLES)
 
         def sample(window: Window, held: _Held, counters: _Counters) -> int:
-            return _sample(window, held, counters, self._least, step)
+            return _sample(window, paths.map(*window.span), certain, held, counters, self._least)
 
-        return self._add_up(sample, self._side.pairs // step, "forecasting") // _ONE
+        edges = (
+            self._add_up(sample, side.pairs * _SAMPLES // max(_SAMPLES, side.nodes), "forecasting") // _ONE
+        )
+        return round(edges, 3 - len(str(edges)))
+
+    def _count_paths(self) -> Column:
+        """For each node, the paths of two edges that start there."""
+        run, side = self._run, self._side
+        degrees, paths = zeros(side.middles, np.uint32), run.scratch.column(np.int64, side.nodes)
+        for start, some in side.degrees.blocks():
+            degrees[start : start + len(some)] = some
+
+        def count(span: Span) -> None:
+            _sum_degrees(side.lists.window(*span), degrees, sums := np.empty(span[1] - span[0], np.int64))
+            paths.write(span[0], sums)
+
+        run.scans += 1
+        run.each(count, list(cut([side.lists], 0, side.nodes)), "counting paths")
+        return paths
 
     def find_edges(self, deliver: Deliver, label: str) -> None:
         """`deliver` is called on any thread, with positions in the projection. It must not keep its arrays."""
@@ -228,17 +253,26 @@ def _count_shared(window: Window, index: Offset, held: _Held, counters: _Counter
 
 
 @kernel
-def _sample(window: Window, held: _Held, counters: _Counters, least: int, step: int) -> int:
-    """The edges of the nodes that have every `step`-th entry, each divided by its node's chance of that."""
+def _sum_degrees(window: Window, degrees: U32, paths: OutI64) -> None:
+    for index in range(len(paths)):
+        total = 0
+        for entry in range(*list_range(window.offsets, index)):
+            total += at(degrees, at(window.targets, entry)) - 1
+        paths[index] = total
+
+
+@kernel
+def _sample(window: Window, paths: I64, certain: float, held: _Held, counters: _Counters, least: int) -> int:
+    """The edges of the sampled nodes, each divided by its node's chance. That is 1 from `certain` paths on."""
     total = 0
-    for index in range(len(window.offsets) - 1):
-        start, stop = at(window.offsets, index), at(window.offsets, index + 1)
-        if (start + step // 2) // step < (stop + step // 2) // step:
+    for index in range(len(paths)):
+        chance = min(1.0, paths[index] / certain)
+        if (0.5 + (window.first + index) * _GOLDEN_RATIO) % 1 < chance:
             edges = 0
             for node in counters.touched[: _count_shared(window, index, held, counters)]:
                 edges += counters.shared[node] >= least
                 counters.shared[node] = 0
-            total += edges * max(_ONE, _ONE * step // (stop - start))
+            total += int(_ONE * edges / chance)
     return total
 
 

@@ -33,6 +33,7 @@ class SideLists(NamedTuple):
     nodes: int
     middles: int
     places: Column  # of each node among all the nodes of its side, which is its position in the projection
+    degrees: Column  # of each middle, in the two-mode graph
     pairs: int  # of nodes at a middle, summed over the middles; at most
 
 
@@ -54,13 +55,14 @@ def side_lists(run: Run, graph: Store, side: Span, min_shared: int, max_degree: 
         return NodeSet.where(run, graph.nodes, chosen)
 
     nodes, middles = with_degrees(min_shared, graph.nodes, True), with_degrees(2, max_degree, False)
-    work = Workspace(run)
+    work, degrees = Workspace(run), graph.columns["nodes/degree_by_rank"]
     return SideLists(
         _sorted_lists(run, work, graph, nodes, middles),
         nodes.count,
         middles.count,
         select_column(work, nodes, graph.by_rank, lambda positions: positions - side[0]),
-        sum(map(count_wedges, middles.select(graph.columns["nodes/degree_by_rank"]))),
+        select_column(work, middles, degrees),
+        sum(map(count_wedges, middles.select(degrees))),
     )
 
 
