@@ -78,6 +78,14 @@ def test_memory_and_threads_do_not_change_the_store(tmp_path, monkeypatch, side)
     assert contents(cramped)[1] == by_networkx(ratings(1).tolist(), side, 2)[1]
 
 
+@pytest.mark.parametrize("min_shared", [1, 2])
+def test_nodes_with_few_paths_and_with_many(tmp_path, min_shared):
+    """The counters of the first are listed on the way, and those of the others are sifted."""
+    pairs = ratings(3, users=600, items=500, count=2000)
+    graph = streamtri.project(pairs, tmp_path / "p.h5", side=0, min_shared=min_shared, bipartite=True)
+    assert contents(graph)[1] == by_networkx(pairs.tolist(), 0, min_shared)[1]
+
+
 def test_the_projection_is_an_ordinary_weighted_store(tmp_path):
     women = nx.davis_southern_women_graph()
     pairs = [(woman, event) for woman in women.graph["top"] for event in women[woman]]

@@ -18,9 +18,11 @@ from streamtri.engine.outline import Outline
 from streamtri.engine.run import PerThread, Run
 from streamtri.engine.windows import Span, cut
 from streamtri.ingest.building.spill import block_pairs
-from streamtri.jit.arrays import four_at, list_range
+from streamtri.jit.arrays import four_at, list_range, prefetch_words
 from streamtri.jit.compiler import I64, U32, OutF64, OutI64, OutU32, helper, kernel
-from streamtri.jit.machine import at, prefetch
+from streamtri.jit.lanes import LANES, equal, load, minimum, splat, store, where
+from streamtri.jit.machine import at, count_ones, prefetch
+from streamtri.jit.shuffles import LANE_NUMBERS, store_picked
 from streamtri.jit.types import Count, Offset
 from streamtri.methods.projection.side_lists import SideLists
 from streamtri.store.column import Column
@@ -31,6 +33,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2  # Its multiples spread over 0..1 more evenly t
 _ONE = 256  # The forecast is added up in integers, so that no order of the sum changes it. This many are one edge.
 _STEPS_IN_A_TASK = 1 << 22
 _TASKS_WANTED = 64
+_COUNTERS_FOR_A_PATH = 8  # Sifting this many takes about as long as listing one on the way.
 _MOST_HELD_BYTES = 1 << 31  # The held entries are numbered in 32 bits.
 _PAIR_BYTES = 64  # for each pair of a block, while it is collected and compressed
 
@@ -167,8 +170,8 @@ class Sharing:
     def _round(self, span: Span, visit: _Visit, steps: int) -> Iterator[tuple[int, int]]:
         """For each window, what its visit returned and how many entries it has."""
         run, lists, held = self._run, self._side.lists, self._hold(span)
-        count = len(held.places)
-        counters = PerThread(lambda: _Counters(zeros(count, np.uint32), zeros(count + 1, np.uint32)))
+        count = len(held.places) + LANES
+        counters = PerThread(lambda: _Counters(zeros(count, np.uint32), zeros(count, np.uint32)))
         own_steps = steps * len(held.nodes) // max(1, lists.entries)
         tasks = max(_TASKS_WANTED, own_steps // _STEPS_IN_A_TASK)
         size = min(LIMITS.window_bytes, max(1, 4 * lists.entries // tasks))
@@ -225,31 +228,66 @@ def _list_nodes(window: Window, first: int, starts: OutU32, nodes: OutU32) -> No
 
 
 @helper
-def _meet(node: np.uint32, before: np.uint32, counters: _Counters, touched: Count) -> Count:
-    """Add 1 to a counter that was at `before`. Returns the new number of touched nodes."""
-    counters.shared[node], counters.touched[np.uint64(touched)] = before + 1, node
+def _meet(node: np.uint32, before: np.uint32, counters: _Counters, touched: Count, lists: bool) -> Count:
+    """Add 1 to a counter that was at `before`. If it `lists` the touched nodes, it returns their new number."""
+    counters.shared[node] = before + 1
+    if not lists:
+        return 0
+    counters.touched[np.uint64(touched)] = node
     return touched + (before == 0)
 
 
 @helper
-def _count_shared(window: Window, index: Offset, held: _Held, counters: _Counters) -> Count:
-    """Fill the counters for one node of the window. Returns how many are touched."""
-    middles, last, shared, touched = window.targets, len(window.targets) - 1, counters.shared, 0
-    own = window.first + index - held.first
-    for entry in range(*list_range(window.offsets, index)):
+def _add_paths(
+    middles: U32, first: Offset, end: Offset, own: int, held: _Held, counters: _Counters, lists: bool
+) -> Count:
+    """Count the paths through middles[first:end] to each held node before `own`. See `_meet` for `lists`."""
+    last, shared, touched = len(middles) - 1, counters.shared, 0
+    for entry in range(first, end):
         prefetch(held.starts, at(middles, min(entry + 16, last)))
-        prefetch(held.nodes, at(held.starts, at(middles, min(entry + 8, last))))
+        prefetch_words(held.nodes, at(held.starts, at(middles, min(entry + 4, last))), 32 if lists else 64)
         start, stop = at(held.starts, at(middles, entry)), at(held.starts, at(middles, entry) + 1)
         while start + 4 <= stop and at(held.nodes, start + 3) < own:
-            nodes = four_at(held.nodes, start)  # They differ, so their counters can be read together.
-            counts = shared[nodes[0]], shared[nodes[1]], shared[nodes[2]], shared[nodes[3]]
-            for i in range(4):
-                touched = _meet(nodes[i], counts[i], counters, touched)
+            a, b, c, d = four_at(held.nodes, start)  # They differ, so their counters can be read together.
+            counts = shared[a], shared[b], shared[c], shared[d]
+            touched = _meet(a, counts[0], counters, touched, lists)
+            touched = _meet(b, counts[1], counters, touched, lists)
+            touched = _meet(c, counts[2], counters, touched, lists)
+            touched = _meet(d, counts[3], counters, touched, lists)
             start += 4
         while start < stop and at(held.nodes, start) < own:
             node = held.nodes[np.uint64(start)]
-            touched, start = _meet(node, shared[node], counters, touched), start + 1
+            touched, start = _meet(node, shared[node], counters, touched, lists), start + 1
     return touched
+
+
+@helper
+def _sift(counters: _Counters, length: Count, least: int) -> Count:
+    """List the nodes whose counters, among the first `length`, reach `least`, and clear the rest. Returns how many."""
+    numbers, bar, touched = load(LANE_NUMBERS, 0), splat(least), 0
+    for start in range(0, length, LANES):
+        counts = load(counters.shared, start)
+        kept = equal(minimum(counts, bar), bar)
+        store(counters.shared, start, counts & where(kept, -1))
+        store_picked(counters.touched, touched, kept, numbers + start)
+        touched += count_ones(kept)
+    return touched
+
+
+@helper
+def _count_shared(window: Window, index: Offset, held: _Held, counters: _Counters, least: int) -> Count:
+    """Fill the counters for one node of the window, and return how many are touched. Some may be below `least`.
+
+    Where the node has many paths, it is quicker to look through all the counters than to list them on the way.
+    """
+    middles, own, paths = window.targets, window.first + index - held.first, 0
+    first, end = list_range(window.offsets, index)
+    for entry in range(first, end):
+        paths += at(held.starts, at(middles, entry) + 1) - at(held.starts, at(middles, entry))
+    if paths * _COUNTERS_FOR_A_PATH < len(held.places):
+        return _add_paths(middles, first, end, own, held, counters, True)
+    _add_paths(middles, first, end, own, held, counters, False)
+    return _sift(counters, min(own, len(held.places)), least)
 
 
 @kernel
@@ -269,7 +307,7 @@ def _sample(window: Window, paths: I64, certain: float, held: _Held, counters: _
         chance = min(1.0, paths[index] / certain)
         if (0.5 + (window.first + index) * _GOLDEN_RATIO) % 1 < chance:
             edges = 0
-            for node in counters.touched[: _count_shared(window, index, held, counters)]:
+            for node in counters.touched[: _count_shared(window, index, held, counters, least)]:
                 edges += counters.shared[node] >= least
                 counters.shared[node] = 0
             total += int(_ONE * edges / chance)
@@ -296,7 +334,7 @@ def _find_edges(
     """
     while count < len(weights) and (waiting or done < len(places)):
         if not waiting:
-            waiting, done = _count_shared(window, done, held, counters), done + 1
+            waiting, done = _count_shared(window, done, held, counters, least), done + 1
         rest = max(0, waiting - (len(weights) - count))
         for node in counters.touched[rest:waiting]:
             shared, counters.shared[node] = counters.shared[node], 0
