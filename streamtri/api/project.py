@@ -67,6 +67,8 @@ def project(
         sharing = Sharing(run, Outline.of(store), side_lists(run, store, positions, least, most), least)
         edges = sharing.forecast()
         size = require_room(run, path, nodes, edges)
+        sorting = building_need(nodes, edges, 1)  # A refusal after the counting would waste it.
+        run.budget.require(max(0, sorting.bytes - sharing.held_bytes), f"sorting about {edges:,} edges")
         run.note(f"the forecast was about {edges:,} edges, in {format_size(size)}")
         builder = Builder(run, store, positions)
         sharing.find_edges(builder.add, f"finding about {edges:,} edges ({format_size(size)})")

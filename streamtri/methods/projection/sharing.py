@@ -93,6 +93,11 @@ class Sharing:
         self._rounds = list(cut([side.lists], 0, side.nodes, size, entry_bytes=entry_bytes))
         self._held: _Held | None = None
 
+    @property
+    def held_bytes(self) -> int:
+        """What the last round still takes, until this is dropped."""
+        return sum(each.nbytes for each in self._held[1:]) if self._held else 0
+
     def forecast(self) -> int:
         """About how many edges there are, to three digits, from the edges of a sample of the nodes.
 
