@@ -48,6 +48,7 @@ def generate(
     initiator: Any = None,
     power: int | None = None,
     per_node: PathLike | None = None,
+    bipartite: bool = False,
     scale: int | None = None,
     edge_factor: int | None = None,
     a: float | None = None,
@@ -65,6 +66,7 @@ def generate(
         "rmat" takes `scale`, `edge_factor`, `a`, `b` and `c`. "gnp" takes `nodes` and `p`. "kronecker" takes
         `power`, and either a list of graphs, `factors`, or a matrix of probabilities, `initiator`. With
         factors, the graph's `triangles` is the closed form, and `per_node` names a file for each node's.
+        If a factor is two-mode, so is the product. `bipartite` reads the first factor as a two-mode graph.
     """
     if model not in _MODELS:
         raise UsageError(f"the model must be one of {', '.join(_MODELS)}, not {model!r}")
@@ -75,6 +77,7 @@ def generate(
     )
     check_store_output(output, force, initiator, *sources)
     given = {"factors": factors, "initiator": initiator, "power": power, "per_node": per_node}
+    given["bipartite"] = bipartite or None
     given |= {"scale": scale, "edge_factor": edge_factor, "a": a, "b": b, "c": c, "nodes": nodes, "p": p}
     parameters: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     try:
@@ -101,6 +104,7 @@ def _kronecker(
     initiator: Any = None,
     power: int = 1,
     per_node: PathLike | None = None,
+    bipartite: bool = False,
 ) -> None:
     path, seed, force = job
     check_range("power", power, 1, 32)
@@ -110,6 +114,8 @@ def _kronecker(
     if initiator is not None:
         if per_node is not None:
             raise UsageError("--per-node needs factors: a random graph has no closed form")
+        if bipartite:
+            raise UsageError("--bipartite says how to read the first factor, and --initiator takes none")
         matrix = read_initiator(initiator)
         origin = made_origin("stochastic kronecker", f"seed {seed}, power {power} of {matrix.tolist()}")
         return _sort(
@@ -123,18 +129,31 @@ def _kronecker(
             raise UsageError("--per-node and -o name the same file; choose two")
         find_writer(per_node)
         check_output(per_node, force, *factors)
-    stores = [open_source(run, factor, ReadSettings(), False) for factor in factors]
+    readings = [ReadSettings(bipartite=bipartite), *[ReadSettings()] * (len(factors) - 1)]
+    stores = [
+        open_source(run, factor, reading, False) for factor, reading in zip(factors, readings, strict=True)
+    ]
     if (nodes := math.prod(store.nodes for store in stores) ** power) > MAX_NODES:
         raise UsageError(f"the product would have {nodes:,} nodes; a graph can have at most {MAX_NODES:,}")
     if len(stores) * power < 2:
         raise UsageError("a product needs two factors, or a --power of 2 or more")
-    # Both 6 x triangles and, for each node, 2 x triangles multiply (Tsourakakis, theorem 3).
-    walks = [2 * _node_triangles(run, store) for store in stores] * power
     origin = made_origin(
         "kronecker",
-        f"the product of {len(walks)} factors",
+        f"the product of {len(stores) * power} factors",
         math.prod(2 * s.edges for s in stores) ** power // 2,
     )
+    if two_mode := [place for place, store in enumerate(stores) if store.sides]:
+        if per_node is not None:
+            raise UsageError(
+                "--per-node writes triangles, and a product with a two-mode factor has none; leave it out"
+            )
+        # The factor that gives the sides goes first, so that each side's nodes have consecutive ids.
+        stores *= power
+        stores.insert(0, stores.pop(two_mode[0]))
+        _multiply(run, stores, Destination(path), origin | {"triangles": 0})
+        return
+    # Both 6 x triangles and, for each node, 2 x triangles multiply (Tsourakakis, theorem 3).
+    walks = [2 * _node_triangles(run, store) for store in stores] * power
     origin["triangles"] = math.prod(int(each.sum()) for each in walks) // 6
     product = _multiply(run, stores * power, Destination(path), origin)
     if per_node is not None:

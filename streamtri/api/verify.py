@@ -1,4 +1,4 @@
-"""`verify`: every checksum, and the structure that checksums cannot vouch for, in constant memory."""
+"""`verify`: every checksum, and the structure that checksums cannot vouch for."""
 
 from streamtri.api.graph import Graph, store_of
 from streamtri.api.options import public

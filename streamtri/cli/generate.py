@@ -24,6 +24,9 @@ def command() -> None:
     "--initiator", metavar="MATRIX", help='For the stochastic model: like "0.9 0.5; 0.5 0.1", or a file.'
 )
 @click.option("--per-node", metavar="NODES", help="Also write each node's closed-form count.")
+@click.option(
+    "--bipartite", is_flag=True, help="Read the first factor as two-mode; the product is then two-mode too."
+)
 @shared.all_of(shared.store, shared.seed, shared.writing)
 def kronecker(as_json: bool, **options: Any) -> None:
     """A product of graphs, whose triangles are known."""

@@ -1,5 +1,6 @@
-"""Checking a whole store in constant memory: every checksum, and the structure that checksums cannot vouch for.
+"""Checking a whole store: every checksum, and the structure that checksums cannot vouch for.
 
+That takes constant memory, except that a two-mode graph's sides are held, in a quarter of a byte for each node.
 Two sets, such as the edges of the `up` and of the `down` lists, are compared by the sums of their hashes.
 """
 
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamtri.engine.budget import Need
+from streamtri.engine.node_set import NodeSet, set_bytes
 from streamtri.engine.outline import Outline
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, oversize_bytes, steps
@@ -21,14 +23,17 @@ from streamtri.store.reader import StoreFile
 
 def check_store(run: Run, store: StoreFile) -> None:
     graph, down = Outline.of(store), store.has_down_lists
-    run.budget.plan(
-        lambda threads: Need("verifying the longest list", oversize_bytes(graph, threads, down=down))
+    purpose, held = (
+        ("verifying the sides", set_bytes(store.nodes)) if store.sides else ("verifying the longest list", 0)
     )
+    run.budget.plan(lambda threads: Need(purpose, held + oversize_bytes(graph, threads, down=down)))
     edges, ends = _check_lists(run, store, store.up)
     if store.has_down_lists and _check_lists(run, store, store.down) != (edges, ends):
         raise store.file.damaged("its lists are not symmetric")
     _check_nodes(run, store, ends)
     _check_names(store)
+    if store.sides:
+        _check_sides(run, store, store.sides[0])
     for span in steps(store.edges, 32) if store.header.directed or store.header.weighted else []:
         if store.header.directed and not store.directions(*span).all():
             raise store.file.damaged("an edge has no direction")
@@ -52,8 +57,9 @@ def _check_nodes(run: Run, store: StoreFile, ends: int) -> None:
     def check(span: Span) -> tuple[int, int, int, int]:
         own, ranks, degrees = np.arange(*span, dtype=np.uint32), store.rank.map(*span), store.degrees(*span)
         if store.ids is not None:
-            ids = store.ids.map(max(0, span[0] - 1), span[1])
-            if np.any(ids[1:] <= ids[:-1]):
+            ids = store.ids.map(first := max(0, span[0] - 1), span[1])
+            falls = first + 1 + np.flatnonzero(ids[1:] <= ids[:-1])
+            if np.any(falls != store.header.side_0_nodes):  # The ids of side 1 start afresh.
                 raise store.file.damaged("its ids are out of order")
         return (
             _hash_pairs(own, ranks) - _hash_pairs(store.by_rank.map(*span), own),
@@ -66,6 +72,18 @@ def _check_nodes(run: Run, store: StoreFile, ends: int) -> None:
     ranks, degrees, ends_by_degree, wedges = (sum(part[i] for part in parts) for i in range(4))
     if ranks % 2**64 or degrees % 2**64 or (ends - ends_by_degree) % 2**64 or wedges != store.wedges:
         raise store.file.damaged("its ranks, degrees and lists disagree")
+
+
+def _check_sides(run: Run, store: StoreFile, side_0_nodes: int) -> None:
+    side_0 = NodeSet.where(run, store.nodes, lambda ranks: store.by_rank.map(*ranks) < side_0_nodes)
+
+    def joins_the_sides(span: Span) -> bool:
+        window = store.up.window(*span)
+        owners = side_0.has(np.arange(*span, dtype=np.uint32)).repeat(np.diff(window.offsets))
+        return bool(np.all(owners != side_0.has(window.targets)))
+
+    if not all(run.each(joins_the_sides, run.spans(store.up), "sides")):
+        raise store.file.damaged("an edge joins two nodes of one side")
 
 
 def _check_names(store: StoreFile) -> None:

@@ -10,7 +10,7 @@ from streamtri.errors import Doubt, InputError
 from streamtri.ingest.batches import Batch, NamedPairs, Pairs, edge_count
 from streamtri.ingest.overlap import Overlap
 from streamtri.ingest.reading import Reading
-from streamtri.ingest.rules import hashes_of
+from streamtri.ingest.rules import asymmetry, has_loop, hashes_of
 from streamtri.ingest.sniff.header import ADVICE
 from streamtri.ingest.sniff.plan import Plan, Suspicions
 
@@ -35,6 +35,9 @@ class Checks:
         self._first_edge: tuple[str, str] | None = None  # until one of its names comes again
         self._watched: set[float] = set()  # a few of the values in the watched column
         self._names: tuple[set[str], set[str]] = set(), set()  # by side; a one-mode graph has only side 0
+        self._asymmetry: int | None = (
+            0  # None once the source cannot be one graph that is listed from both ends
+        )
 
     def watch(self, batches: Iterable[Batch], plan: Plan, reading: Reading) -> Iterator[Batch]:
         is_first = not self._plan and bool(plan.suspicions and (plan.rows or plan.format == "rows"))
@@ -48,6 +51,9 @@ class Checks:
                 if isinstance(batch, NamedPairs) and ends_left > 0:
                     self._keep_names(batch, ends_left, 2 if reading.two_mode else 1)
                     ends_left -= len(batch.hashes)
+                if self._asymmetry is not None:
+                    may_be_doubled = reading.given.bipartite and plan.may_mirror and not has_loop(batch)
+                    self._asymmetry = self._asymmetry + asymmetry(batch) if may_be_doubled else None
                 if plan.suspicions:
                     self._look_at(batch, plan, reading)
             yield batch
@@ -86,6 +92,10 @@ class Checks:
             raise InputError(
                 f"no edge of {source} has a {name!r} attribute; {advice}, or leave out --weighted"
             )
+        if given.bipartite and self._edges and self._asymmetry is not None and not self._asymmetry % 2**64:
+            text = f"{source} gives every edge from both its ends, as one undirected graph does, so each node was put on both sides"
+            advice = "leave out --bipartite, or give only the rows or lists of one side"
+            reading.report(Doubt("both-sides", f"{text}; {advice}"))
         if self._plan and self._plan.suspicions:
             reading.report(*self._about_columns(self._plan, self._plan.suspicions, reading))
         if not given.ids:

@@ -133,8 +133,8 @@ class Source:
         if nodes := sum(ids.stop - ids.start for ids in sides):
             check_node_count(reading.run, nodes, plan.name)
         declared = [declare_range(ids.start, ids.stop, side) for side, ids in enumerate(sides)]
-        declared.append(self._counted_nodes(container.nodes, plan.name))
-        batches: Iterator[Batch] = flatten([container.read(plan), *declared])
+        counted = self._counted_nodes(container.nodes, plan.name)
+        batches: Iterator[Batch] = flatten([container.read(plan), *declared, counted])
         batches = self._checks.watch(rules.applied(batches, plan, reading), plan, reading)
         return rules.once_each(batches, plan, reading, self._lists)
 

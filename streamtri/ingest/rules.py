@@ -212,12 +212,11 @@ class Held:
 class Mirror(Held):
     """Weighted edges that wait until it is known whether each is listed from both its ends."""
 
-    _difference = 0  # between two sums of hashes: of the edges, and of their reverses
+    _difference = 0  # see `asymmetry`
 
     def add(self, batch: Batch) -> None:
         super().add(batch)
-        ends = _ends(batch)
-        self._difference += _checksum(*ends, batch.values) - _checksum(*ends[::-1], batch.values)
+        self._difference += asymmetry(batch, batch.values)
 
     def release(self) -> Iterator[Batch]:
         return super().release() if self._difference % 2**64 else map(_one_direction, super().release())
@@ -226,6 +225,16 @@ class Mirror(Held):
 def _ends(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     ends = batch.ids if isinstance(batch, Pairs) else batch.hashes
     return ends[0::2], ends[1::2]
+
+
+def asymmetry(batch: Batch, *values: Any) -> int:
+    """A hash of the edges, less one of their reverses. If each edge is listed both ways, all add up to 0 modulo 2^64."""
+    ends = _ends(batch)
+    return _checksum(*ends, *values) - _checksum(*ends[::-1], *values)
+
+
+def has_loop(batch: Batch) -> bool:
+    return bool(np.equal(*_ends(batch)).any())
 
 
 def _checksum(*columns: Any) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamtri.errors import InputError
-from streamtri.ingest.read.container import load_reader
+from streamtri.ingest.read.container import load_reader, matrix_nodes
 from streamtri.ingest.sources.byte_stream import beside, can_reopen, is_address, open_bytes, raw_size
 from streamtri.ingest.sources.kinds import can_read_again, file_kind, webgraph_basename
 from streamtri.store.files import File
@@ -75,8 +75,11 @@ def _size_of_text(path: str) -> Size:
         while source.compression and not source.ended and source.position < 2 * MIB and unpacked < 32 * MIB:
             unpacked += len(source.read(_SAMPLE_BYTES))
         total = unpacked if source.ended else unpacked * (source.size or 0) // source.position
-    if stated := re.match(rb"(?i)%+ ?MatrixMarket.*\n(?:%.*\n|\s)*+(\d{1,19})\s+\d+\s+(\d{1,19})\s", sample):
-        return Size(int(stated[2]), int(stated[1]), exact=True)
+    if stated := re.match(
+        rb"(?i)%+ ?MatrixMarket.*\n(?:%.*\n|\s)*+(\d{1,19})\s+(\d{1,19})\s+(\d{1,19})\s", sample
+    ):
+        rows, columns, entries = map(int, stated.groups())
+        return Size(entries, matrix_nodes((rows, columns)), exact=True)
     lines = [line for line in sample[: MIB // 16].splitlines()[:-1] if line[:1] not in b"#%"]
     widths = {len(line.split()) for line in lines if re.fullmatch(rb"[\d \t]+", line)}
     is_ragged = len(widths) > 2

@@ -5,6 +5,8 @@ similar degree, and the product's nodes are ranked by the sum of their two class
 i and j. Hubs therefore come first. A walk through both factors' lists meets each level's neighbours in
 order of rank, so dealing them out to their levels leaves the list sorted.
 
+If the first factor is two-mode, so is the product: (i, j) is on the side of i, and side 0 has the first ids.
+
 Memory: the two factors, and nothing for the product's nodes.
 """
 
@@ -103,6 +105,7 @@ def write_product(
     run: Run, left: Store, right: Store, destination: Destination, origin: dict[str, Any]
 ) -> Store:
     header = Header(left.nodes * right.nodes, 2 * left.edges * right.edges, origin=origin)
+    header.side_0_nodes = left.sides[0] * right.nodes if left.sides else None
     longest = 8 * left.header.max_degree * right.header.max_degree
     held = sum(64 * factor.nodes + 16 * factor.edges for factor in (left, right))
     run.budget.plan(

@@ -4,6 +4,7 @@ FINE, SHORT, NOT_INTEGER, TOO_LARGE, ROUNDED, OUT_OF_RANGE, OPEN_QUOTE, EXTRA = 
 COMMENT_OR_NAME, NOT_TEXT, BAD_WEIGHT, BAD_SIGN, UNPAIRED, NO_KEY = range(
     8, 14
 )  # NO_KEY: a dictionary lacks the weight
+OUTSIDE_MATRIX = 14  # of one that is not square
 
 _WORDS = {
     SHORT: "lacks an id; mend it",
@@ -11,6 +12,7 @@ _WORDS = {
     TOO_LARGE: "has an id that does not fit in 64 bits; pass --ids names",
     ROUNDED: "has an id that was rounded when it was saved as a float; save the ids as integers",
     OUT_OF_RANGE: "has an id outside {0}..{1}; mend it",
+    OUTSIDE_MATRIX: "lies outside the rows and columns that the header states; mend it",
     OPEN_QUOTE: "opens a quote that does not close; mend it",
     EXTRA: "has more fields than the lines before it; quote its names, set --delimiter or --columns",
     COMMENT_OR_NAME: "may be a comment or an edge; pass --comments '#%' or --comments '' to say which",

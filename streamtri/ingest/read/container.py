@@ -21,3 +21,8 @@ def load_reader(name: str) -> Any:
     """The function "module.function" of this package. Readers are imported on use, since that loads their kernels."""
     module, _, function = name.rpartition(".")
     return getattr(importlib.import_module(f"{__package__}.{module}"), function)
+
+
+def matrix_nodes(shape: tuple[int, ...]) -> int:
+    """A matrix that is not square is a two-mode graph, with a node for each row and each column."""
+    return shape[0] if len(set(shape)) == 1 else sum(shape)

@@ -137,9 +137,11 @@ class _Parser:
             values, unread = self._numbers(data, places[0], "weights")
             batch.values = np.where(unread, 1, values)
         if plan.nodes is not None and isinstance(batch, Pairs):
-            low, high = plan.nodes.start, plan.nodes.stop
-            if batch.ids.min() < low or batch.ids.max() >= high:
-                causes[np.flatnonzero((batch.ids < low) | (batch.ids >= high)) // 2] = problems.OUT_OF_RANGE
+            sources, targets = plan.ranges
+            if batch.ids.min() < sources.start or batch.ids.max() >= min(sources.stop, targets.stop):
+                cause = problems.OUT_OF_RANGE if sources == targets else problems.OUTSIDE_MATRIX
+                for ids, stated in ((batch.ids[0::2], sources), (batch.ids[1::2], targets)):
+                    causes[(ids < stated.start) | (ids >= stated.stop)] = cause
         return causes
 
 

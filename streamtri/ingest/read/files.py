@@ -82,8 +82,11 @@ def open_file(path: str, reading: Reading) -> Iterator[tuple[str | None, Contain
 
 
 def _read_text(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
-    side = len(plan.cells) or (len(plan.nodes or ()) if plan.format == "mtx" and not plan.entries else 0)
-    stream.source.expected_bytes = _MOST_CELL_BYTES * side**2  # A dense matrix is mostly zeros.
+    is_dense_mtx = plan.format == "mtx" and not plan.entries
+    rows, columns = plan.ranges if is_dense_mtx else (plan.cells, plan.cells)
+    stream.source.expected_bytes = (
+        _MOST_CELL_BYTES * len(rows) * len(columns)
+    )  # A dense matrix is mostly zeros.
     return load_reader(_TEXT_READERS[plan.format])(stream, plan, reading)
 
 

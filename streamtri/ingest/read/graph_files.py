@@ -3,14 +3,21 @@
 import itertools
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from streamtri.errors import InputError
 from streamtri.ingest.batches import BATCH_EDGES, Batch
-from streamtri.ingest.read.graph_objects import Edges, distinct_labels, note_arcs
+from streamtri.ingest.read.graph_objects import (
+    SIDE_ATTRIBUTES,
+    Edges,
+    check_unmarked,
+    distinct_labels,
+    marked_sides,
+    note_arcs,
+)
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.headings import VALUE_RANK, weight_rank
 from streamtri.ingest.sniff.plan import Plan
@@ -66,11 +73,17 @@ class GraphFile:
         ends.extend((self.node(source), self.node(target)))
         self._count()
 
+    def _attributes(self, names: Iterable[str]) -> Iterator[Iterator[Any]]:
+        """For each of these attributes that some node has, the values of all nodes."""
+        return (
+            map(self.labels[each].get, range(len(self.positions))) for each in names if each in self.labels
+        )
+
     def batches(self, *naming: str) -> Iterator[Batch]:
         """Nodes go by the first of the attributes `naming` that tells them apart, and else by their ids."""
         self.check_room()
         plan, reading, nodes = self._plan, self._reading, len(self.positions)
-        choices = [list(map(self.labels[each].get, range(nodes))) for each in naming if each in self.labels]
+        choices = list(map(list, self._attributes(naming)))
         labels = distinct_labels([*choices, list(self.positions)], reading, plan.name, parse=True)
         if labels is None:
             raise self.invalid("the ids of its nodes are empty or alike")
@@ -78,10 +91,13 @@ class GraphFile:
         name = min(names, key=lambda each: (each != plan.value_key, weight_rank(each)), default="")
         if self._ends[False]:
             note_arcs(plan.name, reading)
+        sides = marked_sides(self._attributes(SIDE_ATTRIBUTES), plan.name, reading)
+        if reading.two_mode and sides is None:
+            check_unmarked(plan.name, not self._ends[True], reading)
         for both_ways, ends in self._ends.items():
             every = np.frombuffer(ends, np.int64)
             parts = np.split(every, range(2 * BATCH_EDGES, len(every), 2 * BATCH_EDGES))
             values = itertools.chain(self._values[name, both_ways], itertools.repeat(None))
-            for batch in Edges(parts, values, nodes * both_ways, labels).batches(plan, reading):
-                batch.both_ways = both_ways
+            for batch in Edges(parts, values, nodes * both_ways, labels, sides).batches(plan, reading):
+                batch.both_ways = both_ways and not reading.two_mode
                 yield batch

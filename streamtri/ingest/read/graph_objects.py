@@ -1,5 +1,6 @@
 """Graphs of NetworkX, igraph and NetworKit, and dicts of neighbours. Iterators written in C walk their edges."""
 
+import contextlib
 import itertools
 import operator
 from collections.abc import Iterable, Iterator, Mapping
@@ -19,6 +20,8 @@ from streamtri.store.texts import offsets_of
 
 _IGRAPH_EDGE_BYTES = 160  # as a tuple of Python integers, with a weight
 _NAME = "the graph"
+SIDE_ATTRIBUTES = ("bipartite", "type")  # of the nodes, as NetworkX and igraph mark their sides
+_SIDES = {0: 0, 1: 1, "0": 0, "1": 1, "false": 0, "true": 1, "False": 0, "True": 1}
 
 
 class Edges(NamedTuple):
@@ -26,6 +29,7 @@ class Edges(NamedTuple):
     values: Iterator[Any] | None  # one for each edge
     nodes: int
     labels: Values | None  # of the nodes, unless their positions are their ids
+    sides: np.ndarray | None = None  # of the nodes, where they are marked
 
     def _pairs(self, plan: Plan, reading: Reading) -> Iterator[Pairs]:
         done = 0
@@ -37,19 +41,64 @@ class Edges(NamedTuple):
             yield batch
 
     def batches(self, plan: Plan, reading: Reading) -> Iterator[Batch]:
-        batches = itertools.chain(self._pairs(plan, reading), declare_range(0, self.nodes))
+        batches = self._pairs(plan, reading)
+        if not reading.two_mode:
+            batches = itertools.chain(batches, declare_range(0, self.nodes))
+        elif self.sides is not None:
+            batches = self._by_side(batches, self.sides, plan.name)
         return batches if self.labels is None else rules.relabelled(batches, self.labels)
+
+    def _by_side(self, batches: Iterable[Pairs], sides: np.ndarray, name: str) -> Iterator[Pairs]:
+        """The edges, each with its end on side 0 first, and then the nodes."""
+        for batch in batches:
+            ends = batch.ids.reshape(-1, 2)
+            firsts, seconds = sides[ends].T
+            if (within := firsts == seconds).any():
+                pair = ends[np.argmax(within)]
+                a, b = (pair if self.labels is None else self.labels.take(pair)).tolist()
+                raise InputError(
+                    f"{name} has an edge between {a!r} and {b!r}, which are on the same side; remove it, or leave out --bipartite"
+                )
+            batch.ids = np.where(firsts[:, None], ends[:, ::-1], ends).ravel()
+            yield batch
+        for side in (0, 1):
+            yield Pairs(np.flatnonzero(sides[: self.nodes] == side).repeat(2), declares=True, side=side)
+
+
+def marked_sides(choices: Iterable[Iterable[Any]], name: str, reading: Reading) -> np.ndarray | None:
+    """Each node's side, from the first attribute that is 0 or 1 for all of them. It is used only with --bipartite."""
+    for marks in choices:
+        with contextlib.suppress(KeyError, TypeError):
+            sides = np.fromiter(map(_SIDES.__getitem__, marks), np.uint8)
+            if sides.any() and not reading.two_mode:
+                reading.report(
+                    f"the nodes of {name} are marked with two sides; pass --bipartite to read it as two-mode"
+                )
+            return sides
+    return None
+
+
+def check_unmarked(name: str, is_directed: bool, reading: Reading) -> None:
+    """A graph whose nodes have no sides is two-mode only by its arcs, which go from side 0 to side 1."""
+    if not is_directed:
+        raise InputError(
+            f"{name} is undirected, and not all its nodes are marked with a side; give each an attribute "
+            "'bipartite' of 0 or 1, or give a table with a column for each side"
+        )
+    reading.report(rules.SIDELESS_NODES)
 
 
 def note_arcs(name: str, reading: Reading) -> None:
-    if not reading.given.directed:
+    if not reading.given.directed and not reading.two_mode:
         reading.report(f"{name} is directed, but directions were ignored; pass --directed to keep them")
 
 
 def _open(edges: Edges, is_directed: bool, reading: Reading) -> Container:
     if is_directed:
         note_arcs(_NAME, reading)
-    plan = replace(graph_plan(_NAME, reading.given), both_ways=not is_directed)
+    if reading.two_mode and edges.sides is None:
+        check_unmarked(_NAME, is_directed, reading)
+    plan = replace(graph_plan(_NAME, reading.given), both_ways=not is_directed and not reading.two_mode)
     return Container(plan, lambda plan: edges.batches(plan, reading))
 
 
@@ -92,7 +141,9 @@ def open_networkx(graph: Any, reading: Reading) -> Container:
     attributes = values_in(values_in(neighbours)) if is_multigraph else values_in(neighbours)
     values = _attribute(itertools.compress(attributes, flatten(iter(lambda: masks.pop(0), None))), reading)
     labels = None if are_positions else rules.node_labels(nodes, reading, _NAME)
-    return _open(Edges(ends(), values, len(nodes), labels), is_directed, reading)
+    marks = map(operator.itemgetter(1), graph.nodes(data="bipartite"))
+    sides = marked_sides([marks], _NAME, reading)
+    return _open(Edges(ends(), values, len(nodes), labels, sides), is_directed, reading)
 
 
 def open_igraph(graph: Any, reading: Reading) -> Container:
@@ -102,7 +153,9 @@ def open_igraph(graph: Any, reading: Reading) -> Container:
     key = graph_plan(_NAME, reading.given).value_key
     values = iter(graph.es[key]) if key in graph.edge_attributes() else itertools.repeat(None)
     ends = _in_parts(flatten(graph.get_edgelist()), graph.ecount())
-    edges = Edges(ends, values, graph.vcount(), distinct_labels(names, reading, _NAME))
+    marks = (graph.vs[each] for each in SIDE_ATTRIBUTES if each in graph.vertex_attributes())
+    sides = marked_sides(marks, _NAME, reading)
+    edges = Edges(ends, values, graph.vcount(), distinct_labels(names, reading, _NAME), sides)
     return _open(edges, graph.is_directed(), reading)
 
 
@@ -141,5 +194,10 @@ def open_neighbours(source: Mapping[Any, Any], reading: Reading) -> Container:
         values = _attribute(values, reading)
         plan = replace(graph_plan(plan.name, reading.given), may_mirror=True)
     ends = itertools.starmap(interleave, _listed(lists, nodes))
-    edges = Edges(ends, values, len(nodes), rules.node_labels(nodes, reading, "the dict"))
-    return Container(plan, lambda plan: edges.batches(plan, reading))
+    edges = Edges(ends, values, len(nodes), labels := rules.node_labels(nodes, reading, "the dict"))
+    keys = declare_range(
+        0, len(source) if reading.two_mode else 0
+    )  # They are side 0, with or without neighbours.
+    return Container(
+        plan, lambda plan: flatten([edges.batches(plan, reading), rules.relabelled(keys, labels)])
+    )

@@ -1,4 +1,7 @@
-"""Adjacency matrices, dense and sparse. Each entry that is not zero is an edge from its row to its column."""
+"""Adjacency matrices, dense and sparse. Each entry that is not zero is an edge from its row to its column.
+
+A matrix whose rows and columns are different nodes is a two-mode graph, with the rows on side 0.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sized
@@ -6,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtri.errors import InputError
+from streamtri.errors import Doubt, InputError
 from streamtri.ingest import rules
 from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs, check_node_count, declare_range, interleave
 from streamtri.ingest.cells import Values, as_numbers, lists_holding
@@ -16,9 +19,8 @@ from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sniff.shapes import as_label
 
-NOT_ONE_GRAPH = (
-    "so its rows and columns are not the same nodes; if it is no adjacency matrix, pass --format edgelist"
-)
+_ROW_BYTES = 300  # for the label of a row, while the nodes are numbered
+OR_EDGES = "mend it, or if it is no adjacency matrix, pass --format edgelist"
 NOT_A_NUMBER = "is not a number; write 0 for no edge, or if it is no adjacency matrix, pass --format edgelist"
 
 
@@ -48,39 +50,92 @@ def block_entries(block: Values, width: int, row: int, column: int, plan: Plan) 
 
 def read_dense(entries: Iterable[Pairs], rows: Sized, plan: Plan, reading: Reading) -> Iterator[Batch]:
     """The edges and nodes of a matrix. Once the entries have been read, `rows` has the label of each, if any."""
-    size, held = len(plan.cells), rules.Held(reading)
+    size = len(plan.cells)
     check_node_count(reading.run, size, plan.name)
-    for batch in rules.present_entries(entries, rows, size, plan, reading):
-        if plan.headings or plan.labels is not None:
-            held.add(batch)
-        else:
-            yield batch
-    across = list(plan.headings)
-    down = list(map(as_label, rows)) if plan.labels is not None and isinstance(rows, list) else []
-    # R labels columns V1, V2... or puts an X before a number, and then only the rows have the true labels.
-    if down and not set(down) & set(across) and all(re.fullmatch(r"[VX]?\d+", each) for each in across):
-        across = []
-    if not (down and across) and len(rows) != size:
-        raise InputError(
-            f"{plan.name} has {len(rows):,} rows and {size:,} columns, {NOT_ONE_GRAPH}. Or it may be cut short"
-        )
-    if not (down or across):
-        yield from declare_range(0, size)
+    entries = rules.present_entries(entries, rows, size, plan, reading)
+    if plan.headings or isinstance(rows, list):  # What kind of graph it is shows only after the last row.
+        entries = _held_to_the_end(entries, rows, plan, reading)
+    if plan.headings or plan.labels is not None:
+        yield from _labelled(entries, rows, plan, reading)
         return
-    down, across = down or across, across or down
+    _settle_mode(len(rows) != size, len(rows), plan, reading)
+    yield from entries
+    yield from declare_range(0, len(rows))
+    if reading.two_mode:
+        yield from declare_range(0, size, side=1)
+
+
+def _held_to_the_end(entries: Iterable[Pairs], rows: Sized, plan: Plan, reading: Reading) -> Iterator[Pairs]:
+    """Read all the entries now, and give them again from scratch space."""
+    held, checked = rules.Held(reading), 0
+    for batch in entries:
+        held.add(batch)
+        if len(rows) > checked:
+            checked = len(rows) * 5 // 4
+            reading.run.budget.require(_ROW_BYTES * len(rows), f"the rows of {plan.name}")
+    return held.release()
+
+
+def _settle_mode(is_two_mode: bool, rows: int, plan: Plan, reading: Reading) -> None:
+    """Text that lacks labels on one side may be a square matrix that has lost its last rows."""
+    reading.settle_mode(plan.name, is_two_mode)
+    is_labelled = bool(plan.headings) and plan.labels is not None
+    if plan.is_text and not is_labelled and rows < len(plan.cells) and not reading.given.bipartite:
+        text = (
+            f"{plan.name} has {rows:,} rows and {len(plan.cells):,} columns, so it is two-mode or cut short"
+        )
+        reading.report(Doubt("cut-short", f"{text}; if it is whole, pass --bipartite"))
+
+
+def _labelled(entries: Iterable[Pairs], rows: Sized, plan: Plan, reading: Reading) -> Iterator[Batch]:
+    """A matrix with labels on its rows, on its columns, or on both."""
+    size, across = len(plan.cells), list(plan.headings)
+    down = list(map(as_label, rows)) if plan.labels is not None and isinstance(rows, list) else []
+    is_two_mode = (
+        plan.two_mode or reading.given.bipartite or _are_different_nodes(down, across, len(rows), size)
+    )
+    if is_two_mode:
+        down, across = down or list(map(str, range(len(rows)))), across or list(map(str, range(size)))
+    elif not down or not across or _are_made_up(across, down):
+        down = across = down or across
     places = {label: i for i, label in enumerate(dict.fromkeys(across + down))}
     if len(set(down)) + len(set(across)) < len(down) + size or "" in places:
-        raise InputError(f"{plan.name} has a label that is empty or comes twice, {NOT_ONE_GRAPH}")
-    if 2 * (len(down) + size - len(places)) < min(len(down), size):
-        raise InputError(f"{plan.name} has other labels for its rows than for its columns, {NOT_ONE_GRAPH}")
-    if plan.dialect.skip.number and down == across[: len(down)] != across:  # Only text can be cut unnoticed.
+        raise InputError(f"{plan.name} has a label that is empty or comes twice; {OR_EDGES}")
+    if plan.is_text and not is_two_mode and down == across[: len(down)] != across:
         reading.miscounted(f"{plan.name} has {len(down):,} rows and {size:,} columns")
+    _settle_mode(is_two_mode, len(rows), plan, reading)
     labels = rules.node_labels(list(places), reading, plan.name, parse=True)
-    sources = np.array([places[label] for label in down])
-    for batch in held.release():
+    sources, has_loops = np.array([places[label] for label in down], np.int64), False
+    for batch in entries:
         batch.ids = interleave(sources[batch.ids[0::2]], batch.ids[1::2])
+        has_loops |= rules.has_loop(batch)
         yield from rules.relabelled([batch], labels)
+    if is_two_mode:
+        declared = [Pairs(sources.repeat(2), declares=True), *declare_range(0, size, side=1)]
+        yield from rules.relabelled(declared, labels)
+        return
     yield from rules.relabelled(declare_range(0, len(places)), labels)
+    if set(down) != set(across):
+        text = f"the rows and columns of {plan.name} have partly the same labels, and equal ones were taken for one node"
+        text += "; if they are two kinds of node, pass --bipartite"
+        # Few graphs have loops, but numbers of different things meet by chance.
+        is_doubtful = has_loops and isinstance(labels, np.ndarray) and not reading.given.format
+        reading.report(
+            Doubt("bipartite", f"{text}, and if they are one, --format matrix") if is_doubtful else text
+        )
+
+
+def _are_made_up(across: list[str], down: list[str]) -> bool:
+    """R labels columns V1, V2... or puts an X before a number, and then only the rows have the true labels."""
+    are_numbered = all(re.fullmatch(r"[VX]?\d+", each) for each in across)
+    return len(down) == len(across) and are_numbered and set(down).isdisjoint(across)
+
+
+def _are_different_nodes(down: list[str], across: list[str], height: int, width: int) -> bool:
+    """A table of one graph's sources and targets need not be square, but most of its labels are on both sides."""
+    if not down or not across or _are_made_up(across, down):
+        return height != width
+    return 2 * len(set(down) & set(across)) < min(height, width)
 
 
 def open_scipy(matrix: Any, reading: Reading) -> Container:
@@ -93,26 +148,29 @@ def open_scipy(matrix: Any, reading: Reading) -> Container:
 
 
 def open_sparse(matrix: Sparse, reading: Reading, name: str) -> Container:
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"{name} has shape {matrix.shape}, but an adjacency matrix must be square")
-    nodes = range(matrix.shape[0])
+    if len(matrix.shape) != 2 or min(matrix.shape) < 0:
+        raise InputError(f"{name} has shape {matrix.shape}, but an adjacency matrix has rows and columns")
+    height, width = matrix.shape
 
     def entries() -> Iterator[Pairs]:
         for rows, columns, values in _sparse_entries(matrix, name):
             if not values.all():
                 rows, columns, values = (each[values != 0] for each in (rows, columns, values))
             ids = interleave(rows, columns)
-            if len(ids) and not 0 <= ids.min() <= ids.max() < len(nodes):
+            if len(ids) and (ids.min() < 0 or rows.max() >= height or columns.max() >= width):
                 raise InputError(f"{name} is damaged: an entry lies outside the matrix. Save it again")
             wanted = values.dtype.kind == "f" or (reading.given.weighted and values.dtype.kind != "c")
             yield Pairs(ids, values=np.asarray(values, np.float64) if wanted else None)
 
-    plan = Plan(name, "matrix", nodes=nodes, may_mirror=True)
-    return Container(plan, lambda plan: rules.present_entries(entries(), nodes, len(nodes), plan, reading))
+    plan = Plan(
+        name, "matrix", nodes=range(height), targets=range(width), two_mode=height != width, may_mirror=True
+    )
+    return Container(plan, lambda plan: rules.present_entries(entries(), range(height), width, plan, reading))
 
 
 def _sparse_entries(matrix: Sparse, source: str) -> Iterator[tuple[np.ndarray, ...]]:
-    layout, (nodes, _), major, minor, values = matrix
+    layout, (height, width), major, minor, values = matrix
+    nodes = width if layout == "csc" else height  # that each have a list of entries
     damaged = InputError(f"{source} is damaged: its arrays do not make a sparse matrix. Save it again")
     kinds = zip((major, minor, values), ("iu", "iu", "biufc"), strict=True)
     are_vectors = all(array.ndim == 1 and array.dtype.kind in kind for array, kind in kinds)

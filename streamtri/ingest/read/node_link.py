@@ -8,6 +8,7 @@ from typing import Any
 from streamtri.errors import InputError, import_extra
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.read.graph_files import GraphFile
+from streamtri.ingest.read.graph_objects import SIDE_ATTRIBUTES
 from streamtri.ingest.read.loaders import run_loader
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan
@@ -69,7 +70,9 @@ def _read_node_link(text: bytes, graph: GraphFile) -> Iterator[Batch]:
     # In D3's older form, the ends are places in the list of nodes.
     by_place = int not in map(type, ids) and all(type(each) is int and 0 <= each < len(ids) for each in ends)
     for place, id in enumerate(ids):
-        graph.labels["id"][graph.node(place if by_place else id)] = id
+        graph.labels["id"][position := graph.node(place if by_place else id)] = id
+        for attribute in nodes[place].keys() & SIDE_ATTRIBUTES:
+            graph.labels[attribute][position] = nodes[place][attribute]
     for source, target, link in zip(ends[0::2], ends[1::2], links, strict=True):
         graph.edge(source, target, link.get("undirected", whole.get("directed") is False) is True, link)
     return graph.batches(*["id"] * bool(by_place))

@@ -12,7 +12,7 @@ import numpy as np
 from streamtri.errors import Doubt, InputError, UsageError
 from streamtri.ingest.cells import ROWS, flatten, object_array
 from streamtri.ingest.read.arrays import open_grid
-from streamtri.ingest.read.container import Container, load_reader
+from streamtri.ingest.read.container import Container, load_reader, matrix_nodes
 from streamtri.ingest.read.tables import open_table, table_of
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.headings import names_ends
@@ -66,7 +66,7 @@ def stated_size(source: Any) -> tuple[int | None, int | None, bool]:
     if kind == "NetworKit graph":
         return source.numberOfEdges(), source.numberOfNodes(), True
     if kind == "sparse matrix":
-        return source.nnz, source.shape[0], True
+        return source.nnz, matrix_nodes(source.shape), True
     shape = getattr(source, "shape", ()) if hasattr(type(source), "__array__") else ()
     shape = (len(source),) if isinstance(source, list | tuple | set) else shape
     return max(shape) if shape and len(set(shape)) == len(shape) else None, None, False

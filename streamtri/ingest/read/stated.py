@@ -18,25 +18,25 @@ from streamtri.ingest.sources.text_stream import TextStream
 
 def read_matrix_market(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
     """In coordinate form every listed entry is an edge, even a zero."""
-    nodes = plan.nodes or range(0)
+    rows, columns = plan.ranges
     entries = cast(Iterator[Pairs], (read_columns if plan.entries else _read_array)(stream, plan, reading))
-    return rules.present_entries(entries, nodes, len(nodes), plan, reading)
+    return rules.present_entries(entries, rows, len(columns), plan, reading)
 
 
 def _read_array(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
     """Values come column by column, and in a symmetric matrix each column starts at the diagonal."""
     from streamtri.ingest.read.words import read_words
 
-    nodes = len(plan.nodes or ())
-    reading.run.budget.require(32 * nodes, f"the {nodes:,} columns of {stream.name}")
-    ends, found = np.cumsum(nodes - np.arange(nodes) * plan.both_ways), 0
-    stated = int(ends[-1]) if nodes else 0
+    height, width = map(len, plan.ranges)
+    reading.run.budget.require(32 * width, f"the {width:,} columns of {stream.name}")
+    ends, found = np.cumsum(height - np.arange(width) * plan.both_ways), 0
+    stated = int(ends[-1]) if width else 0
     for words in read_words(stream, plan.dialect):
         values, causes = words.numbers()
         words.reject(reading, causes)
         entries = np.flatnonzero(((values != 0) & (causes == 0))[: max(0, stated - found)])
         columns = np.searchsorted(ends, found + entries, "right")
-        rows = nodes - (ends[columns] - found - entries)
+        rows = height - (ends[columns] - found - entries)
         yield Pairs(interleave(rows + 1, columns + 1), values=values[entries])
         found += len(words)
     if found != stated:
@@ -47,6 +47,8 @@ def _read_array(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Ba
 def read_gdf(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch]:
     lines = islice(head_lines(Head("", stream.head, True)), 1, max(0, plan.dialect.skip.number - 1))
     names = (split(line.text, ",", "'")[0] for line in lines if holds_data(line, plan.dialect.comments))
-    while some := list(dict.fromkeys(islice(names, ROWS))):
+    if reading.two_mode:
+        reading.report(rules.SIDELESS_NODES)
+    while not reading.two_mode and (some := list(dict.fromkeys(islice(names, ROWS)))):
         yield from rules.relabelled(declare_range(0, len(some)), rules.node_labels(some, reading, plan.name))
     yield from read_columns(stream, plan, reading)

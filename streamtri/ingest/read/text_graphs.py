@@ -11,6 +11,7 @@ from streamtri.errors import InputError
 from streamtri.ingest import rules
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.read.graph_files import GraphFile
+from streamtri.ingest.read.graph_objects import SIDE_ATTRIBUTES
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.lines import is_number
 from streamtri.ingest.sniff.plan import Plan
@@ -64,7 +65,7 @@ def read_gml(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch
             directed = bare
         elif closing and depth == 1 and kind == "node":
             position, declared = graph.node(item.get("id", f"#{declared}")), declared + 1
-            for attribute in item.keys() & {"name", "label"}:
+            for attribute in item.keys() & {"name", "label", *SIDE_ATTRIBUTES}:
                 graph.labels[attribute][position] = item[attribute]
     if depth or graphs != 1 or declared != len(graph.positions):
         cause = "a list does not end" if depth else "it is not one graph, with each node listed once"
@@ -97,6 +98,8 @@ def read_pajek(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Bat
                 nodes, first_mode, *_ = *map(int, re.findall(r"[0-9]{1,30}", line[1])), 0, 0
                 reading.run.budget.require(_PAJEK_NODE_BYTES * nodes, f"the nodes of {plan.name}")
                 graph.positions = dict(zip(range(1, nodes + 1), range(nodes), strict=True))
+                if 0 < first_mode <= nodes:
+                    graph.labels["bipartite"] = dict(enumerate([0] * first_mode + [1] * (nodes - first_mode)))
         elif section == "vertices":
             graph.labels["label"][node(words[0]) - 1] = _unescaped("".join(words[1:2]))
         elif section in ("arcs", "edges"):

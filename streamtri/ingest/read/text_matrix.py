@@ -7,7 +7,7 @@ import numpy as np
 
 from streamtri.errors import InputError
 from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs
-from streamtri.ingest.read.matrices import NOT_ONE_GRAPH, block_entries, read_dense
+from streamtri.ingest.read.matrices import OR_EDGES, block_entries, read_dense
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.lines import WHITESPACE, is_comment, split
 from streamtri.ingest.sniff.plan import Plan
@@ -48,10 +48,8 @@ def _entries(stream: TextStream, plan: Plan, labels: list[str]) -> Iterator[Pair
         cells = ("\0".join(split(text, separators)) if is_unusual(text) else text.translate(to_nul)) + "\0"
         label, _, cells = cells.partition("\0") if plan.labels is not None else ("", "", cells)
         cells = cells[:-1] if cells.count("\0") == width + 1 and cells.endswith("\0\0") else cells
-        if cells.count("\0") != width or (plan.labels is None and len(labels) == width):
-            raise InputError(
-                f"{stream.name}, line {number}: expected {width:,} rows of as many cells, {NOT_ONE_GRAPH}"
-            )
+        if cells.count("\0") != width:
+            raise InputError(f"{stream.name}, line {number}: expected a row of {width:,} cells; {OR_EDGES}")
         labels.append(label)
         held.append(cells)
         if len(held) * width >= BATCH_EDGES:

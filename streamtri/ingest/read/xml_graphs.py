@@ -7,6 +7,7 @@ from xml.parsers import expat
 from streamtri.errors import InputError
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.read.graph_files import GraphFile
+from streamtri.ingest.read.graph_objects import SIDE_ATTRIBUTES
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sources.text_stream import PADDING, TextStream
@@ -48,6 +49,10 @@ class _Elements:
         elif tag == "attvalue" and self._open[-3][0] == "edge":
             key = attributes.get("for", attributes.get("id", ""))
             self._set_value(self._open[-3][1], self._titles.get(("edge", key), key), attributes.get("value"))
+        elif tag == "attvalue" and "position" in self._open[-3][1]:
+            key = attributes.get("for", attributes.get("id", ""))
+            if (title := self._titles.get(("node", key), key)) in SIDE_ATTRIBUTES:
+                self._graph.labels[title][self._open[-3][1]["position"]] = attributes.get("value")
         elif tag == "data" or tag == "default":
             self._text, self._parser.CharacterDataHandler = "", self._add_text
         elif tag in ("key", "attribute"):
@@ -86,7 +91,7 @@ class _Elements:
                 self._defaults[outer["title"]] = self._text
             elif parent == "edge" and self._text.strip():
                 outer["values"][title] = self._text
-            elif "position" in outer and title in ("name", "id"):
+            elif "position" in outer and title in ("name", "id", *SIDE_ATTRIBUTES):
                 self._graph.labels[title][outer["position"]] = self._text
         elif tag == "graph":
             self._both_ways.pop()

@@ -22,7 +22,8 @@ def sniff(start: Head | Sample | Plan, given: ReadSettings, first: Plan | None =
     """A container that leaves nothing to guess shows its plan. `first` is that of the source's first shard."""
     settled = replace(given, ids="names") if first and first.names and not given.ids else given
     if isinstance(start, Head):
-        plan = _text_plan(start, settled, first)
+        is_marked = re.match(rb"% *bip\b", start.data)  # as KONECT marks a two-mode graph
+        plan = (_two_mode_plan if is_marked else _text_plan)(start, settled, first)
     else:
         plan = _table_plan(start, settled, first) if isinstance(start, Sample) else start
     return plan.remarking(*_unlike_shards(plan, given, first), *ignored_options(plan, start, given))
@@ -56,6 +57,15 @@ def _shape_plan(sample: Sample, given: ReadSettings) -> Shaped:
     return (None, []) if is_settled else (plan, doubts)
 
 
+def _two_mode_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
+    """For a text that is marked as two-mode. With --format alone, the user asks for one graph."""
+    if given.format and not given.bipartite:
+        text = f"{head.name} is marked as two-mode, but with --format equal ids are one node; pass --bipartite to keep its sides apart"
+        return _text_plan(head, given, first).remarking(text)
+    given = replace(given, format=given.format or "edgelist", bipartite=True)
+    return replace(_text_plan(head, given, first), two_mode=True)
+
+
 def _text_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
     table = TextTable(head, given)
     lines = table.lines[:FORMAT_LINES]
@@ -69,9 +79,9 @@ def _text_plan(head: Head, given: ReadSettings, first: Plan | None) -> Plan:
     is_symmetric = bool(re.match(rb"% *sym\b", head.data))  # as KONECT marks it
     may_go_on = first and first.has_ends and format in (None, "edgelist")
     if may_go_on and (plan := continued_plan(sample := table.narrow(), given, first)):
-        return replace(
-            with_lines(plan, sample), both_ways=is_symmetric if sample.comments else plan.both_ways
-        )
+        plan = with_lines(plan, sample)
+        # A shard with comments of its own says for itself what kind of graph it is.
+        return replace(plan, both_ways=is_symmetric, two_mode=False) if sample.comments else plan
     plan, doubts = _shape_plan(sample := table.wide(), given)
     if plan and (format != "adjacency" or plan.format == "matrix"):
         return with_lines(plan, sample).remarking(*doubts)

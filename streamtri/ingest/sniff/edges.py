@@ -7,13 +7,15 @@ from dataclasses import replace
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff import header as top
+from streamtri.ingest.sniff.cross_tables import is_mostly_zeros
 from streamtri.ingest.sniff.end_doubts import doubts_about_ends, spare_columns, unlike_things
 from streamtri.ingest.sniff.ends import Evidence, flag
 from streamtri.ingest.sniff.headings import endpoint_columns, is_header, names_ends
 from streamtri.ingest.sniff.lines import is_number
 from streamtri.ingest.sniff.other_columns import decimal_mark, telling_columns, value_column
-from streamtri.ingest.sniff.plan import Plan, Sample, Suspicions
+from streamtri.ingest.sniff.plan import Plan, Rows, Sample, Suspicions
 
+_CORNER = 64  # rows and columns that are searched for zeros
 _NEIGHBOURS = re.compile(r"(?i).*(neighbo|adj|successor|friends|links|targets|dsts).*")
 
 
@@ -91,6 +93,9 @@ def _doubts_about_shape(seen: Evidence, complete: bool) -> Iterator[Doubt]:
     if max(8, len(rows) - 2) < seen.width and (complete or len(seen.column(seen.pair[1]).ids) < 5):
         text = f"the rows of {seen.name} are few and long, {only_two}; pass --format matrix, --format rows or --format edgelist"
         yield Doubt("shape", text)
+    elif seen.width > 2 and _may_be_counts(rows):
+        text = f"{seen.name} has as many zeros as a matrix, but was read as edges; pass --format edgelist to confirm that, or --format matrix"
+        yield Doubt("shape", text)
     if len(widths := {len(row) for row in rows if len(row) > 1}) < 2:
         return
     ids = {row[i] for row in rows for i in seen.pair if i < len(row)} - {""}
@@ -99,6 +104,12 @@ def _doubts_about_shape(seen: Evidence, complete: bool) -> Iterator[Doubt]:
     are_lists = goes_on and len({row[0] for row in rows}) == len(rows)
     if are_lists or (len(widths) > 4 and "".join(map("".join, rows)).isdecimal()):
         yield Doubt("shape", f"the rows of {seen.name} have many lengths, like lists, {only_two}; {advice}")
+
+
+def _may_be_counts(rows: Rows) -> bool:
+    corner = [row[:_CORNER] for row in rows[:_CORNER]]
+    are_numbers = all(is_number(cell) for row in corner for cell in row)
+    return are_numbers and is_mostly_zeros([list(map(float, row)) for row in corner])
 
 
 def continued_plan(sample: Sample, given: ReadSettings, first: Plan | None) -> Plan | None:

@@ -44,9 +44,15 @@ _NO_WEIGHT = re.compile(
     r"t|(.* )?(ts|\w*time|time\w*|date|year|month|day|epoch|(edge|row|link)?ids?|key|index|type|created|updated|since)( .*)?"
 )
 VALUE_RANK, NOT_WEIGHT = 3, 5
-_PEOPLE = re.compile(r"user|customer|author|actor|member|person|student|reviewer|client|buyer")
-_THINGS = re.compile(
-    r"item|movie|film|product|book|paper|song|track|artist|group|business|tag|course|post|game"
+# Words that leave open what kind of thing a column holds: they speak of ids, of any node, or of an edge's end.
+_KINDLESS = re.compile(
+    r".|\d+|(node|vertex|vertice|id|idx|index|uid|nid|no|nr|num|number|numeric|name|key|code|label|col|column|field|var|unnamed)+"
+    r"|source|src|target|dst|tgt|trg|from|to|in|out|left|right|first|second|one|two|row"
+)
+# Words for another node of the same kind as the one in the other column.
+_FELLOW = re.compile(
+    r"friend|follow(er|ee|ed|ing)?|neighbou?r|partner|peer|contact|other|counterparty?"
+    r"|successor|predecessor|parent|child|boss|manager"
 )
 
 
@@ -91,10 +97,25 @@ def cannot_be_weight(heading: str) -> bool:
     return says(_NO_WEIGHT, heading) or is_row_number(heading)
 
 
+def _kind(heading: str) -> str:
+    """The last word that says what a column's ids stand for, or "" if none does.
+
+    >>> [_kind(each) for each in ("userId", "movieid", "source_genes", "node_1")]
+    ['user', 'movie', 'gene', '']
+    """
+    singular = (re.sub(r"(?<=..)(?<!s)s$", "", word) for word in words(heading))
+    stems = (re.sub(r"(?<=...)idx?$", "", word) for word in singular)
+    return next((word for word in reversed(list(stems)) if not _KINDLESS.fullmatch(word)), "")
+
+
 def are_unlike_things(first: str, second: str) -> bool:
-    """Whether two headings name a kind of person and a kind of thing, like userId and movieId."""
-    a, b = (re.sub(r"(?<!s)s?(id|idx|index)?$|(id|idx|index)$", "", _plain(each)) for each in (first, second))
-    return any(_PEOPLE.fullmatch(one) and _THINGS.fullmatch(other) for one, other in ((a, b), (b, a)))
+    """Whether two headings each name a kind of thing, and nothing shows them to be two ends of one kind."""
+    a, b = _kind(first), _kind(second)
+    if not a or not b or headed_pairs([first, second]) or _FELLOW.fullmatch(a) or _FELLOW.fullmatch(b):
+        return False
+    is_one_word = a.endswith(b) or b.endswith(a)  # as in author and coauthor
+    is_one_act = a[:-2] == b[:-2] and "ee" in (a[-2:], b[-2:])  # as in rater and ratee
+    return not (is_one_word or is_one_act)
 
 
 def _are_twins(first: list[str], second: list[str]) -> bool:

@@ -121,9 +121,10 @@ class Plan:
     # For a matrix, or edges in rows:
     labels: int | None = None  # the column that labels the rows
     cells: range = range(0)  # the columns of the entries
+    is_text: bool = False  # which, unlike an array, can be cut short unnoticed
     # What a format's header states:
     nodes: range | None = None
-    targets: range | None = None  # the columns of a matrix that is not square, whose rows are the `nodes`
+    targets: range | None = None  # the columns of a matrix, whose rows are the `nodes`
     two_mode: bool = False  # the container says so itself
     entries: Sequence[int] = ()  # any of these counts is right
     both_ways: bool = False  # each edge stands for both directions

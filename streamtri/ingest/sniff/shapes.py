@@ -9,6 +9,7 @@ from typing import NamedTuple
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.parse.spellings import SPELLINGS
+from streamtri.ingest.sniff.cross_tables import describes_edges, holds_counts
 from streamtri.ingest.sniff.edges import edges_plan
 from streamtri.ingest.sniff.header import counts_up
 from streamtri.ingest.sniff.headings import is_row_number, names_ends
@@ -18,7 +19,9 @@ from streamtri.ingest.sniff.plan import MOST_TITLE_ROWS, Plan, Rows, Sample
 
 _CORNER = 64  # rows and columns that are looked at
 MOST_EDGE_ROWS = 7  # where each column is an edge
-_EDGES, _PERHAPS_EDGES, _PERHAPS_MATRIX, _MATRIX = range(4)  # verdicts
+_EDGES, _PERHAPS_EDGES, _PERHAPS_MATRIX, _COUNTS, _MATRIX = range(
+    5
+)  # verdicts; see `cross_tables` for counts
 Shaped = tuple[Plan | None, list[Doubt]]  # the plan if the table has the shape, and the doubts either way
 
 
@@ -43,7 +46,7 @@ def _judge(rows: Rows, count: int | None, size: int, is_array: bool, needs_proof
         return _EDGES
     flat, side = [each for row in values for each in row], min(len(values), len(values[0]))
     if size > 3 and set(flat) == {0, 1} and (count is None or count > 2):
-        return _MATRIX  # If it is not square, its reader says so.
+        return _MATRIX  # If it is not square, it is two-mode.
     if count != size and (count is not None or size <= 8 or len(rows) < 3):
         return _EDGES
     no_loops = not any(values[i][i] for i in range(side))
@@ -85,7 +88,7 @@ def _judge_labelled(grid: Rows, key: int, count: int | None) -> int:
     # Under an empty corner, one side with labels is enough. If the other lacks one, the reader says so.
     has_labels = (all if corner else any)(map(_may_label, (across, down)))
     is_alike = sorted(across) == sorted(down) and len(set(across)) > 2  # not just True and False
-    if is_number(corner) or not (has_labels or is_alike) or not _numbers(inner):
+    if is_number(corner) or not (has_labels or is_alike) or not (values := _numbers(inner)):
         return _EDGES
     shared = len(set(down) & set(across))
     # pandas numbers rows and columns that have no names, and those numbers meet by chance.
@@ -93,7 +96,14 @@ def _judge_labelled(grid: Rows, key: int, count: int | None) -> int:
     is_square = shared == len(down) and count in (size, None) and (size > 3 or not by_chance)
     # A cross table has rows for only the sources, and columns for only the targets.
     is_crossed = not by_chance and 2 * shared >= max(3, min(len(down), size)) and (count or 0) <= 20 * size
-    return _MATRIX if is_square or is_crossed else _judge(inner, count, size, False, bool(corner))
+    verdict = _MATRIX if is_square or is_crossed else _judge(inner, count, size, False, bool(corner))
+    if verdict >= _PERHAPS_MATRIX or not (_may_label(across) and _may_label(down)) or describes_edges(across):
+        return verdict
+    if len(down) <= MOST_EDGE_ROWS and (counts_up(across) or names_ends(down)):  # an edge in each column
+        return verdict
+    if len(down) > 1 and holds_counts(corner, down, across, values):
+        return _COUNTS
+    return _PERHAPS_EDGES if not corner and not any(map(is_number, down)) else verdict
 
 
 def _width(sample: Sample, grid: Rows) -> int:
@@ -129,7 +139,7 @@ def _find_matrix(sample: Sample, titles: int, header: bool | None) -> _Layout:
         found.append(_Layout(verdict, False, 0))
     best = max(found, key=lambda layout: layout.verdict)
     # Headings like node1 and node2 speak for edges, unless the labels or the numbers leave no doubt.
-    is_sure = best.verdict == _MATRIX and (best.labels is not None or below == own > 3)
+    is_sure = best.verdict >= _COUNTS and (best.labels is not None or below == own > 3)
     return best if is_sure or not best.verdict or not names_ends(grid[0]) else _Layout(_EDGES)
 
 
@@ -143,7 +153,7 @@ def matrix_plan(sample: Sample, given: ReadSettings) -> Shaped:
     titles = max(layouts, key=lambda each: layouts[each].verdict)
     verdict, has_header, labels = layouts[titles]
     if verdict < _PERHAPS_MATRIX and given.format != "matrix":
-        text = f"{sample.name} is square, and was read as edges; pass --format edgelist to confirm that, or --format matrix"
+        text = f"{sample.name} may be a matrix, but was read as edges; pass --format edgelist to confirm that, or --format matrix"
         return None, [Doubt("shape", text)] * (verdict == _PERHAPS_EDGES)
     if not sample.rows:
         raise InputError(f"{sample.name} holds no matrix; leave out --format")
@@ -157,6 +167,7 @@ def matrix_plan(sample: Sample, given: ReadSettings) -> Shaped:
     mark = decimal_mark([each for row in rows for each in row[cells.start : _CORNER]])
     plan = Plan(sample.name, "matrix", sample.dialect, skip, [*map(as_label, top[cells.start : width])], rows)
     plan = replace(plan, decimal_mark=mark, labels=labels, cells=cells, may_mirror=True)
+    plan = replace(plan, two_mode=verdict == _COUNTS, is_text=bool(sample.lines))
     text = f"{sample.name} is square, and was read as an adjacency matrix; pass --format matrix to confirm that, or --format edgelist"
     doubts = [Doubt("shape", text)] * (verdict == _PERHAPS_MATRIX and not given.format)
     return plan.remarking("the values were read as an adjacency matrix"), doubts

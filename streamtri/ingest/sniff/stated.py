@@ -22,16 +22,15 @@ def _mtx(head: Head, given: ReadSettings) -> Plan:
     if len(numbers) != 3 - dense or not all(each.isdecimal() and len(each) < 40 for each in numbers):
         raise InputError(f"{place}: expected Matrix Market's 'rows columns entries'; check --format")
     rows, columns, *entries = map(int, numbers)
-    if rows != columns:
-        raise InputError(
-            f"{place}: a {rows} x {columns} matrix is not square, so its rows and columns are not the same nodes"
-        )
+    if symmetric and rows != columns:
+        raise InputError(f"{place}: a {rows} x {columns} matrix cannot be symmetric; mend its first lines")
     if (dense or given.weighted) and traits & {"complex", "skew-symmetric"}:
         raise InputError(
             f"{head.name} has complex or skew-symmetric values; save it as real, general coordinates"
         )
     value = None if "pattern" in traits or len(lines[-1].text.split()) < 3 else 2
     plan = Plan(head.name, "mtx", Dialect(skip=lines[0]), value=value, nodes=range(1, rows + 1))
+    plan = replace(plan, targets=range(1, columns + 1), two_mode=rows != columns)
     return replace(plan, entries=entries, both_ways=symmetric, may_mirror=not symmetric)
 
 

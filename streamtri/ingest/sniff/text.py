@@ -36,11 +36,6 @@ def evident_format(head: Head, lines: Sequence[Line], given: ReadSettings) -> st
     """The format, unless the text is a table or lists without a name that says so."""
     if marked := marked_format(head.data):
         return marked
-    if re.match(rb"% bip\b", head.data):
-        raise InputError(
-            f"{head.name} is a bipartite KONECT graph, whose two columns number different nodes, so it has "
-            "no triangles; pass --format edgelist to treat equal numbers as one node"
-        )
     suffixes = os.path.basename(head.name).lower().split(".")[1:]
     if not given.columns and (named := [_SUFFIXES[each] for each in suffixes if each in _SUFFIXES]):
         return named[0]
