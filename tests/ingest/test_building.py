@@ -186,7 +186,7 @@ def test_converting_keeps_the_graph_and_can_add_reverse_lists(tmp_path, name):
     old = StoreFile(RELEASED / name)
     lean = StoreFile(streamtri.import_graph(RELEASED / name, tmp_path / "lean.h5").path)
     both = StoreFile(streamtri.import_graph([lean.path], tmp_path / "both.h5", reverse_lists=True).path)
-    assert (lean.version, lean.has_down_lists, lists_of(both.down)) == (3, False, lists_of(old.down))
+    assert (lean.version, lean.has_down_lists, lists_of(both.down)) == (4, False, lists_of(old.down))
     for new in (lean, both):
         assert (new.header, lists_of(new.up)) == (old.header, lists_of(old.up))
         assert all(whole(new.columns[name]) == whole(old.columns[name]) for name in old.header.columns())

@@ -58,8 +58,6 @@ def test_unlabelled_and_partial_matrices_in_frames(read, graph, named, tmp_path)
     edges = nx.to_pandas_edgelist(named)
     assert read(pd.crosstab(edges.source, edges.target)).is_plainly(named)
     assert read(pd.DataFrame(np.array(graph.edges).T)).is_plainly(graph)
-    with pytest.raises(InputError, match="not the same nodes"):
-        read(pd.DataFrame(np.eye(30, 9, dtype=int), columns=list("klmnopqrs")))
 
 
 @pytest.mark.parametrize("kind", ["graph", "named"])

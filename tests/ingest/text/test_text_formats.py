@@ -157,8 +157,7 @@ def test_lines_wider_than_the_head(read):
     assert_read(read(rows), graph, "rows")
     graph = nx.gnm_random_graph(300, 900, seed=1)
     matrix = "".join(" ".join(f"{cell:.250f}" for cell in row) + "\n" for row in nx.to_numpy_array(graph)[:5])
-    with pytest.raises(InputError, match="5 rows and 300 columns"):
-        read(matrix)
+    assert "5 rows and 300 columns, so it is two-mode or cut short" in read(matrix).warnings
 
 
 def test_rows_with_labels_or_an_index(read, club):
@@ -180,9 +179,7 @@ def test_rows_with_labels_or_an_index(read, club):
         ("AdjacencyGraph\n3\n2\n0\n2\n1\n1\n2\n", "g", "do not ascend"),
         ("AdjacencyGraph\n3\n2\n0\n1\n2\n1\n", "g", "cut short"),
         (f"AdjacencyGraph\n{10**15}\n0\n", "g", "at most"),
-        (",a,b,c\nx,0,1,1\ny,1,0,1\nz,1,1,0\n", "g", "other labels.*not the same nodes"),
-        (",a,b,c,d,e\nx,0,1,1,0,0\ny,1,0,1,0,0\nz,1,1,0,0,1\n", "g", "not the same nodes"),
-        ("0 1 1 0 0\n" * 7, "g", "line 6.*5 rows"),
+        ("0 1 1 0 0\n" * 70 + "0 1 1\n", "g", "line 71.*5 cells"),
         ("# a\nb 1\nc 2\n# b\nc 1\n# c\nd 1\n", "g", "LGL"),
         ('"A, B",c,d\nc,d\nd\n', "g.adjlist", "quoted name"),
         ("a,a,a,b,b,c,c,d,d\nb,c,d,c,d,d,e,e,f\n", "g", "transpose"),
