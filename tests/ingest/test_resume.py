@@ -45,8 +45,11 @@ def finish_import(*arguments, **options):
         (lambda n: 2 * n, {}, 10),
         (lambda n: (n - 9) * 10**12, {"directed": True, "reverse_lists": True}, 4),
         ("n{}".format, {"directed": True, "weighted": True}, 4),
+        (lambda n: 2 * n, {"bipartite": True}, 6),
+        (lambda n: (n - 9) * 10**12, {"bipartite": True, "reverse_lists": True}, 4),
+        ("n{}".format, {"bipartite": True, "weighted": True}, 4),
     ],
-    ids=["integers", "sparse", "names"],
+    ids=["integers", "sparse", "names", "two-mode", "two-mode-sparse", "two-mode-names"],
 )
 def test_killed_imports_resume_to_the_identical_store(tmp_path, monkeypatch, name, options, moments):
     source, output = write_shards(tmp_path, name), tmp_path / "g.h5"
@@ -67,6 +70,18 @@ def test_killed_imports_resume_to_the_identical_store(tmp_path, monkeypatch, nam
         left += [] if number % 2 else [more]
     assert left == sorted(left, reverse=True)
     assert left[-1] < writes
+
+
+def test_a_resumed_import_remembers_that_its_source_said_it_is_two_mode(tmp_path):
+    source, output = write_shards(tmp_path), tmp_path / "g.h5"
+    for shard in source.iterdir():
+        shard.write_text("% bip\n" + shard.read_text().partition("\n")[2])
+    expected, writes = finish_import(source, output)
+    assert streamtri.open(output).nodes_by_side
+    for moment in (writes // 6, writes // 3, writes // 2):
+        output.unlink()
+        kill_import(moment, source, output)
+        assert finish_import(source, output, resume=True)[0] == expected
 
 
 def test_an_import_closes_its_files_without_the_garbage_collector(tmp_path):

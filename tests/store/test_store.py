@@ -149,6 +149,29 @@ def test_verify_finds_bad_structure(path, part, value, message):
         streamtri.verify(path)
 
 
+@pytest.mark.parametrize(
+    ("edges", "side_0_nodes", "message"),
+    [([(0, 5), (1, 6), (2, 6)], 2, "two nodes of one side"), ([(5, 0), (6, 1)], 1, "ids are out of order")],
+)
+def test_verify_finds_wrong_sides(tmp_path, edges, side_0_nodes, message):
+    store = StoreFile(path := streamtri.import_graph(edges, tmp_path / "g.h5", bipartite=True).path)
+    store.header.side_0_nodes = side_0_nodes
+    found = version2.take_apart(store, lambda dtype: Column.of(np.empty(0, dtype)))
+    StoreWriter(store.header, found).write(wrong := path.with_name("wrong.h5"))
+    with pytest.raises(streamtri.StoreError, match=message):
+        streamtri.verify(wrong)
+
+
+def test_the_released_two_mode_store():
+    """Its edges are a-a, a-b, b-a, b-b and b-c, with the weights 1 to 5."""
+    streamtri.verify(path := Path(__file__).parent / "released" / "v4-two-mode.h5")
+    store = StoreFile(path)
+    names, degrees = store.names.map(0, 5).tolist(), store.degree.map(0, 5).tolist()
+    nodes = list(zip(names, degrees, strict=True))
+    assert (store.version, store.sides, sorted(store.weights(0, 5))) == (4, (2, 3), [1, 2, 3, 4, 5])
+    assert (dict(nodes[:2]), dict(nodes[2:])) == ({"a": 2, "b": 3}, {"a": 2, "b": 2, "c": 1})
+
+
 def test_lists_that_outgrow_a_bucket(any_limits, tmp_path):
     """One edge a thousand times overfills an `up` bucket, and a hub a `down` one."""
     edges = [(1, 2)] * 1000 + [(0, leaf) for leaf in range(1, 1000)]
