@@ -42,7 +42,7 @@ def test_released_formats_open(name, nodes):
 
 def test_the_bytes_do_not_depend_on_the_release_of_h5py(tmp_path):
     """h5py 3.12.1 and 3.16.0 both write this fixture."""
-    graph = StoreFile(path := Path(__file__).parent / "released" / "v3-vertices.h5")
+    graph = StoreFile(path := Path(__file__).parent / "released" / "v4-two-mode.h5")
     datasets = version2.take_apart(graph, lambda dtype: Column.of(np.empty(0, dtype)))
     StoreWriter(graph.header, datasets).write(tmp_path / "g.h5")
     assert (tmp_path / "g.h5").read_bytes() == path.read_bytes()
