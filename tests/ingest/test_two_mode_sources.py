@@ -155,6 +155,7 @@ def test_bare_rectangles(read):
     assert read(wide, bipartite=True).is_plainly(of_matrix(marks.T))
     headed = pd.DataFrame(marks, columns=list("klmnopq"))
     assert read(headed).is_plainly(of_matrix(marks, None, "klmnopq"))
+    assert read(pd.DataFrame(marks, range(1, 13))).is_plainly(of_matrix(marks, range(1, 13)))
     for unclear in (COUNTS, marks[:, :3]):
         assert "--format matrix" in read(unclear, bipartite=True).warnings
 
@@ -201,12 +202,23 @@ def test_small_tables_of_counts(read, text, edges):
         ",from,to,n\nab,1,2,0\ncd,2,3,0\nef,1,3,0\n",
         ",gene1,gene2,n\nab,1,2,4\ncd,2,3,5\nef,1,3,6\n",
         ",who,whom,n\ne1,1,2,4\ne2,2,3,5\ne3,1,3,6\n",
+        ",V1,V2,V3\n2024-01-01,1,2,4\n2024-01-02,2,3,5\n2024-01-03,1,3,6\n",
         ",who,whom,n\n0,1,2,4\n1,2,3,5\n2,1,3,6\n3,3,1,2\n",
     ],
 )
 def test_edges_with_an_index_stay_one_graph(read, text):
     found = read(text)
     assert (found.content, found.sizes) == (None, (3, 3))
+
+
+@pytest.mark.parametrize("corner", [None, "user"])
+def test_format_settles_a_table_of_counts_that_looks_like_edges(read, corner):
+    frame = pd.DataFrame(
+        counts := COUNTS[:, :3] + 1, pd.Index(range(5, 17), name=corner), ["red", "green", "blue"]
+    )
+    for source in (frame, frame.to_csv()):
+        assert read(source).content is None
+        assert read(source, format="matrix").is_plainly(of_matrix(counts, range(5, 17), list(frame)))
 
 
 def test_a_cross_table_of_one_graph_stays_so(read):

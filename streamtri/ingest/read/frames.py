@@ -1,14 +1,17 @@
 """pandas data frames and series, whose index may hold ends too."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
+from streamtri.ingest.batches import Batch
 from streamtri.ingest.cells import LIST_TYPES, ROWS, text_of
 from streamtri.ingest.read.arrays import open_array
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.read.tables import Table, open_table
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.header import counts_up
+from streamtri.ingest.sniff.plan import Plan
 
 _NAME = "the data frame"
 
@@ -38,8 +41,22 @@ def open_pandas(frame: Any, reading: Reading) -> Container:
     def head(count: int) -> list[list[Any]]:
         return [part(column, 0, count).tolist() for column in range(width + len(levels))]
 
+    def read_edges(plan: Plan) -> Iterator[Batch]:
+        """Rows that are counted from 1, say, keep those numbers where they are the nodes of one side."""
+        is_two_mode = reading.given.bipartite or rows != width
+        if (
+            plan.format == "matrix"
+            and plan.labels is None
+            and not plan.skip_rows
+            and not levels
+            and is_two_mode
+        ):
+            plan = replace(plan, labels=width, two_mode=True)
+        return container.read(plan)
+
     table = Table(_NAME, headings + levels, width + len(levels), rows, head, read, len(levels))
-    return open_table(table, reading)
+    container = open_table(table, reading)
+    return container._replace(read=read_edges)
 
 
 def _counts_rows(index: Any) -> bool:

@@ -102,7 +102,8 @@ def _labelled(entries: Iterable[Pairs], rows: Sized, plan: Plan, reading: Readin
     if len(set(down)) + len(set(across)) < len(down) + size or "" in places:
         raise InputError(f"{plan.name} has a label that is empty or comes twice; {OR_EDGES}")
     if plan.is_text and not is_two_mode and down == across[: len(down)] != across:
-        reading.miscounted(f"{plan.name} has {len(down):,} rows and {size:,} columns")
+        shape = f"{plan.name} has {len(down):,} rows and {size:,} columns"
+        reading.miscounted(f"{shape}, which needs --bipartite if those are two kinds of node")
     _settle_mode(is_two_mode, len(rows), plan, reading)
     labels = rules.node_labels(list(places), reading, plan.name, parse=True)
     sources, has_loops = np.array([places[label] for label in down], np.int64), False

@@ -93,7 +93,7 @@ def _doubts_about_shape(seen: Evidence, complete: bool) -> Iterator[Doubt]:
     if max(8, len(rows) - 2) < seen.width and (complete or len(seen.column(seen.pair[1]).ids) < 5):
         text = f"the rows of {seen.name} are few and long, {only_two}; pass --format matrix, --format rows or --format edgelist"
         yield Doubt("shape", text)
-    elif seen.width > 2 and _may_be_counts(rows):
+    elif seen.width > 2 and _may_be_counts(rows, min(seen.pair)):
         text = f"{seen.name} has as many zeros as a matrix, but was read as edges; pass --format edgelist to confirm that, or --format matrix"
         yield Doubt("shape", text)
     if len(widths := {len(row) for row in rows if len(row) > 1}) < 2:
@@ -106,8 +106,8 @@ def _doubts_about_shape(seen: Evidence, complete: bool) -> Iterator[Doubt]:
         yield Doubt("shape", f"the rows of {seen.name} have many lengths, like lists, {only_two}; {advice}")
 
 
-def _may_be_counts(rows: Rows) -> bool:
-    corner = [row[:_CORNER] for row in rows[:_CORNER]]
+def _may_be_counts(rows: Rows, first_column: int) -> bool:
+    corner = [row[first_column:_CORNER] for row in rows[:_CORNER]]
     are_numbers = all(is_number(cell) for row in corner for cell in row)
     return are_numbers and is_mostly_zeros([list(map(float, row)) for row in corner])
 

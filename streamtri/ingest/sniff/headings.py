@@ -47,7 +47,7 @@ VALUE_RANK, NOT_WEIGHT = 3, 5
 # Words that leave open what kind of thing a column holds: they speak of ids, of any node, or of an edge's end.
 _KINDLESS = re.compile(
     r".|\d+|(node|vertex|vertice|id|idx|index|uid|nid|no|nr|num|number|numeric|name|key|code|label|col|column|field|var|unnamed)+"
-    r"|source|src|target|dst|tgt|trg|from|to|in|out|left|right|first|second|one|two|row"
+    r"|source|src|target|dst|tgt|trg|from|to|in|out|left|right|first|second|one|two|row|whom?"
 )
 # Words for another node of the same kind as the one in the other column.
 _FELLOW = re.compile(

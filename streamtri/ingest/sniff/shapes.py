@@ -9,8 +9,9 @@ from typing import NamedTuple
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.parse.spellings import SPELLINGS
-from streamtri.ingest.sniff.cross_tables import describes_edges, holds_counts
+from streamtri.ingest.sniff.cross_tables import describes_edges, holds_counts, may_hold_counts
 from streamtri.ingest.sniff.edges import edges_plan
+from streamtri.ingest.sniff.ends import Column
 from streamtri.ingest.sniff.header import counts_up
 from streamtri.ingest.sniff.headings import is_row_number, names_ends
 from streamtri.ingest.sniff.lines import filled, is_number
@@ -80,7 +81,7 @@ def as_label(text: str) -> str:
     return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", text.strip())
 
 
-def _judge_labelled(grid: Rows, key: int, count: int | None) -> int:
+def _judge_labelled(grid: Rows, key: int, count: int | None, is_header: bool) -> int:
     """The verdict where the first row labels the columns, and the column `key` the `count` other rows."""
     corner, *down = (as_label(row[key]) for row in grid)
     top, *inner = ([*row[:key], *row[key + 1 :]] for row in grid)
@@ -97,13 +98,17 @@ def _judge_labelled(grid: Rows, key: int, count: int | None) -> int:
     # A cross table has rows for only the sources, and columns for only the targets.
     is_crossed = not by_chance and 2 * shared >= max(3, min(len(down), size)) and (count or 0) <= 20 * size
     verdict = _MATRIX if is_square or is_crossed else _judge(inner, count, size, False, bool(corner))
-    if verdict >= _PERHAPS_MATRIX or not (_may_label(across) and _may_label(down)) or describes_edges(across):
+    if (
+        verdict >= _PERHAPS_MATRIX
+        or not (_may_label(across) and _may_label(down))
+        or describes_edges(corner, across)
+    ):
         return verdict
     if len(down) <= MOST_EDGE_ROWS and (counts_up(across) or names_ends(down)):  # an edge in each column
         return verdict
-    if len(down) > 1 and holds_counts(corner, down, across, values):
+    if len(down) > 1 and holds_counts(corner, down, across, values, is_header):
         return _COUNTS
-    return _PERHAPS_EDGES if not corner and not any(map(is_number, down)) else verdict
+    return _PERHAPS_EDGES if may_hold_counts(corner, down, values) else verdict
 
 
 def _width(sample: Sample, grid: Rows) -> int:
@@ -127,8 +132,10 @@ def _find_matrix(sample: Sample, titles: int, header: bool | None) -> _Layout:
     grid, padded = [row[:own] for row in grid], [[""] * (len(grid[0]) == width - 1) + grid[0], *grid[1:]]
     if header is not False and width > 2 and all(len(row) >= width for row in padded):
         # The labels come first, or, where they were a data frame's index, last.
-        found.append(_Layout(_judge_labelled([row[:own] for row in padded], 0, below), True, 0))
-        found += [_Layout(_judge_labelled(padded, width - 1, below), True, width - 1)] if declared else []
+        found.append(_Layout(_judge_labelled([row[:own] for row in padded], 0, below, bool(header)), True, 0))
+        found += (
+            [_Layout(_judge_labelled(padded, width - 1, below, True), True, width - 1)] if declared else []
+        )
     if not header:
         found.append(_Layout(_judge(grid, count, own, is_array)))
     if header is not False and _may_label(grid[0]) and len(grid[0]) == len(grid[1]):
@@ -141,6 +148,21 @@ def _find_matrix(sample: Sample, titles: int, header: bool | None) -> _Layout:
     # Headings like node1 and node2 speak for edges, unless the labels or the numbers leave no doubt.
     is_sure = best.verdict >= _COUNTS and (best.labels is not None or below == own > 3)
     return best if is_sure or not best.verdict or not names_ends(grid[0]) else _Layout(_EDGES)
+
+
+def _label_column(sample: Sample, has_header: bool) -> int | None:
+    """The column that labels the rows, in a table that only the user calls a matrix."""
+    if not _numbers([sample.rows[-1][:1]]):
+        return 0
+    top, rows = sample.headings or sample.rows[0], sample.rows[not sample.headings :]
+    width, height = len(sample.rows[-1]), sample.total and sample.total - (not sample.headings)
+    if not has_header or height == width - sample.index:
+        return None
+    if sample.index:
+        return width - 1
+    # Where it is not square, numbers are labels if they have no heading, or ascend as a cross table's do.
+    ascends = len(rows) > 2 and Column([row[0] for row in rows]).ascends()
+    return 0 if len(top) < width or not top[0] or ascends else None
 
 
 def matrix_plan(sample: Sample, given: ReadSettings) -> Shaped:
@@ -158,8 +180,8 @@ def matrix_plan(sample: Sample, given: ReadSettings) -> Shaped:
     if not sample.rows:
         raise InputError(f"{sample.name} holds no matrix; leave out --format")
     if verdict < _PERHAPS_MATRIX:
-        titles, labels = 0, None if _numbers([sample.rows[-1][:1]]) else 0
-        has_header = not _numbers([sample.rows[0][1:]]) if header is None else header
+        titles, has_header = 0, not _numbers([sample.rows[0][1:]]) if header is None else header
+        labels = _label_column(sample, has_header)
     skip = titles + (has_header and not sample.headings)
     rows, top = sample.rows[skip : skip + _CORNER], sample.headings or sample.rows[titles] * has_header
     width = _width(sample, [top] * has_header + rows) - (1 if labels else sample.index)
