@@ -17,7 +17,7 @@ from streamtri.ingest.building.needs import disk_bytes, ranking_need
 from streamtri.ingest.building.spill import Spill, block_pairs, encode_block
 from streamtri.ingest.building.stages import Build
 from streamtri.ingest.building.target import Destination, EdgeData
-from streamtri.methods.subgraph import select_column, select_names
+from streamtri.methods import subgraph
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.store import Store
 
@@ -70,7 +70,7 @@ class Builder:
         self._recycler = Recycler()  # which lets go of the buffers
         positions = NodeSet.where(run, graph.nodes, lambda span: np.ones(span[1] - span[0], bool), self._side)
         edges = Edges(self._spill, _DATA, nodes, declared=nodes, doubled=False, id_type=graph.header.id_type)
-        edges.ids = None if graph.ids is None else select_column(work, positions, graph.ids)
-        edges.names = select_names(work, positions, graph)
+        edges.ids = None if graph.ids is None else subgraph.select_column(work, positions, graph.ids)
+        edges.names = subgraph.select_names(work, positions, graph)
         del positions
         Build(run, work, edges, origin).finish(Destination(output))

@@ -20,7 +20,7 @@ from streamtri.ingest.building.target import EdgeData
 from streamtri.jit.arrays import has_row, list_range, pack, row_of
 from streamtri.jit.compiler import U64, OutU64, kernel
 from streamtri.jit.machine import at
-from streamtri.methods.subgraph import select_column
+from streamtri.methods import subgraph
 from streamtri.sorting.keys import Sorter, sorter_bytes
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
@@ -60,8 +60,8 @@ def side_lists(run: Run, graph: Store, side: Span, min_shared: int, max_degree: 
         _sorted_lists(run, work, graph, nodes, middles),
         nodes.count,
         middles.count,
-        select_column(work, nodes, graph.by_rank, lambda positions: positions - side[0]),
-        select_column(work, middles, degrees),
+        subgraph.select_column(work, nodes, graph.by_rank, lambda positions: positions - side[0]),
+        subgraph.select_column(work, middles, degrees),
         sum(map(count_wedges, middles.select(degrees))),
     )
 
