@@ -93,9 +93,12 @@ def _totals(columns: dict[str, Column]) -> dict[str, Any]:
             "arcs": sums["out_degree"],
             "reciprocity": sums["reciprocal_degree"] / max(1, sums["out_degree"]),
         }
-    for name in ("directed_clustering", "weighted_clustering", "barrat_clustering"):
+    for name in ("directed_clustering", "weighted_clustering", "barrat_clustering", "square_clustering"):
         if name in sums:
             totals[f"average_{name}"] = sums[name] / max(1, len(columns[name]))
+    if "squares" in columns:  # Their sum may pass 2^63, so its halves are added up apart.
+        halves = (np.divmod(values, 1 << 32) for _, values in columns["squares"].blocks())
+        totals["squares"] = sum((int(high.sum()) << 32) + int(low.sum()) for high, low in halves) // 4
     return totals
 
 

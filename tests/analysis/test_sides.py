@@ -184,3 +184,10 @@ def test_work_on_triangles_is_refused(tmp_path, work):
     with pytest.raises(streamtri.UsageError, match=r"two-mode graph has none.*count.*--by core.*project"):
         work(tmp_path, bipartite=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_saved_result_gives_its_squares(store, tmp_path):
+    counted = streamtri.count(store, output=tmp_path / "n.parquet")
+    saved = streamtri.report(store, tmp_path / "report.html", result=tmp_path / "n.parquet")
+    assert (saved.method, saved.squares) == ("saved", counted.squares)
+    assert saved.average_square_clustering == pytest.approx(counted.average_square_clustering)
