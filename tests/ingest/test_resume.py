@@ -45,8 +45,11 @@ def finish_import(*arguments, **options):
         (lambda n: 2 * n, {}, 10),
         (lambda n: (n - 9) * 10**12, {"directed": True, "reverse_lists": True}, 4),
         ("n{}".format, {"directed": True, "weighted": True}, 4),
+        (lambda n: 2 * n, {"bipartite": True}, 6),
+        (lambda n: (n - 9) * 10**12, {"bipartite": True, "reverse_lists": True}, 4),
+        ("n{}".format, {"bipartite": True, "weighted": True}, 4),
     ],
-    ids=["integers", "sparse", "names"],
+    ids=["integers", "sparse", "names", "two-mode", "two-mode-sparse", "two-mode-names"],
 )
 def test_killed_imports_resume_to_the_identical_store(tmp_path, monkeypatch, name, options, moments):
     source, output = write_shards(tmp_path, name), tmp_path / "g.h5"
@@ -68,6 +71,18 @@ def test_killed_imports_resume_to_the_identical_store(tmp_path, monkeypatch, nam
     # Two threads write side by side, so of two kills that are close together, the later may have saved less.
     assert (left[0], left[-1]) == (max(left), min(left))
     assert left[-1] < writes
+
+
+def test_a_resumed_import_remembers_that_its_source_said_it_is_two_mode(tmp_path):
+    source, output = write_shards(tmp_path), tmp_path / "g.h5"
+    for shard in source.iterdir():
+        shard.write_text("% bip\n" + shard.read_text().partition("\n")[2])
+    expected, writes = finish_import(source, output)
+    assert streamtri.open(output).nodes_by_side
+    for moment in (writes // 6, writes // 3, writes // 2):
+        output.unlink()
+        kill_import(moment, source, output)
+        assert finish_import(source, output, resume=True)[0] == expected
 
 
 def test_an_import_closes_its_files_without_the_garbage_collector(tmp_path):
