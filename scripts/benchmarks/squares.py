@@ -43,7 +43,7 @@ def plain_loop(offsets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
                     tops += 1
                 counts[t] += one
         for i in range(offsets[x], offsets[x + one]):
-            y, others = neighbours[i], 0
+            y, others = neighbours[i], np.int64(0)
             for j in range(offsets[y], offsets[y + one]):
                 t = neighbours[j]
                 if t >= min(x, y):

@@ -13,6 +13,7 @@ import numpy as np
 
 from streamtri.analysis.clustering import clustering_of
 from streamtri.analysis.node_ids import node_columns
+from streamtri.analysis.node_table import NodeTable
 from streamtri.engine.run import Run
 from streamtri.engine.windows import Span, steps
 from streamtri.methods.estimate import NodeCounts
@@ -62,6 +63,25 @@ def fit_laws(run: Run, graph: Store, by_rank: NodeCounts, top: int) -> dict[str,
         "above_law": ranking.best(ranking.excess, fold=True),
         "below_law": ranking.best(lambda degrees, triangles: -ranking.excess(degrees, triangles), fold=True),
     }
+
+
+def side_laws(run: Run, sides: tuple[int, int], table: NodeTable) -> list[dict[str, np.ndarray]]:
+    """For each side of a two-mode graph, by bins of degree: the `density` of nodes, and the means of three columns."""
+    names = "degree", "squares", "square_clustering"
+
+    def sums(span: Span) -> np.ndarray:
+        columns = table.values(names, span)
+        bins = _STARTS.searchsorted(columns["degree"], "right") - 1
+        return np.array([np.bincount(bins, values, len(_STARTS)) for values in (None, *columns.values())])
+
+    def of_side(first: int, count: int) -> dict[str, np.ndarray]:
+        spans = [(first + start, first + stop) for start, stop in steps(count, 64)]
+        nodes, *totals = sum(run.map(sums, spans), np.zeros((1 + len(names), len(_STARTS))))
+        used = np.flatnonzero(nodes[:-1])
+        means = {name: total[used] / nodes[used] for name, total in zip(names, totals, strict=True)}
+        return means | {"density": nodes[used] / np.diff(_STARTS)[used]}
+
+    return [of_side(0, sides[0]), of_side(*sides)]
 
 
 def _fit(x: np.ndarray, y: np.ndarray) -> dict[str, Any]:

@@ -26,9 +26,19 @@ def _points(axes: Any, law: dict[str, Any], x: str, y: str, label: str) -> np.nd
     if len(rows):
         axes.loglog(*rows.T, "o", color=BLUE, markersize=4, label=label)
     else:
-        axes.text(0.5, 0.5, "Nothing to show", ha="center", transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
+        _say_empty(axes)
     return rows[:, 0]
+
+
+def _say_empty(axes: Any) -> None:
+    axes.text(0.5, 0.5, "Nothing to show", ha="center", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
+
+
+def _label(axes: Any, labels: tuple[str, str]) -> None:
+    axes.xaxis.set_major_formatter(_plain)
+    axes.yaxis.set_major_formatter(_plain)
+    axes.set(xlabel=labels[0], ylabel=labels[1])
 
 
 def law_chart(
@@ -48,17 +58,15 @@ def law_chart(
             if any(outliers):
                 _mark_outliers(axes, *outliers)
             axes.legend(fontsize=8, loc="upper left" if outliers else "best")
-        axes.xaxis.set_major_formatter(_plain)
-        axes.yaxis.set_major_formatter(_plain)
-        axes.set(xlabel=labels[0], ylabel=labels[1])
+        _label(axes, labels)
         return as_svg(drawing)
 
 
 def _mark_outliers(axes: Any, above: list[dict[str, Any]], below: list[dict[str, Any]]) -> None:
     """The axis is linear below 1, so that nodes with no triangle have a place on it."""
     for rows, marker, label in (
-        (above, "^", "Far more than expected"),
-        (below, "v", "Far fewer than expected"),
+        (above, "^", "Far above similar nodes"),
+        (below, "v", "Far below similar nodes"),
     ):
         if rows:
             points = np.array([(row["degree"], max(0, row["triangles"])) for row in rows])
@@ -68,6 +76,44 @@ def _mark_outliers(axes: Any, above: list[dict[str, Any]], below: list[dict[str,
     highest = axes.dataLim.y1
     axes.set_yscale("symlog", linthresh=1, linscale=0.6)
     axes.set_ylim(-0.3, 10 * max(1, highest))
+
+
+def _scatter(series: dict[str, tuple[np.ndarray, np.ndarray]], labels: tuple[str, str]) -> bytes:
+    """One or two sets of dots on logarithmic axes, which leave out the zeros."""
+    with figure(*_SIZE) as drawing:
+        axes = drawing.subplots()
+        for (name, (x, y)), colour, marker in zip(series.items(), (BLUE, ORANGE), "os", strict=False):
+            if (shown := (x > 0) & (y > 0)).any():
+                axes.loglog(x[shown], y[shown], marker, color=colour, markersize=4, label=name)
+        if not axes.lines:
+            _say_empty(axes)
+        elif len(series) > 1:
+            axes.legend(fontsize=8)
+        _label(axes, labels)
+        return as_svg(drawing)
+
+
+def core_chart(nodes_by_core: dict[str, int]) -> bytes:
+    cores, nodes = np.array(list(nodes_by_core), int), np.array(list(nodes_by_core.values()))
+    return _scatter({"Nodes": (cores, nodes)}, ("Core number", "Nodes with that number"))
+
+
+def sides_chart(sides: list[dict[str, np.ndarray]], column: str, label: str) -> bytes:
+    """A column of `laws.side_laws`, by degree."""
+    series = {f"Side {side}": (bins["degree"], bins[column]) for side, bins in enumerate(sides)}
+    return _scatter(series, ("Degree (number of neighbours)", label))
+
+
+def matrix_chart(linked: np.ndarray, is_two_mode: bool) -> bytes:
+    from matplotlib.colors import ListedColormap
+
+    with figure(2.4, 2.4) as drawing:
+        axes = drawing.subplots()
+        colours = ListedColormap(["#f1f5f9", BLUE])
+        axes.imshow(linked, cmap=colours, vmin=0, vmax=1, interpolation="none", aspect="auto")
+        axes.spines[:].set_visible(False)
+        axes.set(xticks=[], yticks=[], **({"xlabel": "Side 1", "ylabel": "Side 0"} if is_two_mode else {}))
+        return as_svg(drawing)
 
 
 def _weighted_bins(axes: Any, values: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from streamtri.api.result import Result, extended, table_of
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError
+from streamtri.measures.measure import Findings
 from streamtri.measures.table import columns_of
 from streamtri.system.atomic import PathLike
 
@@ -54,12 +55,13 @@ class AnalysisJob(MethodJob):
         size = 0 if isinstance(self._result, Result) else 8 * graph.nodes
         return Need(f"the counts of {graph.nodes:,} nodes", size, size)
 
-    def counts(self) -> tuple[Result, NodeTable]:
-        """The result, and its nodes' values with only the further columns of `asked`."""
+    def counts(self, known: Findings | None = None) -> tuple[Result, NodeTable]:
+        """The result, and its nodes' values with only the further columns of `asked`. Some may be `known` already."""
         result = self._result
         if isinstance(result, Result) and table_of(result).nodes.seal != self.store.seal:
             raise UsageError("the result is not a count of this store; count it again")
-        added = find_added(self, self.to_add)
+        added = known or Findings()
+        added.add(find_added(self, [name for name in self.to_add if name not in added.columns]))
         if result is None:
             result = self.result_of(self.estimate())
         elif not isinstance(result, Result):

@@ -27,24 +27,24 @@ def adding_needs(asked: Asked, names: Sequence[str], graph: Outline, threads: in
 
 def find_added(job: Job, names: Sequence[str]) -> Findings:
     """The totals of some measures, and their columns by position."""
-    added, run = Findings(), job.run
-
-    def find(name: str) -> Findings:
-        fits = 8 * job.store.nodes <= _SHARE_FOR_A_COLUMN * job.spare_bytes()
-        with job.step(name):
-            found = job.asked.declare(name, Outline.of(job.store)).find(run)
-        return Findings(
-            columns={
-                column: by_position(values, job.store.rank, None if fits else run.scratch, run.map)
-                for column, values in found.columns.items()
-            },
-            details={key: found.details[key] for key in MEASURES[name].totals if key in found.details},
-            warnings=found.warnings,
-        )
-
+    added = Findings()
     for name in names:
-        added.add(find(name))
+        with job.step(name):
+            added.add(as_added(job, name, job.asked.declare(name, Outline.of(job.store)).find(job.run)))
     return added
+
+
+def as_added(job: Job, name: str, found: Findings) -> Findings:
+    """What a count keeps of one measure's findings."""
+    run, fits = job.run, 8 * job.store.nodes * len(found.columns) <= _SHARE_FOR_A_COLUMN * job.spare_bytes()
+    return Findings(
+        columns={
+            column: by_position(values, job.store.rank, None if fits else run.scratch, run.map)
+            for column, values in found.columns.items()
+        },
+        details={key: found.details[key] for key in MEASURES[name].totals if key in found.details},
+        warnings=found.warnings,
+    )
 
 
 def measure_alone(

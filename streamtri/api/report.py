@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from streamtri.analysis import charts
-from streamtri.analysis.laws import fit_laws
+from streamtri.analysis.group_tables import listing_need
+from streamtri.analysis.report_groups import DenseParts, dense_parts
 from streamtri.analysis.report_page import REPORT_NEED, report_page
 from streamtri.analysis.separation import Study
 from streamtri.analysis.urls import url_files
 from streamtri.api.analysis_job import AnalysisJob
+from streamtri.api.measuring import as_added
 from streamtri.api.options import AddOptions, public
 from streamtri.api.result import Result
 from streamtri.api.separate import label_table
@@ -18,8 +20,14 @@ from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError, check_range
 from streamtri.ingest.sources.paths import as_paths
+from streamtri.measures.groups import Rule, find_groups
+from streamtri.measures.measure import Findings
+from streamtri.measures.table import Asked, load
 from streamtri.system.atomic import PathLike, replacing
 from streamtri.tables.writers import is_stdout
+from streamtri.units import format_size
+
+_MOST_SCANS = 100  # for the cores of a report
 
 
 @public
@@ -38,12 +46,15 @@ def report(
 ) -> Result:
     """Write the page, and return the counts behind it. Options are as for `separate`, `laws` and `count`.
 
+    The page lists the densest groups by their core numbers, or by their trusses if `add` has "truss"; see `groups`.
     With `urls`, the listed nodes are shown by those. `columns` are those of `labels` where that is given, and else those of the source.
     """
     check_range("top", top, 1, 10_000)
     if labels is None and (classes is not None or by_host):
         raise UsageError("--classes and --by-host describe labels, so they need --labels")
     charts.load("report")
+    by = "truss" if "truss" in Asked.of(options).added else "core"
+    load("core")  # before the budget is measured
     study = None
     if labels is not None:
         table, options = label_table(graph, labels, options)
@@ -62,15 +73,47 @@ def report(
         run, store = job.run, job.store
         files = url_files(store, urls)
         marked = study.read_labels(run, store, job.asked.columns) if study else None
-        counts, nodes = job.counts()
+        dense = _find_dense_parts(job, by, top, known := Findings())
+        counts, nodes = job.counts(known)
         tests = study.test(run, marked, nodes) if study and marked else None
         name = Path((as_paths(getattr(graph, "path", graph)) or ["a graph"])[0]).name
-        laws = fit_laws(run, store, nodes.triangles, top)
-        _write(output, report_page(run, name, store, counts, laws, tests, nodes, files))
+        _write(output, report_page(run, name, store, counts, top, tests, nodes, files, dense))
         if counts is not result:
             counts._take_cost(run)
             counts.warnings += marked.warnings if marked else []
         return counts
+
+
+def _find_dense_parts(job: AnalysisJob, by: str, top: int, known: Findings) -> DenseParts | None:
+    """None, with a note, if the budget is too tight for that to be quick. Any columns of --add go to `known`."""
+    run, graph, rule = job.run, Outline.of(job.store), Rule(by)
+    cores = Rule("core").measure(graph)
+
+    def steps(threads: int) -> list[Need]:
+        return [cores.need(threads)._replace(kept=0), *rule.needs(graph, threads), listing_need(graph)]
+
+    spare = run.budget.offer(steps).spare
+    if spare < 0 or cores.scans(run, spare) > _MOST_SCANS:
+        enough = run.budget.least(
+            [*steps(1), Need("", cores.ample_need(1).bytes // _MOST_SCANS * 4 + cores.need(1).bytes)]
+        )
+        job.notes.append(
+            f"the groups and core numbers were left out; they would be quick with --memory {format_size(enough)}"
+        )
+        return None
+
+    def find(name: str) -> Findings:
+        found = Rule(name).measure(graph).find(run)
+        if name in job.to_add:
+            known.add(as_added(job, name, found))
+        return found
+
+    levels = find("core")
+    nodes_by_core = levels.details["nodes_by_core"]
+    if by == "truss":
+        del levels
+        levels = find("truss")
+    return dense_parts(run, job.store, find_groups(run, graph, rule, levels), top, nodes_by_core)
 
 
 def _write(output: PathLike, page: str) -> None:

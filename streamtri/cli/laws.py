@@ -26,10 +26,10 @@ def summary(facts: Facts) -> str:
             ([key.replace("_", " "), facts[key]["slope"], facts[key]["r_squared"]] for key in fitted),
         )
     ]
-    for key, title in (("above_law", "more than expected"), ("below_law", "fewer than expected")):
+    for key, title in (("above_law", "far above similar nodes"), ("below_law", "far below similar nodes")):
         rows = (
             [str(row["node"]), row["degree"], row["triangles"], row["expected_triangles"]]
             for row in facts[key]
         )
-        parts.append(table([title, "degree", "triangles", "expected"], rows))
+        parts.append(table([title, "degree", "triangles", "mean of similar nodes"], rows))
     return "\n\n".join(filter(None, [*parts, lines(closing_rows(facts))]))

@@ -23,5 +23,9 @@ from streamtri.cli.text import show
     shared.reading_measures,
 )
 def command(as_json: bool, **options: Any) -> None:
-    """Write one HTML page about a graph."""
+    """Write one HTML page about a graph.
+
+    It has the totals, the densest groups, charts of how triangles are spread, and the nodes that stand out. The
+    groups go by core numbers, which is quick. With --add truss they go by trusses, which is sharper.
+    """
     show(streamtri.report(**options).to_dict(), as_json, summary)

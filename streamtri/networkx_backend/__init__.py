@@ -75,6 +75,10 @@ def average_clustering(
     return _counted(G, resources).average_clustering(nodes, weight, count_zeros)
 
 
+def square_clustering(G: Any, nodes: Any = None, **resources: Any) -> Any:
+    return _counted(G, resources).square_clustering(nodes)
+
+
 def transitivity(G: Any, **resources: Any) -> float:
     return _counted(G, resources).transitivity()
 

@@ -164,6 +164,21 @@ class Counted(ABC):
         ]
         return math.fsum(part[0] for part in parts) * factor / sum(part[1] for part in parts)
 
+    def square_clustering(self, nodes: Any) -> Any:
+        if self.directed:
+            raise NotImplementedError("square clustering takes no account of directions")
+        self.refuse_loops(NotImplementedError)
+        store, found = self.measure("squares")
+        del found.columns["squares"]
+        values = only_column(store, found)
+        cells = values.astype(object)
+        cells[values == 0] = 0
+        if nodes is None:
+            return dict(zip(self.labels(), cells.tolist(), strict=True))
+        if self.is_node(nodes):
+            return cells[self.positions([nodes])[nodes]]
+        return {node: cells[position] for node, position in self.positions(nodes).items()}
+
     def transitivity(self) -> float:
         """In a directed graph NetworkX looks only at the arcs that leave each node."""
         result, _ = self.count()

@@ -19,6 +19,7 @@ from streamtri.api.graph import Graph, store_of
 from streamtri.api.job import Job
 from streamtri.engine.outline import Outline
 from streamtri.engine.windows import cut
+from streamtri.errors import UsageError
 from streamtri.ingest.cells import flatten, values_in
 from streamtri.measures.measure import Findings, Measure
 from streamtri.measures.table import PLAIN
@@ -62,7 +63,15 @@ def as_source(nodes: int, ends: np.ndarray, weights: np.ndarray | None = None) -
 
 
 def labels_of(store: Store) -> np.ndarray:
-    return as_array(node_ids(store, (0, store.nodes)))
+    labels = as_array(node_ids(store, (0, store.nodes)))
+    if store.sides and not set(labels[: store.sides[0]].tolist()).isdisjoint(
+        labels[store.sides[0] :].tolist()
+    ):
+        raise UsageError(
+            "the two sides of this graph share ids, which NetworkX would take for one node; "
+            "use streamtri's own functions, whose tables have a column for the side"
+        )
+    return labels
 
 
 def _stored_edges(

@@ -20,7 +20,7 @@ FUNCTIONS += (
     "weakly_connected_components",
     "is_weakly_connected",
 )
-FUNCTIONS += ("number_weakly_connected_components",)
+FUNCTIONS += ("number_weakly_connected_components", "square_clustering")
 
 # Runs NetworkX's tests, and prints for each its outcome and the backend's functions that gave it an answer.
 THEIR_TESTS = """
@@ -65,7 +65,7 @@ def test_networkx_passes_its_own_tests_on_the_backend(tmp_path):
             ),
             *(
                 "-k",
-                "(test_cluster and not square and not generalized and not all_triangles) or census or test_core or pagerank or connected",
+                "(test_cluster and not generalized and not all_triangles) or census or test_core or pagerank or connected",
             ),
         ],
         env=os.environ
