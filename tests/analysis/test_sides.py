@@ -156,7 +156,10 @@ def test_labels_and_saved_results(store, name, tmp_path, file):
     assert counted["degree"]["medians"] == medians
     streamtri.count(store, output=tmp_path / file, add="core")
     saved = streamtri.separate(store, labels, result=tmp_path / file)
-    assert all(saved[feature] == counted[feature] for feature in counted["features"])
+    assert saved["features"] == counted["features"]
+    for feature in counted["features"]:  # Text may drop the last digit of a fraction.
+        assert saved[feature]["medians"] == pytest.approx(counted[feature]["medians"], rel=1e-14)
+        assert saved[feature]["ks"] == counted[feature]["ks"]
     with pytest.raises(streamtri.UsageError, match="a label cannot say which is meant"):
         streamtri.separate(store, labels | {name(45): "low"})
 
