@@ -167,9 +167,7 @@ class Inputs:
             assert bool(dense_end(store_of(streamtri.import_graph(matrix, path)).up)) == (
                 path.stem == "dense"
             )
-        elif (
-            path.name == "sides.h5"
-        ):  # Each node of side 0 has two neighbours, and those have four on average.
+        elif path.name == "sides.h5":  # Side 0 has degree 2, and side 1 about 4.
             others = np.random.default_rng(1).integers(NODES // 2, size=2 * NODES)
             rows = np.column_stack([np.arange(2 * NODES) // 2, others])
             streamtri.import_graph(rows, path, bipartite=True)
