@@ -52,6 +52,7 @@ QUICK = [
     "recommend @wide.h5 --node 1 2",
     "truss @wide.h5",
     "cores @wide.h5 -o o.parquet",
+    "groups @wide.h5 -o o.csv",
     "subgraph @wide.h5 --max-degree 9 -o o.h5",
     "project @sides.h5 --side 0 -o o.h5",
     "laws @ids.h5",
