@@ -52,6 +52,7 @@ QUICK = [
     "recommend @wide.h5 --node 1 2",
     "truss @wide.h5",
     "cores @wide.h5 -o o.parquet",
+    "groups @wide.h5 -o o.csv",
     "subgraph @wide.h5 --max-degree 9 -o o.h5",
     "project @sides.h5 --side 0 -o o.h5",
     "laws @ids.h5",
@@ -167,9 +168,7 @@ class Inputs:
             assert bool(dense_end(store_of(streamtri.import_graph(matrix, path)).up)) == (
                 path.stem == "dense"
             )
-        elif (
-            path.name == "sides.h5"
-        ):  # Each node of side 0 has two neighbours, and those have four on average.
+        elif path.name == "sides.h5":  # Side 0 has degree 2, and side 1 about 4.
             others = np.random.default_rng(1).integers(NODES // 2, size=2 * NODES)
             rows = np.column_stack([np.arange(2 * NODES) // 2, others])
             streamtri.import_graph(rows, path, bipartite=True)
