@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from streamtri.engine.budget import Need
 from streamtri.engine.run import Run
 from streamtri.errors import InputError
 from streamtri.ingest.batches import Batch
@@ -73,7 +73,7 @@ class Build:
         if self._writer is None:
             if self._graph is None:
                 if self._listing is None:
-                    run.budget.plan(partial(ranking_need, edges.codes, edges.spill.pairs, data=edges.data))
+                    run.budget.plan(self._ranking_need)
                     self._make_runs(self._load_ranks() if self._columns else self._rank())
                     self._node_codes = None
                 self._graph, self._listing = self._merge_runs(), None
@@ -85,6 +85,11 @@ class Build:
             self._graph, self._columns, edges.names = None, {}, None
             work.checkpoint(always=True, last=True)
         return write(work, self._writer, destination, verify=resumed)
+
+    def _ranking_need(self, threads: int) -> Need:
+        edges = self._edges
+        need = ranking_need(edges.codes, edges.spill.pairs, threads, edges.data)
+        return Need(f"a two-mode graph of {edges.codes // 2:,} ids", need.bytes) if edges.two_mode else need
 
     def _rank(self) -> Ranks:
         """Write the nodes' ranks, ids and names."""
