@@ -61,14 +61,17 @@ def dense_parts(
 
 
 def _matrices(run: Run, graph: Store, groups: list[list[np.ndarray]]) -> list[np.ndarray]:
-    """The links among each group's ranks, which are given by side. It takes one scan."""
+    """The links among each group's ranks, which are given by side, with the best linked first. It takes one scan."""
     if not groups:
         return []
     (nodes := NodeSet(graph.nodes)).add(np.concatenate([ranks for sides in groups for ranks in sides]))
     linked = np.zeros((nodes.numbered().count, nodes.count), bool)
     held = Part(run, graph.up, nodes).hold(np.empty(nodes.count**2 // 2, np.uint32))
     linked[held.owners(), held.targets] = linked[held.targets, held.owners()] = True
-    return [linked[np.ix_(nodes.rows_of(sides[0]), nodes.rows_of(sides[-1]))] for sides in groups]
+    matrices = (linked[np.ix_(nodes.rows_of(sides[0]), nodes.rows_of(sides[-1]))] for sides in groups)
+    return [
+        each[np.ix_(*(np.argsort(-each.sum(axis), kind="stable") for axis in (1, 0)))] for each in matrices
+    ]
 
 
 def groups_html(found: DenseParts, is_two_mode: bool, names_of: Callable[[list[Row]], list[str]]) -> str:
@@ -81,7 +84,7 @@ def groups_html(found: DenseParts, is_two_mode: bool, names_of: Callable[[list[R
         sharper = " Trusses find groups more sharply: ask for them with --add truss."
     columns = "group", found.by, "nodes", "edges", "density"
     rows = (
-        [_listed(some, names_of(some)), *map(row.get, columns)]
+        [*map(row.get, columns), _listed(some, names_of(some))]
         for row, some in zip(found.rows, found.examples, strict=True)
     )
     pictures = [
@@ -98,9 +101,12 @@ def groups_html(found: DenseParts, is_two_mode: bool, names_of: Callable[[list[R
             f"with five nodes or more, these have the highest numbers; 'streamtri groups' lists them all.{sharper}",
         ),
         html.tag("p", _CAUTION),
-        f'<div class="groups">{html.table(["Some members", *map(str.capitalize, columns)], rows)}</div>',
+        f'<div class="groups">{html.table([*map(str.capitalize, columns), "Some members"], rows)}</div>',
         f'<div class="charts tiny">{"".join(pictures)}</div>',
-        html.tag("p", f"Each picture has {layout}, and is dark where the two are linked.")
+        html.tag(
+            "p",
+            f"Each picture has {layout}, and is dark where the two are linked. The members with most links come first.",
+        )
         if pictures
         else "",
     ]
@@ -109,7 +115,7 @@ def groups_html(found: DenseParts, is_two_mode: bool, names_of: Callable[[list[R
 
 def _listed(nodes: list[Row], names: list[str]) -> str:
     sides = (f" (side {node['side']})" if "side" in node else "" for node in nodes)
-    return "\n".join(map(str.__add__, names, sides))
+    return ", ".join(map(str.__add__, names, sides))
 
 
 def _caption(row: Row, matrix: np.ndarray, is_two_mode: bool) -> str:

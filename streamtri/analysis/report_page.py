@@ -63,7 +63,8 @@ table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nu
 th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #eee }
 th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; width: 40% }
 .charts.tiny { grid-template-columns: repeat(auto-fill, minmax(12rem, 1fr)) }
-.groups td { vertical-align: top } .groups :is(th, td):first-child { white-space: pre-line; width: 60% }
+.groups :is(th, td):first-child { width: auto; overflow-wrap: normal } .groups td { vertical-align: top }
+.groups :is(th, td):last-child { text-align: left; overflow-wrap: anywhere; width: 60%; padding-left: 1.5rem }
 .warning { background: #fff4e0; border-left: 4px solid #d1600a; padding: .4rem .8rem }
 </style>"""
 

@@ -48,7 +48,8 @@ def count(
     signed
         Also count balanced and unbalanced triangles, by the signs of the weights.
     add
-        Further columns, as a list or with commas between: core, truss, component, pagerank, neighbor_degree.
+        Further columns, as a list or with commas between: core, truss, component, pagerank, neighbor_degree, squares.
+        A two-mode graph has no triangles, and always gets its squares.
     memory
         A bound on the resident set of the whole process, the caller's own data included.
     scheduler

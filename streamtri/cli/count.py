@@ -43,6 +43,9 @@ def command(as_json: bool, **options: Any) -> None:
     how long it will take. If that is too long, use sample with --neighbors 8, which estimates every node's
     count and gives an interval for the total. The others are published methods, to study and compare.
 
+    A two-mode graph (see --bipartite) has no triangles, so its squares are counted: the cycles of four edges.
+    --add squares counts them in any graph.
+
     --directed adds directed clustering, reciprocity and the triad census, and --weighted adds strength and
     weighted clustering. They need the exact method, and a source or a store that was imported with them.
     """
@@ -72,10 +75,14 @@ def summary(facts: Facts) -> str:
     rows: list[tuple[str, object]] = [
         ("method", ", ".join([facts["method"], *settings(facts), *seed])),
         ("nodes", facts["nodes"]),
+        *((f"nodes on side {side}", nodes) for side, nodes in enumerate(facts.get("nodes_by_side") or ())),
         ("edges", facts["edges"]),
     ]
+    is_two_mode = bool(facts.get("nodes_by_side"))
     if "chosen" in facts:
         rows.append(("chosen nodes", facts["chosen_nodes"]))
+    elif is_two_mode:
+        rows.append(("triangles", "none, as in any two-mode graph"))
     elif facts.get("hits") == 0 and facts["interval"] and facts["interval"][1]:
         rows.append(("triangles", f"fewer than {math.ceil(facts['interval'][1]):,} (no sample hit)"))
     else:
@@ -86,7 +93,7 @@ def summary(facts: Facts) -> str:
             [("95% interval", "{:,.1f} to {:,.1f}".format(*facts["interval"]))] if facts["interval"] else []
         )
         rows.append(("transitivity", f"{facts['transitivity']:.6g}"))
-    if facts["average_clustering"] is not None:
+    if facts["average_clustering"] is not None and not is_two_mode:
         averages = facts["average_clustering"], facts["average_clustering_degree_2"]
         rows.append(
             (

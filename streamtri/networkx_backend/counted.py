@@ -15,6 +15,7 @@ import numpy as np
 from streamtri.analysis.choice import Positions
 from streamtri.analysis.node_ids import find_node
 from streamtri.analysis.nodes import whole
+from streamtri.analysis.sides import OnBothSides
 from streamtri.api.count import count
 from streamtri.api.graph import Graph, store_of
 from streamtri.api.options import ResourceOptions
@@ -27,6 +28,7 @@ from streamtri.measures.measure import Findings, Measure
 from streamtri.measures.table import PLAIN, Asked
 from streamtri.networkx_backend.edges import (
     EDGE_SOURCE,
+    SHARED_IDS,
     add_edges,
     as_networkx,
     as_source,
@@ -203,6 +205,12 @@ class Stored(Counted):
 
     graph: Graph
 
+    def _find(self, node: Any) -> int | None:
+        try:
+            return find_node(store_of(self.graph), node)
+        except OnBothSides:
+            raise UsageError(SHARED_IDS) from None
+
     def count(self, weight: Any = None, only: Positions | None = None) -> tuple[Result, float]:
         if weight not in (None, "weight"):
             raise UsageError(f"a store's only edge attribute is 'weight', not {weight!r}")
@@ -219,12 +227,12 @@ class Stored(Counted):
         return labels_of(store_of(self.graph)).tolist()
 
     def is_node(self, nodes: Any) -> bool:
-        return isinstance(nodes, str | Integral) and find_node(store_of(self.graph), nodes) is not None
+        return isinstance(nodes, str | Integral) and self._find(nodes) is not None
 
     def positions(self, nodes: Iterable[Any]) -> dict[Any, int]:
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise nx.NetworkXError(f"Node {nodes} is not in the graph.")
-        found = {node: find_node(store_of(self.graph), node) for node in nodes}
+        found = {node: self._find(node) for node in nodes}
         return {node: position for node, position in found.items() if position is not None}
 
     def arcs(self) -> Iterable[np.ndarray]:

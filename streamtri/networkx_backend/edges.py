@@ -27,6 +27,10 @@ from streamtri.store.format import IN, OUT
 from streamtri.store.lists import Window
 from streamtri.store.store import Store
 
+SHARED_IDS = (
+    "the two sides of this graph share ids, which NetworkX would take for one node; "
+    "use streamtri's own functions, whose tables have a column for the side"
+)
 EDGE_SOURCE: Any = {"format": "edgelist", "columns": [1, 2]}  # how to read what `as_source` gives
 
 
@@ -67,10 +71,7 @@ def labels_of(store: Store) -> np.ndarray:
     if store.sides and not set(labels[: store.sides[0]].tolist()).isdisjoint(
         labels[store.sides[0] :].tolist()
     ):
-        raise UsageError(
-            "the two sides of this graph share ids, which NetworkX would take for one node; "
-            "use streamtri's own functions, whose tables have a column for the side"
-        )
+        raise UsageError(SHARED_IDS)
     return labels
 
 
