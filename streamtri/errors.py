@@ -11,8 +11,8 @@ from types import ModuleType
 from typing import Any, Self
 
 _SWITCHES = {
-    "all", "by-host", "directed", "force", "header", "hosts", "quiet", "resume", "reverse-lists", "skip-bad-lines",
-    "weighted",
+    "all", "bipartite", "by-host", "cumulative", "directed", "force", "header", "hosts", "lowercase", "quiet", "resume",
+    "reverse-lists", "skip-bad-lines", "weighted",
 }  # fmt: skip
 _CHOICES = {"encoding", "format", "ids", "merge", "method"}  # options whose value is a word
 _PROSE = re.compile(
