@@ -129,8 +129,8 @@ def test_a_report_is_self_contained_and_names_stay_text(cli, tmp_path):
     )
     assert all(address.startswith("data:") for address in page.addresses)
     pictures = [base64.b64decode(address.partition(",")[2]).decode() for address in page.addresses[1:]]
-    assert len(pictures) == 7
-    assert not any(re.search(r'<script|href="[^#]', picture) for picture in pictures)
+    assert len(pictures) == 9
+    assert not any(re.search(r'<script|href="(?!#|data:image/png;)', picture) for picture in pictures)
 
 
 @pytest.mark.parametrize("edges", [[], [(1, 2)], [(1, 2), (2, 3), (1, 3)]])
