@@ -1,6 +1,6 @@
 """Every command is refused under too small a budget, and then stays within the figure that it was given.
 
-By default only the quick cases run, one for each command. BUDGET_CASES=all runs them all, which takes some minutes. BUDGET_CACHE
+By default only the quick cases run: one for each command, and one for each method. BUDGET_CASES=all runs them all, which takes some minutes. BUDGET_CACHE
 names a kernel cache for the commands alone: in an empty folder, the first case to need a kernel compiles it.
 """
 
@@ -42,6 +42,18 @@ QUICK = [
     "edges @names.h5 -o o.parquet",
     "count @arcs.txt --directed --weighted -o o.parquet",
     "count @wide.h5 --add core,truss,component,pagerank,neighbor_degree -o o.parquet",
+    "count @wide.h5 --method minwise-memory --passes 4",
+    "count @names.h5 --method minwise-external --passes 4 -o -",
+    "count @dense.h5 --method sample --neighbors 8",
+    "count @dense.h5 --method sparsify --keep 0.9",
+    "count @wide.h5 --method sketch --width 4",
+    "count @ids.h5 --method buriol-edge-3pass",
+    "count @ids.txt --method buriol-edge-1pass",
+    "count @names.h5 --method buriol-incidence-3pass --samples 4000000",
+    "count @ids.h5 --method buriol-incidence-1pass",
+    "count @ids.h5 --method eigen --rank 2 -o o.h5",
+    "count @ids.txt --method trace --rank 2 --probes 4",
+    "count @sides.h5 -o o.parquet",
     "verify @names.h5",
     "import @names.txt -o o.h5 --reverse-lists",
     "info @names.txt",
@@ -72,6 +84,15 @@ SLOW = [
     "separate @ids.h5 --labels @labels.csv --add pagerank,truss",
     "report @names.h5 --add component,neighbor_degree -o o.html",
     "crawl ids --catalogue @catalogue.tsv --add core,pagerank",
+    "count @dense.h5 --add squares -o o.csv",
+    "count @names.txt --bipartite -o o.csv",
+    "groups @names.txt -o o.csv --nodes o.parquet --min-size 2",
+    "groups @names.h5 --by core --min-size 2 -o o.parquet",
+    "groups @sides.h5 --by core -o o.csv --nodes o.h5",
+    "subgraph @dense.h5 --truss 5 -o o.h5",
+    "report @sides.h5 -o o.html",
+    "report @dense.h5 --add truss -o o.html",
+    "import @names.txt --bipartite -o o.h5",
     "verify @wide.h5",
     "import @ids.txt -o o.h5",
     "import @arcs.txt -o o.h5 --directed --weighted",
@@ -85,18 +106,7 @@ SLOW = [
     "count @arcs.h5 --weighted -o o.h5",
     "count @names.parquet",
     "count @wide.h5",
-    "count @wide.h5 --method minwise-memory --passes 4",
-    "count @names.h5 --method minwise-external --passes 4 -o -",
     "count @ids.txt --method minwise-memory --passes 4",
-    "count @dense.h5 --method sample --neighbors 8",
-    "count @dense.h5 --method sparsify --keep 0.9",
-    "count @wide.h5 --method sketch --width 4",
-    "count @ids.h5 --method buriol-edge-3pass",
-    "count @ids.txt --method buriol-edge-1pass",
-    "count @names.h5 --method buriol-incidence-3pass --samples 4000000",
-    "count @ids.h5 --method buriol-incidence-1pass",
-    "count @ids.h5 --method eigen --rank 2 -o o.h5",
-    "count @ids.txt --method trace --rank 2 --probes 4",
     "stream @names.txt -o o.parquet",
     "stream @ids.txt --method buriol-edge-1pass",
     "sparsify @names.txt --keep 0.5 -o o.h5",
@@ -248,8 +258,8 @@ def test_the_quick_cases_cover_every_command():
     assert {case.split()[0] for case in QUICK} == commands - {"compile"}
 
 
-def test_all_cases_cover_every_method():
-    assert {"exact", *re.findall(r"count \S+ --method (\S+)", "\n".join(SLOW))} == set(METHODS)
+def test_the_quick_cases_cover_every_method():
+    assert {"exact", *re.findall(r"count \S+ --method (\S+)", "\n".join(QUICK))} == set(METHODS)
 
 
 @pytest.mark.parametrize("command", ["cores", "truss"])

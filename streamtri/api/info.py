@@ -23,6 +23,7 @@ from streamtri.system.atomic import PathLike
 
 _KNOWN = ("triangles", "expected_triangles", "estimated_triangles")  # of a generated graph
 _NEEDS = "least_memory_bytes", "threads", "scans", "scratch_bytes", "seconds"
+_NO_TRIANGLES = "a two-mode graph has no triangles"
 _REVERSING_BYTES = 6  # an edge: a generous guess at the sorted edges and the lists, both compressed
 
 
@@ -30,7 +31,7 @@ _REVERSING_BYTES = 6  # an edge: a generous guess at the sorted edges and the li
 def info(graph: Any, **options: Unpack[SourceOptions]) -> Answer:
     """A graph's size, what import dropped, and what each method at its defaults and each measure needs under a budget.
 
-    `exact` and `sample` have rough `seconds`. A method's `threads`, `scans` and `seconds` are None where the budget is
+    `exact`, `sample` and `squares` have rough `seconds`. A method's `threads`, `scans` and `seconds` are None where the budget is
     too small for it. One that no budget lets run has only None, and the reason as `refused`. A source is
     imported to scratch space first; its `format_version`, `bytes` and `bytes_per_edge`, which describe a
     store's file, are None. The answer's table has a row for each method and measure.
@@ -45,12 +46,13 @@ def info(graph: Any, **options: Unpack[SourceOptions]) -> Answer:
         from streamtri.methods.forecast import forecast
 
         ahead = forecast(run, store)
-        for name, seconds in ahead.seconds.items():
-            methods[name]["seconds"] = (
-                seconds / methods[name]["threads"] if methods[name]["threads"] else None
-            )
         facts |= {"pairs": ahead.pairs, "memory_bytes": run.budget.limit}
         measures = {name: _measure_needs(run, store, job.asked, name) for name in MEASURES}
+        for name, seconds in ahead.seconds.items():
+            needs = (methods | measures)[name]
+            needs["seconds"] = seconds / needs["threads"] if needs["threads"] else None
+        if store.sides:  # Its count is that of its squares.
+            methods["exact"] = measures["squares"]
         ample = job.asked.declare("truss", Outline.of(store)).ample_need(run.threads)
         measures["truss"]["ample_memory_bytes"] = run.budget.least([ample])
         rows = [{"name": name} | needs for name, needs in (methods | measures).items()]
@@ -92,6 +94,8 @@ def _file_facts(store: StoreFile) -> dict[str, Any]:
 
 
 def _method_needs(run: Run, store: Store, name: str) -> dict[str, Any]:
+    if store.sides:
+        return _refused(_NO_TRIANGLES)
     graph, method = Outline.of(store), METHODS[name]
     reverses = method.reads_down_lists and not store.has_down_lists
 
@@ -105,21 +109,27 @@ def _method_needs(run: Run, store: Store, name: str) -> dict[str, Any]:
     try:
         return _needs(run, steps, plan)
     except UnsuitedError as error:
-        return dict.fromkeys(_NEEDS) | {"refused": str(error)}
+        return _refused(str(error))
 
 
 def _measure_needs(run: Run, store: Store, asked: Asked, name: str) -> dict[str, Any]:
     """`asked` has the flags that the user gave, which PageRank and weighted clustering follow."""
+    if store.sides and MEASURES[name].needs_triangles:
+        return _refused(_NO_TRIANGLES)
     try:
         Asked.of({name: True}).check_store(store.header)
     except UsageError as error:
-        return dict.fromkeys(_NEEDS) | {"refused": str(error)}
+        return _refused(str(error))
     measure = asked.declare(name, Outline.of(store))
     return _needs(
         run,
         lambda threads: [measure.need(threads)],
         lambda spare: (measure.scans(run, spare), measure.scratch_bytes()),
     )
+
+
+def _refused(reason: str) -> dict[str, Any]:
+    return dict.fromkeys(_NEEDS) | {"refused": reason}
 
 
 def _needs(

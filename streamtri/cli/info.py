@@ -54,16 +54,18 @@ def summary(facts: Facts) -> str:
     ]
     if "methods" not in facts:
         return lines(rows + closing_rows(facts))
-    rows += [("pairs to check", facts["pairs"]), ("budget", format_size(facts["memory_bytes"]))]
-    rows += [("ample for truss", format_size(facts["truss"]["ample_memory_bytes"]))]
-    rows += [
-        (f"no {name}", needs["refused"]) for name, needs in facts["methods"].items() if "refused" in needs
-    ]
+    budget, methods = ("budget", format_size(facts["memory_bytes"])), facts["methods"]
+    if facts["nodes_by_side"]:  # The other methods are all about triangles.
+        rows, methods = [*rows, budget], {"exact": methods["exact"]}
+    else:
+        ample = format_size(facts["truss"]["ample_memory_bytes"])
+        rows += [("pairs to check", facts["pairs"]), budget, ("ample for truss", ample)]
+    rows += [(f"no {name}", needs["refused"]) for name, needs in methods.items() if "refused" in needs]
     headings = ["time", "scans", "least memory", "scratch disk"]
     measures = {name: needs for name, needs in facts["measures"].items() if "refused" not in needs}
     tables = (
         table([first, *headings], (_method_row(*each) for each in needs.items()))
-        for first, needs in (("method, at its defaults", facts["methods"]), ("measure", measures))
+        for first, needs in (("method, at its defaults", methods), ("measure", measures))
     )
     return "\n\n".join([lines(rows), *tables])
 

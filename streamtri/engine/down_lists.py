@@ -24,7 +24,7 @@ def placed_bytes(nodes: int, entries: int) -> int:
     return 8 * nodes + 4 * entries
 
 
-def place_down_lists(run: Run, graph: Store, room: int) -> Lists:
+def place_down_lists(run: Run, graph: Store, room: int) -> PlainLists:
     """In scratch space, uncompressed. It takes a scan for each `room` bytes of them."""
     up = graph.up
     run.scratch.require(placed_bytes(graph.nodes, graph.edges), "the reverse lists")

@@ -21,6 +21,7 @@ class Row(NamedTuple):
     has_leaders: bool = True  # whether a report should list the nodes that are highest in it
     follows_flags: bool = False  # whether its column depends on --directed and --weighted
     edge_columns: tuple[str, ...] = ()
+    needs_triangles: bool = False  # whether it makes no sense in a two-mode graph
 
 
 _ARC_COUNTS = "in_degree", "out_degree", "reciprocal_degree", "cycle", "middleman", "in", "out"
@@ -32,10 +33,12 @@ MEASURES = {
     "weighted": Row(
         "weighted.Weighted", {"strength": float, "weighted_clustering": float, "barrat_clustering": float}
     ),
-    "signed": Row("signed.Signed", {"balanced": int, "unbalanced": int}),
-    "edges": Row("edges.Edges", edge_columns=("triangles",)),
+    "signed": Row("signed.Signed", {"balanced": int, "unbalanced": int}, needs_triangles=True),
+    "edges": Row("edges.Edges", edge_columns=("triangles",), needs_triangles=True),
     "similarity": Row(
-        "similarity.Similarity", edge_columns=("triangles", "jaccard", "adamic_adar", "resource_allocation")
+        "similarity.Similarity",
+        edge_columns=("triangles", "jaccard", "adamic_adar", "resource_allocation"),
+        needs_triangles=True,
     ),
     "core": Row(
         "cores.Cores",
@@ -49,6 +52,7 @@ MEASURES = {
         {"max_truss": "greatest truss"},
         "the greatest k for which it lies in a part where every edge has k - 2 triangles",
         edge_columns=("truss",),
+        needs_triangles=True,
     ),
     "component": Row(
         "components.Components",

@@ -51,6 +51,7 @@ def check_against_oracles(result, graph):
     assert found["component"] == {node: number for number, some in enumerate(components) for node in some}
     assert found["pagerank"] == pytest.approx(exact_pagerank(graph), abs=1e-7)
     assert found["neighbor_degree"] == pytest.approx(nx.average_neighbor_degree(graph))
+    assert found["square_clustering"] == pytest.approx(nx.square_clustering(graph))
     assert (result.max_core, result.max_truss) == (frame["core"].max(), frame["truss"].max())
     assert (result.components, result.largest_component) == (len(components), len(components[0]))
     other = igraph.Graph(len(nodes), [(nodes.index(a), nodes.index(b)) for a, b in graph.edges])

@@ -36,6 +36,8 @@ from streamtri.measures.squares.wedges import (
     count_squares,
     hold_tops,
 )
+from streamtri.store.column import Column
+from streamtri.store.lists import PlainLists
 from streamtri.units import MIB
 
 _MOST_HELD_ENTRIES = (
@@ -85,21 +87,25 @@ class Squares(Measure):
         return 0 if self.graph.store.has_down_lists else placed_bytes(self.graph.nodes, self.graph.entries)
 
     def scans(self, run: Run, spare: int) -> int:
-        """A round takes two, and so does each part of the `down` lists that the budget would hold."""
+        """A round takes two, and making the `down` lists about one for each round."""
         rounds = -(-self._whole_room(run.threads) // max(1, self._least_room(run.threads) + spare))
         return (3 - self.graph.store.has_down_lists) * max(1, rounds)
 
     def compute(self, run: Run, spare: int) -> Findings:
-        graph = self.graph.store
-        if not graph.has_down_lists:
-            self.graph = Outline.of(
-                graph.with_down_lists(place_down_lists(run, graph, self.need(1).bytes + spare))
-            )
-        run.add_up(self.fields, self._count)
+        graph, placed = self.graph.store, None
+        # A cluster's workers cannot read the lists that an earlier job has left with an open graph.
+        if not graph.has_down_lists or (run.cluster and graph.down.file.path != graph.path):
+            down = place_down_lists(run, graph, self.need(1).bytes + spare)
+            placed = down.offsets, down.targets
+        run.add_up(self.fields, self._count, placed)
         return self._finish(run)
 
-    def _count(self, run: Run) -> None:
-        """Each worker of a cluster plans for itself."""
+    def _count(self, run: Run, placed: tuple[Column, Column] | None) -> None:
+        """`placed` are the columns of new `down` lists. Each worker of a cluster plans for itself."""
+        if placed:
+            self.graph = Outline.of(
+                self.graph.store.with_down_lists(PlainLists(*placed, self.graph.max_degree))
+            )
         graph, spare = self.graph.store, run.budget.plan(self.need)
         room = min(self._least_room(run.threads) + spare, LIMITS.spare_bytes)
         size = 8 * graph.edges // (_WINDOWS_WANTED * run.share.of)
