@@ -1,7 +1,7 @@
 """Squares and projections of two-mode graphs. Prints Markdown.
 
 EXTRAS=benchmark scripts/run python scripts/benchmarks/squares.py speed web-NotreDame.txt.gz
-EXTRAS=benchmark scripts/run python scripts/benchmarks/squares.py product soc-Epinions1.txt.gz karate.graph triangle.txt
+EXTRAS=benchmark scripts/run python scripts/benchmarks/squares.py product soc-Epinions1.txt.gz data/sample.txt
 EXTRAS=benchmark scripts/run python scripts/benchmarks/squares.py projection soc-Epinions1.txt.gz
 """
 

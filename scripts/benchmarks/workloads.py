@@ -34,10 +34,12 @@ def workloads(
         yield f"R-MAT {scale}" + f", a = {a}, b = c = {b}" * bool(skew), edges_of(graph)
 
 
-def farms(source: Path, folder: Path) -> Iterator[tuple[str, np.ndarray]]:
+def farms(
+    source: Path, folder: Path, members: list[np.ndarray] | None = None
+) -> Iterator[tuple[str, np.ndarray]]:
     """Eight copies of a crawl, with 300 link farms among its nodes: first with consecutive ids, then with random ones.
 
-    The k-th farm has 4000 / k^0.6 nodes, and each pair of them is linked with probability 0.9.
+    The k-th farm has 4000 / k^0.6 nodes, and each pair of them is linked with probability 0.9. `members` gets each farm's ids.
     """
     graph = streamtri.import_graph(source, folder / "one.h5", force=True)
     nodes, sizes = 8 * graph.nodes, (4000 / np.arange(1, 301) ** 0.6).astype(int)
@@ -50,6 +52,8 @@ def farms(source: Path, folder: Path) -> Iterator[tuple[str, np.ndarray]]:
                 if name == "Farms"
                 else random.choice(nodes, size, replace=False)
             )
+            if members is not None:
+                members.append(ids)
             pairs = np.column_stack(np.triu_indices(size, 1))
             parts.append(ids[pairs[random.random(len(pairs)) < 0.9]])
         yield name, np.concatenate(parts)
