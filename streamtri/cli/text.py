@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from streamtri.jit import notice
 from streamtri.system import native
 from streamtri.units import format_size
 
@@ -63,7 +64,10 @@ def closing_rows(facts: Facts) -> list[tuple[str, object]]:
     rows: list[tuple[str, object]] = []
     if "seconds" in facts:
         peak = format_size(facts["peak_memory_bytes"])
-        rows.append(("cost", f"{facts['seconds']:.2f} s; scans: {facts['scans']}; peak memory: {peak}"))
+        compiling = f", and {notice.compile_seconds:.1f} s of compiling" if notice.compile_seconds else ""
+        rows.append(
+            ("cost", f"{facts['seconds']:.2f} s{compiling}; scans: {facts['scans']}; peak memory: {peak}")
+        )
     return rows + [(kind, cell(text)) for kind in ("note", "warning") for text in facts.get(f"{kind}s", ())]
 
 

@@ -37,6 +37,7 @@ def _target() -> str:
     digest = hashlib.sha256(f"{versions} {settings} {processor}".encode())
     # Operators on lanes are found by type and not by name, so no kernel's fingerprint covers them.
     digest.update(Path(__file__).with_name("lanes.py").read_bytes())
+    digest.update(Path(__file__).with_name("pipeline.py").read_bytes())
     return digest.hexdigest()[:16]
 
 

@@ -25,9 +25,10 @@ from numba import types
 from numpy.typing import NDArray
 
 from streamtri.jit import cache, notice
-from streamtri.jit.children import CHILDREN, Allowance
+from streamtri.jit.children import CHILDREN, LEAST_BYTES, Allowance
 from streamtri.jit.fingerprint import BUNDLE, fingerprint
 from streamtri.jit.internals import global_compiler_lock
+from streamtri.jit.pipeline import Helper, HelperCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -48,8 +49,6 @@ OutF64 = Annotated[NDArray[np.float64], types.float64[::1]]
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, np.uint64: types.uint64}
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# A child process takes a second to start, which fewer kernels than this do not repay.
-_WORTH_CHILDREN = 4
 
 unloaded: list["Kernel"] = []  # in the order of their declaration
 allowance = Allowance()  # the latest job's
@@ -64,9 +63,12 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """Declare a function that only kernels call. It is compiled into each caller."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
-    return compiled
+    return _callee(function, forceinline=True)
+
+
+def _callee(function: Any, **options: Any) -> Any:
+    options |= _OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
+    return Helper(function, targetoptions=options, pipeline_class=HelperCompiler)
 
 
 def clock() -> float:
@@ -79,11 +81,19 @@ def uncompiled() -> list["Kernel"]:
     return [each for each in unloaded.copy() if cache.read(each.name) is None]
 
 
+def compile_apart(memory: int) -> None:
+    """For the rest of the job, compile only in child processes, as under a memory limit. This one then stays small."""
+    global allowance
+    allowance = allowance._replace(memory=max(memory, LEAST_BYTES))
+
+
 def load_declared() -> None:
     """Load the kernels of all modules imported so far. Child processes compile those that the cache lacks."""
     if unloaded:
         with global_compiler_lock, _off_the_clock():
-            CHILDREN.compile([each.name for each in uncompiled()], allowance)
+            if missing := [each.name for each in uncompiled()]:
+                with notice.waiting():
+                    CHILDREN.compile(missing, allowance)
             for each in unloaded.copy():
                 each.load()
 
@@ -110,7 +120,7 @@ class Kernel:
 
     @functools.cached_property
     def _as_callee(self) -> Any:
-        return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(self.py_func)
+        return _callee(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:
@@ -121,11 +131,6 @@ class Kernel:
         if allowance.memory is not None:
             load_declared()
         with global_compiler_lock, _off_the_clock():
-            if self in unloaded and cache.read(self.name) is None:
-                CHILDREN.take_over(self.name)
-                others = [each.name for each in uncompiled() if each is not self]
-                if len(others) >= _WORTH_CHILDREN:
-                    CHILDREN.start(others, allowance._replace(processes=allowance.processes - 1))
             self.load()
         return self._call(*arguments, **named)
 
@@ -135,7 +140,7 @@ class Kernel:
             return
         # Machine code is linked by name, and two kernels that one function made would share theirs.
         self.py_func.__qualname__ = self.name.rpartition(".")[2].replace("-", "_")
-        dispatcher: Any = numba.njit(**_OPTIONS)(self.py_func)
+        dispatcher: Any = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(self.py_func)
         if compiled := cache.load(self.name):
             dispatcher.add_overload(compiled)
         else:
@@ -162,13 +167,13 @@ def _compiling() -> Iterator[None]:
     """The compiler makes millions of objects, and looking for garbage among them would slow it down."""
     collecting = gc.isenabled()
     gc.disable()
-    notice.compiling()
     try:
-        if notice.own_process:
-            _start_without_blas()
-        yield
+        with notice.waiting():
+            notice.compiling(len(uncompiled()) if notice.wanted else 0, may_stop_early=True)
+            if notice.own_process:
+                _start_without_blas()
+            yield
     finally:
-        notice.compiled()
         if collecting:
             gc.enable()
 

@@ -6,9 +6,10 @@ from streamtri.errors import StreamtriError
 
 try:
     from numba.core import cgutils, serialize
-    from numba.core.compiler import CompileResult
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler, CompileResult
     from numba.core.compiler_lock import global_compiler_lock
-    from numba.core.registry import cpu_target
+    from numba.core.registry import CPUDispatcher, cpu_target
     from numba.core.runtime._nrt_python import c_helpers as runtime_helpers
     from numba.np.arrayobj import populate_array
 
@@ -20,6 +21,6 @@ except (ImportError, AttributeError) as error:
     ) from None
 
 __all__ = [
-    "cgutils", "cpu_target", "global_compiler_lock", "populate_array", "rebuild_compiled", "reduce_compiled",
-    "runtime_helpers", "serialize",
+    "CPUDispatcher", "Compiler", "JITCodeLibrary", "cgutils", "cpu_target", "global_compiler_lock", "populate_array",
+    "rebuild_compiled", "reduce_compiled", "runtime_helpers", "serialize",
 ]  # fmt: skip

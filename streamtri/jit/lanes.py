@@ -16,6 +16,7 @@ from numba.extending import models, overload, register_model
 
 from streamtri.jit.internals import cgutils, cpu_target
 from streamtri.jit.machine import INT32, INT64, call_llvm, element_pointer, intrinsic
+from streamtri.jit.pipeline import HelperCompiler
 
 _AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
 LANES = 16 if _AVX512 else 8
@@ -266,7 +267,8 @@ def _overload(symbol: Any, instruction: str) -> None:
             return lambda left, right: operation(left, right)
         return lambda left, right: operation(left, splat(right))
 
-    overload(symbol, jit_options={"forceinline": True})(choose)
+    options: Any = {"forceinline": True, "pipeline_class": HelperCompiler}
+    overload(symbol, jit_options=options)(choose)
 
 
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))

@@ -1,11 +1,14 @@
 """Whether the command line is the caller, and the messages that only it shows in mid-job. Imports nothing heavy."""
 
+import contextlib
 import sys
+import time
+from collections.abc import Iterator
 
 wanted = False
 own_process = False  # whether this is the command line, where no other code uses numba
-_announced = False
-_steps = 0
+compile_seconds = 0.0  # that this process has waited for the compiler
+_done = 0
 
 
 def say(message: str) -> None:
@@ -14,16 +17,32 @@ def say(message: str) -> None:
         print(f"streamtri: {message}", file=sys.stderr)
 
 
-def compiling(left: int | None = None) -> None:
-    """Where the command line asked for it, say once why this run is slow, and on a terminal how far it is."""
-    global _announced, _steps
+def compiling(left: int, may_stop_early: bool = False) -> None:
+    """A further kernel is being compiled, and so many are `left` with it, of which the job may need only some.
+
+    Where the command line asked for it, say once why this run is slow, and on a terminal how far it is.
+    """
+    global _done
     if not wanted:
         return
-    if not _announced:
-        _announced = True
-        say("compiling kernels for this machine; later runs reuse them")
-    _steps += 1
-    _show(f"compiling kernel {_steps}" if left is None else f"compiling: {left} kernels left")
+    if not _done:
+        say(
+            "compiling kernels for this machine; later runs reuse them, and 'streamtri compile' makes all at once"
+        )
+    _done += 1
+    _show(f"compiling kernel {_done} of {'at most ' if may_stop_early else ''}{_done - 1 + left}")
+
+
+@contextlib.contextmanager
+def waiting() -> Iterator[None]:
+    """For the compiler."""
+    global compile_seconds
+    began = time.perf_counter()
+    try:
+        yield
+    finally:
+        compile_seconds += time.perf_counter() - began
+        compiled()
 
 
 def compiled() -> None:

@@ -116,7 +116,8 @@ def _extent(keys: U64) -> tuple[Any, Any, Any]:
 
 
 @kernel
-def _split(keys: U64, rows: U32, to: OutU64, to_rows: OutU32, ends: OutU32) -> None:
+def _split(keys: OutU64, rows: OutU32, to: OutU64, to_rows: OutU32, ends: OutU32) -> None:
+    """It only reads `keys` and `rows`. They have the types of `_sort_small_parts`, so that both share their helpers."""
     low, high, _ = _extent(keys)
     shift = max(0, leading_zeros(np.uint64(len(ends) - 1)) - leading_zeros(high - low))
     _deal(keys, rows, to, to_rows, low, np.uint64(shift), ends)

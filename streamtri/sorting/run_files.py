@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtri.jit.arrays import copy_range, lower_bound
-from streamtri.jit.compiler import U8, OutU64, kernel
+from streamtri.jit.compiler import OutU64, kernel
 from streamtri.sorting import coding
-from streamtri.sorting.coding import decode_keys
 from streamtri.sorting.workspace import ClosedFile, Workspace
 
 
@@ -50,11 +49,9 @@ class RunFile(NamedTuple):
         data = self.file.read(fences.starts[first], fences.starts[last], coding.PADDING)
         before = first * self.stride
         keys = keys[: min(last * self.stride, self.length) - before]
-        start, stop = _decode_range(
-            data, min(self.stride, coding.BLOCK_KEYS), np.uint64(low), np.uint64(high), keys
-        )
-        if start < 0:
+        if coding.decode_keys(data, 0, min(self.stride, coding.BLOCK_KEYS), keys) < 0:
             raise self.file.damaged()
+        start, stop = _move_to_front(keys, np.uint64(low), np.uint64(high))
         for number, (at, size) in enumerate(self.columns):
             data = self.file.read(at + size * (before + start), at + (size * (before + stop) if size else 8))
             states[: stop - start, number] = coding.decode_values(size, data)
@@ -76,10 +73,8 @@ def write_run_file(
 
 
 @kernel
-def _decode_range(data: U8, block: int, low: np.uint64, high: np.uint64, keys: OutU64) -> tuple[int, int]:
-    """Fill `keys`, and move those from `low` to `high` to the front. Returns where they were, or -1 if damaged."""
-    if decode_keys(data, 0, block, keys) < 0:
-        return -1, -1
+def _move_to_front(keys: OutU64, low: np.uint64, high: np.uint64) -> tuple[int, int]:
+    """Those from `low` to `high`. Returns where they were."""
     start, stop = lower_bound(keys, 0, len(keys), low), lower_bound(keys, 0, len(keys), high)
     stop += stop < len(keys) and keys[stop] == high
     copy_range(keys, start, keys, 0, stop - start)
