@@ -13,7 +13,7 @@ from streamtri.engine.passes import run_together
 from streamtri.engine.run import Run
 from streamtri.engine.windows import steps
 from streamtri.errors import BudgetError, StreamtriError, UnsuitedError, UsageError
-from streamtri.jit.compiler import clock
+from streamtri.jit.compiler import clock, load_declared
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.registry import METHODS, find_method
 from streamtri.methods.running import counting_need, estimate
@@ -22,7 +22,7 @@ from streamtri.system.resident import PeakMeter, release_freed, resident_bytes
 
 Row = dict[str, Any]  # a method's totals, cost and errors
 Chosen = dict[str, dict[str, Any]]  # each method's own options
-_AVERAGED = ("seconds", "relative_error", *MEASURES)
+_ERRORS = ("relative_error", "signed_error", *MEASURES)
 _NEIGHBORS = 8  # by its own default, `sample` would mostly be exact
 
 
@@ -48,9 +48,12 @@ class Comparison:
         counting = [counting_need(graph, threads, *each)._replace(kept=0) for each in methods.items()]
         return [*counting, Need("Spearman's correlation", 16 * graph.nodes)]
 
-    def __init__(self, run: Run, store: Store, seeds: Sequence[int]) -> None:
-        """Counts exactly. Every estimate is then averaged over the seeds."""
-        self._run, self._store, self._seeds = run, store, seeds
+    def __init__(self, run: Run, store: Store, seeds: Sequence[int], other_bytes: int) -> None:
+        """Counts exactly. Every estimate is then averaged over the seeds.
+
+        The process holds `other_bytes` that no method needs, and those are left out of their memory.
+        """
+        self._run, self._store, self._seeds, self._other_bytes = run, store, seeds, other_bytes
         self.earlier_scans = 0  # The run counts only those of the latest method.
         found, totals = self._alone("exact", 0, {})
         assert found.by_rank is not None
@@ -81,12 +84,13 @@ class Comparison:
 
     def _alone(self, name: str, seed: int, options: dict[str, Any]) -> tuple[Estimate, Row]:
         METHODS[name].load("plan")
+        load_declared()
         began, taken = self._start()
         with PeakMeter() as meter:
             found = estimate(self._run, self._store, name, seed, options)
             row = self._totals(name, seed, found) | {
                 "seconds": clock() - began,
-                "peak_memory_bytes": meter.peak,
+                "peak_memory_bytes": meter.peak - self._other_bytes,
             }
         return found, row | {"scratch_bytes": self._run.scratch.take_peak() - taken}
 
@@ -95,6 +99,7 @@ class Comparison:
         algorithms = [
             METHODS[name].load("passes")(self._run, self._store, seed, **group[name]) for name in group
         ]
+        load_declared()
         began, before = self._start()[0], resident_bytes()
         with PeakMeter() as meter:
             outcomes = run_together(self._run, self._store, algorithms)
@@ -103,6 +108,7 @@ class Comparison:
             cost = {
                 "seconds": seconds * outcome.busy_seconds / sum(each.busy_seconds for each in outcomes),
                 "peak_memory_bytes": before
+                - self._other_bytes
                 + (peak - before) * outcome.held_bytes // sum(each.held_bytes for each in outcomes),
                 "scans": outcome.scans,
                 "scratch_bytes": 0,
@@ -110,12 +116,16 @@ class Comparison:
             }
             yield self._row(outcome.answer, self._totals(name, seed, outcome.answer) | cost)
 
-    def _error(self, triangles: float) -> float | None:
-        return abs(triangles - self._total) / self._total if self._total else None if triangles else 0.0
+    def _errors(self, triangles: float) -> Row:
+        """Of a total, as a share of the true one."""
+        if not self._total:
+            return dict.fromkeys(("relative_error", "signed_error"), None if triangles else 0.0)
+        error = (triangles - self._total) / self._total
+        return {"relative_error": abs(error), "signed_error": error}
 
     def _row(self, found: Estimate, totals: Row) -> Row:
         measures = dict.fromkeys(MEASURES) if found.by_rank is None else self._truth.measure(found.by_rank)
-        return totals | {"relative_error": self._error(found.triangles)} | measures
+        return totals | self._errors(found.triangles) | measures
 
     def _averaged(self, name: str, options: dict[str, Any]) -> Row:
         return _average([self._row(*self._alone(name, seed, options)) for seed in self._seeds])
@@ -156,18 +166,18 @@ class Comparison:
             degrees = self._store.degrees(start, stop).astype(float)
             guesses[start:stop] = self._clustering * degrees * (degrees - 1) / 2
         total = float(guesses.sum()) / 3
-        return {
-            "method": "degree-only",
-            "triangles": total,
-            "relative_error": self._error(total),
-        } | self._truth.measure(guesses)
+        return (
+            {"method": "degree-only", "triangles": total} | self._errors(total) | self._truth.measure(guesses)
+        )
 
 
 def _average(rows: Sequence[Row]) -> Row:
     """The first run's count, with the mean time and errors of all."""
     row = dict(rows[0])
-    for key in _AVERAGED:
+    for key in ("seconds", *_ERRORS):
         values = [each[key] for each in rows if each[key] is not None]
         row[key] = statistics.fmean(values) if values else None
     row["peak_memory_bytes"] = max(each["peak_memory_bytes"] for each in rows)
-    return row | {"runs": [{key: each[key] for key in ("seed", "triangles", "interval")} for each in rows]}
+    return row | {
+        "runs": [{key: each[key] for key in ("seed", "triangles", "interval", *_ERRORS)} for each in rows]
+    }

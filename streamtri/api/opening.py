@@ -1,5 +1,6 @@
 """A GRAPH argument as a store: opened if it is one, else imported to scratch space."""
 
+from pathlib import Path
 from typing import Any
 
 from streamtri.api.graph import Graph, reuse_of, store_of
@@ -26,3 +27,10 @@ def open_source(run: Run, graph: Any, reading: ReadSettings, down_lists: bool) -
     # Workers open a graph by its path.
     path = run.scratch.path(".h5") if run.cluster else None
     return import_source(run, graph, Destination(path, False, down_lists), reading)
+
+
+def name_of(graph: Any) -> str:
+    """What a title calls the graph: the name of its first file, if it has one."""
+    from streamtri.ingest.sources.paths import as_paths
+
+    return Path((as_paths(getattr(graph, "path", graph)) or ["a graph"])[0]).name

@@ -20,7 +20,11 @@ from streamtri.units import format_size
 @click.option("--plot", metavar="FILE", help="Draw accuracy and cost, as .png, .svg or .pdf.")
 @shared.all_of(shared.own_options(), shared.seed, shared.reading, shared.writing)
 def command(as_json: bool, **options: Any) -> None:
-    """Measure the cost and the error of methods."""
+    """Measure the cost and the error of methods.
+
+    It counts exactly, and then runs each method. The total error is positive where the estimate is too high. The
+    node error is the mean size of the error at the nodes that have a triangle. Both are shares of the true count.
+    """
     show(streamtri.compare(**options), as_json, summary)
 
 
@@ -29,8 +33,9 @@ def summary(facts: Facts) -> str:
         sizes = [
             format_size(each[key]) if key in each else None for key in ("peak_memory_bytes", "scratch_bytes")
         ]
-        error = None if each["relative_error"] is None else f"{each['relative_error']:.2%}"
-        measures = [each[key] for key in ("pearson", "spearman", "mean_relative_error")]
+        total, node = each["signed_error"], each["mean_relative_error"]
+        measures = [each["pearson"], each["spearman"], None if node is None else f"{node:.1%}"]
+        error = None if total is None else f"{total:+.2%}"
         return [each["method"], each.get("seconds"), each.get("scans"), *sizes, error, *measures]
 
     estimates = [each for each in facts["methods"] if each["method"] != "exact"]
@@ -50,6 +55,12 @@ def summary(facts: Facts) -> str:
         f"{each['method']}: {'; '.join([', '.join(settings(each)), *(text for text in each['warnings'] if text not in facts['warnings'])])}"
         for each in estimates
     ]
+    if any("passes" in each["parameters"] for each in estimates):
+        notes.append(
+            "a pass is one round of random labels, and a scan one reading of the graph; many passes share a scan"
+        )
+    if len(estimates) and len(estimates[0]["runs"]) > 1:
+        notes.append(f"times and errors are means of {len(estimates[0]['runs'])} runs")
     notes += [f"{name} was skipped: {reason}" for name, reason in facts["skipped"].items()]
     notes += [f"{kind}: {text}" for kind, text in closing_rows(facts)]
     if sharing := [each["method"] for each in estimates if "shared_scans_with" in each]:
