@@ -14,13 +14,12 @@ from streamtri.ingest.building import degrees, ranking, stages
 from streamtri.ingest.building.degree_table import DegreeTable
 from streamtri.ingest.building.list_writer import Listing, _Lists
 from streamtri.ingest.building.target import EdgeData
-from streamtri.methods.exact import dense, grouped, sparse
+from streamtri.methods.exact import dense, sparse
 from streamtri.sorting.keys import Sorter
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
-from streamtri.store.lists import Window
 from streamtri.store.packed_column import ColumnPacker
-from streamtri.store.packed_lists import PackedLists
+from streamtri.store.packed_lists import BLOCK_LISTS, PackedLists, encode_lists
 
 NODES = 3000
 FIRST = 2**31 - NODES // 2  # so that lists reach across 2^31
@@ -30,7 +29,7 @@ PAIRS = (np.array(ORACLE.edges) + FIRST).astype(np.uint32)
 
 @pytest.fixture(scope="module")
 def up():
-    """The oracle's lists, sorted and packed as import does, after FIRST nodes whose blocks are left out."""
+    """The oracle's lists, sorted and packed as import does, after FIRST empty ones. Those are copies of one block."""
     with Run(threads=2) as run:
         sorter, listing = (
             Sorter(run, work := Workspace(run), len(PAIRS)),
@@ -45,13 +44,19 @@ def up():
         listing._waiting = _Lists(FIRST, *listing._waiting[1:])
         list(listing.add(sorter, ""))
         packed = listing.finish()
-        lists = PackedLists(
-            *(Column.of(each.read(0, len(each))) for each in (packed.index, packed.data)), packed.longest
-        )
-    lists.nodes += FIRST
-    lists._rows[:, 0] += FIRST
-    lists._block_nodes += FIRST
-    return lists
+        index, data = (each.read(0, len(each)) for each in (packed.index, packed.data))
+    whole, rest = (
+        encode_lists(np.zeros(lists + 1, np.int64), np.zeros(0, np.uint32), last=True)
+        for lists in (BLOCK_LISTS, FIRST % BLOCK_LISTS)
+    )
+    empty = np.concatenate([np.tile(whole.data, FIRST // BLOCK_LISTS), rest.data])
+    rows = [
+        np.arange(FIRST // BLOCK_LISTS + 1)[:, None] * whole.rows,
+        index.reshape(-1, 3) + np.array([FIRST, 0, len(empty)]),
+    ]
+    return PackedLists(
+        Column.of(np.concatenate(rows).ravel()), Column.of(np.append(empty, data)), packed.longest
+    )
 
 
 def test_lists(up):
@@ -62,28 +67,13 @@ def test_lists(up):
 
 
 @pytest.mark.parametrize("loop", ["sparse", "dense"])
-def test_counts(up, loop, monkeypatch):
+def test_counts(up, loop):
     end = FIRST + NODES + -(FIRST + NODES) % 8
     counters = Tally(FIRST + NODES, widths=Widths(8, 16, end, end))
     if loop == "sparse":
         window = up.window(FIRST, FIRST + NODES)
         sparse.count_window(window, window, up.longest, counters.mine())
     else:
-        spans = [(first, first + 1000) for first in range(FIRST, FIRST + NODES, 1000)]
-        for module in (dense, grouped):
-            monkeypatch.setattr(module, "cut", lambda lists, start, stop, *_: spans * (start < stop > FIRST))
-        whole, nothing = up.window, np.zeros(0, np.uint32)
-
-        def padded(start, stop):  # A group of middle nodes starts at a cell's border.
-            window = (
-                whole(max(start, FIRST), stop)
-                if stop > FIRST
-                else Window(stop, np.zeros(1, np.int64), nothing)
-            )
-            return Window(start, np.pad(window.offsets, (window.first - start, 0), "edge"), window.targets)
-
-        monkeypatch.setattr(up, "window", padded)
-        monkeypatch.setattr(up, "start", lambda node, start=up.start: start(max(node, FIRST)))
         with Run(threads=2) as run:
             dense.count(run, up, 1 << 30, (0, up.nodes), counters)
     counts = counters.counts()
