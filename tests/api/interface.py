@@ -34,6 +34,7 @@ SEEDED = {
 }
 PROTOCOLS = ["__getitem__", "__contains__", "__arrow_c_stream__", "__enter__"]
 BACKEND = ["triangles", "clustering", "average_clustering", "transitivity", "triadic_census", "k_truss"]
+BACKEND += ["core_number", "k_core"]
 COMMANDS = [
     "import g.txt -o cli.h5",
     "info g.h5",
@@ -61,10 +62,17 @@ COMMANDS = [
     "separate g.h5 --labels host_labels.txt --urls urls.txt",
     "truss g.h5 -o truss.csv --nodes truss_nodes.csv",
     "stream signed.txt --signs 3",
+    "cores g.h5 -o cores.csv",
+    "subgraph g.h5 --core 3 --max-degree 30 -o part.h5",
+    "count g.h5 --node 1 2",
+    "count w.h5 --signed -o signed.csv",
+    "edges g.h5 --similarity -o similar.csv",
+    "recommend g.h5 --node 1 --score jaccard",
+    "import g.h5 w.txt -o union.h5",
 ]
 FILES = [
     "nodes", "product", "edges", "list", "links", "hosts", "directed", "weighted", "both", "directed_hosts", "truss",
-    "truss_nodes",
+    "truss_nodes", "cores", "signed",
 ]  # fmt: skip
 
 
@@ -131,6 +139,7 @@ def keys(value):
 
 def printed_keys(group, line):
     done = CliRunner().invoke(group, [*line.split(), "--json"], catch_exceptions=False)
+    assert done.exit_code == 0, f"{line}: {done.output}"
     return keys(json.loads(done.stdout))
 
 

@@ -12,7 +12,7 @@ import pytest
 import streamtri
 
 HERE = Path(__file__).parent
-RELEASES = ["0.2.2", "0.3.0"]
+RELEASES = ["0.2.2", "0.3.0", "0.4.0"]
 
 
 def differences(then, now, where):

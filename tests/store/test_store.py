@@ -199,3 +199,12 @@ def test_recycled_memory_waits_for_every_view():
     assert recycler.empty(100, np.int64).ctypes.data != address
     del view
     assert recycler.empty(100, np.int64).ctypes.data == address
+
+
+def test_a_store_of_release_0_4_0():
+    """Its arcs are 10-20, 20-10, 20-30, 30-10 and 30-40, with the weights 1 to 5. It has reverse lists."""
+    streamtri.verify(path := Path(__file__).parent / "released" / "v3-arcs.h5")
+    frame = streamtri.count(path, directed=True, weighted=True, add="squares").to_pandas()
+    assert frame[["node", "out_degree", "strength", "triangles", "squares"]].to_numpy().tolist() == [
+        [10, 1, 7, 1, 0], [20, 2, 6, 1, 0], [30, 2, 12, 1, 0], [40, 0, 5, 0, 0],
+    ]  # fmt: skip
