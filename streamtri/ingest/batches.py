@@ -18,7 +18,8 @@ BATCH_EDGES = 1 << 17
 class _Edges:
     declares: bool = False  # these are loops that only say that a node exists
     side: int = 0  # in a two-mode graph, the side of the nodes that are declared
-    values: np.ndarray | None = None  # float64, one for each edge: its weight, or in a stream its sign
+    # For each edge a float64: its weight, or in a stream its sign. For a timeline, its time as `parse.times` gives it.
+    values: np.ndarray | None = None
     both_ways: bool = False  # each edge stands for both directions
     watched: np.ndarray | None = None  # float64, one for each edge: its cell in the plan's watched column
 

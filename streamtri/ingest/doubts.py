@@ -88,10 +88,9 @@ class Checks:
             text = f"{source} holds no edges; if it should, check the file, --format and --comments"
             reading.report(Doubt("no-edges", text))
         elif given.has_values and not reading.found.weighed:
-            name, advice = given.value_column or "weight", f"name another with --{given.value_kind}"
-            raise InputError(
-                f"no edge of {source} has a {name!r} attribute; {advice}, or leave out --weighted"
-            )
+            name, advice = given.value_column or "weight", f"name another with {given.value_flag}"
+            advice += ", or leave out --weighted" * (given.time is None)
+            raise InputError(f"no edge of {source} has a {name!r} attribute; {advice}")
         if given.bipartite and self._edges and self._asymmetry is not None and not self._asymmetry % 2**64:
             text = f"{source} gives every edge from both its ends, as one undirected graph does, so each node was put on both sides"
             advice = "leave out --bipartite, or give only the rows or lists of one side"

@@ -66,6 +66,8 @@ class ReadSettings:
     merge: str | None = None  # how the weights of a repeated edge combine
     escape: bool = True  # in delimited text, an apostrophe guards a name that looks like a formula
     signs: str | int | None = None  # for a stream: the column that says whether an edge is added or deleted
+    time: str | int | None = None  # for a timeline: the column of the times
+    time_decimals: int = 0  # the decimal places that are kept of a time that is a number
     bipartite: bool = (
         False  # the graph is two-mode: an edge's first end is on side 0, and its second on side 1
     )
@@ -101,16 +103,21 @@ class ReadSettings:
 
     @property
     def has_values(self) -> bool:
-        return self.weighted or self.signs is not None
+        return self.weighted or self.signs is not None or self.time is not None
 
     @property
     def value_column(self) -> str | int | None:
-        """The column or attribute of the signs or weights, where the user named it."""
-        return self.weights if self.signs is None else self.signs
+        """The column or attribute of the times, signs or weights, where the user named it."""
+        return next((each for each in (self.time, self.signs, self.weights) if each is not None), None)
 
     @property
     def value_kind(self) -> str:
-        return "weights" if self.signs is None else "signs"
+        return "times" if self.time is not None else "weights" if self.signs is None else "signs"
+
+    @property
+    def value_flag(self) -> str:
+        """The option that names the column of the values."""
+        return "--time" if self.time is not None else f"--{self.value_kind}"
 
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

@@ -1,6 +1,7 @@
 """What holds for every batch, whatever its container.
 
 - White space around an id is dropped. A row that lacks an id, or whose weight is not a finite number, is bad.
+  So is one without a time, where times are read.
 - If either end holds names, or names have come before, all ids are names.
 - A name like NA is suspect, and among integers it is a missing id.
 - So is a row that repeats headings like source and target. (The parser of text passes over it, as where files were joined.)
@@ -27,7 +28,7 @@ from streamtri.ingest import cells
 from streamtri.ingest.batches import B, Batch, NamedPairs, Pairs, edge_count, interleave, select_edges
 from streamtri.ingest.cells import ROWS, Values
 from streamtri.ingest.parse import problems
-from streamtri.ingest.parse.spellings import MISSING_MARKS
+from streamtri.ingest.parse.spellings import MISSING_MARKS, TimeForm
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.headings import names_ends
 from streamtri.ingest.sniff.plan import Plan
@@ -68,10 +69,21 @@ def with_attribute(batch: Pairs, values: Iterable[Any], plan: Plan, reading: Rea
 
 
 def _set_values(batch: Batch, column: Values, plan: Plan, reading: Reading) -> np.ndarray:
+    if reading.given.time is not None:
+        from streamtri.ingest.parse.times import times_in_column
+
+        is_typed = isinstance(column, np.ndarray) and column.dtype.kind in "iufM"
+        typed = column if is_typed else cells.as_texts(column)
+        batch.values, causes = times_in_column(typed, time_form(plan, reading))
+        return causes
     batch.values, causes = cells.as_numbers(column, reading.given.value_kind, plan.decimal_mark)
     if plan.value_key and isinstance(column, np.ndarray):
         causes[np.equal(column, np.array(None))] = problems.NO_KEY
     return check_values(batch.values, causes, reading)
+
+
+def time_form(plan: Plan, reading: Reading) -> TimeForm:
+    return TimeForm(plan.dates, reading.given.time_decimals, plan.decimal_mark)
 
 
 def _without_bad(
@@ -280,6 +292,10 @@ def applied(batches: Iterable[Batch], plan: Plan, reading: Reading) -> Iterator[
                 f"{plan.name} is undirected, so it does not say which end of an edge is on which side; "
                 "leave out --bipartite, or give a table with a column for each side"
             )
+        if reading.given.time is not None and not batch.declares:
+            if batch.values is None or batch.values.dtype.kind == "f":  # Only weights are floats.
+                raise InputError(f"{plan.name} has no times; give a table with a row for each edge")
+            reading.found.weighed = True
         if reading.given.has_values and batch.values is None and not batch.declares:
             raise InputError(
                 f"{plan.name} has no weights; leave out --weighted, or give a file that has them"

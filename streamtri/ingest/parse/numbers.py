@@ -45,13 +45,19 @@ def read_numbers(data: np.ndarray, starts: np.ndarray, stops: np.ndarray, how: N
 def read_fields(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: Notation, key: str) -> Parsed:
     """The same for the field at each of `places`; with a `key`, for the value after that text, as in {'weight': 3}."""
     if key:
-        starts, stops = np.empty((2, len(places)), np.int64)
-        _find_values(data, kinds, places, np.frombuffer(key.encode(), np.uint8), starts, stops)
+        starts, stops = find_values(data, kinds, places, key)
         values, causes = read_numbers(data, starts, stops, how)
         return values, np.where(starts > stops, np.uint8(NO_KEY), causes)
     values, causes = np.empty(len(places)), np.empty(len(places), np.uint8)
     _parse_numbers(data, kinds, places, places, how, values, causes)
     return values, causes
+
+
+def find_values(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, key: str) -> Parsed:
+    """Where the value after the text `key` starts and stops, in the dictionary at each of `places`."""
+    starts, stops = np.empty((2, len(places)), np.int64)
+    _find_values(data, kinds, places, np.frombuffer(key.encode(), np.uint8), starts, stops)
+    return starts, stops
 
 
 @kernel

@@ -28,7 +28,7 @@ _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 
 
 @helper
-def _parse_exponent(data: U8, i: Any, stop: Any) -> tuple[Any, Any]:
+def parse_exponent(data: U8, i: Any, stop: Any) -> tuple[Any, Any]:
     """The value of "e-12" at `i`, and the place after it."""
     sign, exponent = -1 if data[i + 1] == 45 else 1, 0
     i += 2 if i + 2 < stop and (data[i + 1] == 45 or data[i + 1] == 43) else 1
@@ -62,7 +62,7 @@ def parse_integer(data: U8, start: Any, stop: Any) -> tuple[Any, Any, Any]:
         i += 1
     exponent, scientific = 0, i + 1 < stop and data[i] | 32 == 101
     if scientific:
-        exponent, i = _parse_exponent(data, i, stop)
+        exponent, i = parse_exponent(data, i, stop)
     power = zeros - decimals + exponent
     if i < stop or not digits or (power < 0 and value):
         return NOT_INTEGER, 0, False
@@ -123,7 +123,7 @@ def parse_float(data: U8, start: Any, stop: Any) -> tuple[Any, Any]:
             power += not point
         i += 1
     if i + 1 < stop and data[i] | 32 == 101:
-        exponent, i = _parse_exponent(data, i, stop)
+        exponent, i = parse_exponent(data, i, stop)
         power += exponent
     if not seen or i < stop:
         return np.nan, mark

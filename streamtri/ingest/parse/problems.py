@@ -5,6 +5,7 @@ COMMENT_OR_NAME, NOT_TEXT, BAD_WEIGHT, BAD_SIGN, UNPAIRED, NO_KEY = range(
     8, 14
 )  # NO_KEY: a dictionary lacks the weight
 OUTSIDE_MATRIX = 14  # of one that is not square
+BAD_TIME = 15
 
 _WORDS = {
     SHORT: "lacks an id; mend it",
@@ -19,6 +20,7 @@ _WORDS = {
     NOT_TEXT: "has a name with a line break, a NUL, or bytes that are not UTF-8; mend it, name the encoding, as in --encoding cp1252",
     BAD_WEIGHT: "has a weight that is missing or not plainly one finite number; mend it, name other --weights",
     BAD_SIGN: "has a sign that is none of +, -, 1, -1, add, delete and the like; mend it, name another column with --signs",
+    BAD_TIME: "has a time that is missing, or is not written like the others, as a number or a date like 2020-01-31T09:30Z; mend it, name another column with --time",
     UNPAIRED: "is not part of a pair of a neighbour and its weight; mend it",
 }
 

@@ -1,6 +1,7 @@
-"""The words that stand for numbers in each kind of column, in lower case."""
+"""The words that stand for numbers in each kind of column, in lower case, and how a column writes times."""
 
 from math import inf, nan
+from typing import NamedTuple
 
 # What programs write for no value.
 MISSING_MARKS = ("NA", "N/A", "#N/A", "<NA>", "\\N", "NaN", "nan", "NULL", "null", "None")
@@ -18,3 +19,9 @@ SPELLINGS = {
     "ties": _TRUTH | {"yes": 1.0, "no": 0.0, "": nan},
     "directions": _TRUTH | {"directed": 1.0, "undirected": 0.0, "mutual": 0.0, "": nan},
 }
+
+
+class TimeForm(NamedTuple):
+    dates: bool | None  # whether the times are dates and not numbers; None if that is not known
+    decimals: int  # the decimal places that are kept of a number
+    decimal_mark: str  # a point, unless this is a comma

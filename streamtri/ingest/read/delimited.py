@@ -129,7 +129,12 @@ class _Parser:
         plan, reading, causes = self._plan, self._reading, np.zeros(places.shape[1], np.uint8)
         if plan.watch:
             batch.watched = rules.watched_values(*self._numbers(data, places[-1], plan.watch.spelling))
-        if plan.value is not None and reading.given.has_values:
+        if reading.given.time is not None:
+            from streamtri.ingest.parse.times import times_in_fields
+
+            key, form = plan.value_key and f"'{plan.value_key}':", rules.time_form(plan, reading)
+            batch.values, causes = times_in_fields(data, self._kinds, places[0], key, form)
+        elif plan.value is not None and reading.given.has_values:
             batch.values, causes = self._numbers(data, places[0], reading.given.value_kind, plan.value_key)
             if plan.format != "mtx":  # whose entries may be NaN
                 causes = rules.check_values(batch.values, causes, reading)

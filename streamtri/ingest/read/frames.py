@@ -34,9 +34,15 @@ def open_pandas(frame: Any, reading: Reading) -> Container:
             return frame.iloc[start:stop, column]
         return index[start:stop].get_level_values(column - width)
 
+    def values(column: Any) -> Any:
+        """For a timeline, times stay in NumPy's type, in UTC. With a zone or a gap they would become objects."""
+        if reading.given.time is not None and column.dtype.name.startswith("datetime64"):
+            return column.to_numpy(column.dtype.base)
+        return _values(column)
+
     def read(chosen: Sequence[int]) -> Iterator[list[Any]]:
         for start in range(0, rows, ROWS):
-            yield [_values(part(i, start, start + ROWS)) for i in chosen]
+            yield [values(part(i, start, start + ROWS)) for i in chosen]
 
     def head(count: int) -> list[list[Any]]:
         return [part(column, 0, count).tolist() for column in range(width + len(levels))]

@@ -106,6 +106,10 @@ def ignored_options(plan: Plan, start: Head | Sample | Plan, given: ReadSettings
     """An option that the format cannot honour is a doubt, or an error if the answer would be wrong without it."""
     what, column = f"{plan.name}, which was read as {plan.format},", given.value_column
     has_columns = plan.has_ends or plan.format == "nodes"
+    if given.time is not None and (plan.format == "rows" or not (plan.has_ends or plan.format == "graph")):
+        raise InputError(
+            f"{what} has no column of times; give a table with a row for each edge, or if it is one, pass --format edgelist"
+        )
     is_own_column = given.signs is None and plan.value is not None and str(column) == str(plan.value + 1)
     if column is not None and not (has_columns or plan.value_key or is_own_column):
         advice = "--weighted reads its own weights" if given.signs is None else "only a table has signs"

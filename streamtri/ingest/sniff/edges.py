@@ -12,7 +12,13 @@ from streamtri.ingest.sniff.end_doubts import doubts_about_ends, spare_columns, 
 from streamtri.ingest.sniff.ends import Evidence, flag
 from streamtri.ingest.sniff.headings import endpoint_columns, is_header, names_ends
 from streamtri.ingest.sniff.lines import is_number
-from streamtri.ingest.sniff.other_columns import decimal_mark, telling_columns, value_column
+from streamtri.ingest.sniff.other_columns import (
+    decimal_mark,
+    holds_dates,
+    telling_columns,
+    times_note,
+    value_column,
+)
 from streamtri.ingest.sniff.plan import Plan, Rows, Sample, Suspicions
 
 _CORNER = 64  # rows and columns that are searched for zeros
@@ -39,10 +45,11 @@ def edges_plan(sample: Sample, given: ReadSettings) -> Plan:
     remarks += [f"the two ends are in {seen.label(*pair)}"] * (pair != (0, 1))
     remarks += [] if value is None else [f"the {given.value_kind} are in {seen.label(value)}"]
     remarks += ["other columns were ignored"] * (len(seen.order) > 2 + (value is not None))
+    remarks += times_note(seen)
     mark = decimal_mark([row[value] for row in body.rows if value is not None and value < len(row)])
     plan = Plan(sample.name, "adjacency" if has_lists else "edgelist", sample.dialect, *body[:3], pair, names)
     plan = replace(plan, value=value, value_key=seen.value_key, decimal_mark=mark)
-    plan = replace(plan, watch=watch, may_mirror=has_lists)
+    plan = replace(plan, dates=holds_dates(seen, value), watch=watch, may_mirror=has_lists)
     return replace(plan, suspicions=_suspicions(seen, names, bool(doubts))).remarking(*remarks, *doubts)
 
 

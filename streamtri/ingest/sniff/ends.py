@@ -122,7 +122,7 @@ class Evidence:
         elif attributes and not is_heading:
             return attributes, str(named)
         else:
-            column = said.find_column(named, self.headings, self.name, f"--{given.value_kind}")
+            column = said.find_column(named, self.headings, self.name, given.value_flag)
         return column, "weight" if attributes and column == attributes else ""
 
     @functools.cached_property

@@ -1,9 +1,9 @@
-"""The columns beside the two ends: which holds the weights, and which may change what a row means."""
+"""The columns beside the two ends: which holds the weights or times, and which may change what a row means."""
 
 import re
 
 from streamtri.errors import Doubt, InputError, UsageError
-from streamtri.ingest.parse.spellings import SPELLINGS
+from streamtri.ingest.parse.spellings import MISSING_MARKS, SPELLINGS
 from streamtri.ingest.sniff import headings as said
 from streamtri.ingest.sniff.ends import MOST_COMPARED, Evidence, flag
 from streamtri.ingest.sniff.plan import Watch
@@ -15,13 +15,15 @@ _EVENT = re.compile(r"(.* )?(sign|op|operation|event|action|change)")
 _TYPE = re.compile(r"(.* )?(type|relation|relationship|predicate|layer)")
 _DIRECTIONS = {"directed", "undirected", "mutual"}
 _UNIX_TIMES = range(6 * 10**8, 22 * 10**8)
+_TIME = re.compile(r"ts|(.* )?(time|timestamp|datetime|date|year|(created|updated|sent)( at| on| utc)?)")
+_DATE = re.compile(r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([T ].*)?")
 
 
 def value_column(seen: Evidence) -> tuple[int | None, list[Doubt]]:
-    """The column of the weights or signs, if those are wanted."""
+    """The column of the weights, signs or times, if those are wanted."""
     if seen.named_value in seen.pair:
         raise UsageError(
-            f"{seen.label(seen.named_value)} cannot hold both ids and values; check --{seen.given.value_kind}"
+            f"{seen.label(seen.named_value)} cannot hold both ids and values; check {seen.given.value_flag}"
         )
     if seen.named_value is not None or not seen.given.weighted:
         return seen.named_value, []
@@ -45,6 +47,33 @@ def value_column(seen: Evidence) -> tuple[int | None, list[Doubt]]:
     offers = [f"--weights {chosen + 1} to confirm that"]
     offers += [f"--weights {i + 1} for {seen.label(i)}" for i in rivals[:1]]
     return chosen, [Doubt("weights", f"{text}; pass {', or '.join(offers[:: -1 if are_times else 1])}")]
+
+
+def times_note(seen: Evidence) -> list[str]:
+    """Points to `timeline`, if a column has dates, seconds since 1970, or numbers under a heading of times."""
+    if seen.given.time is not None:
+        return []
+    for i in [i for i in seen.order[:MOST_COMPARED] if i not in (*seen.pair, seen.named_value)]:
+        column, is_headed = seen.column(i), said.says(_TIME, seen.heading(i))
+        if column.kind is str:
+            are_times = all(_DATE.fullmatch(str(each)) for each in column.cells[:20])
+        else:
+            numbers = [each for each in column.cells[:20] if not isinstance(each, str)]
+            are_seconds = all(_UNIX_TIMES.start <= each < _UNIX_TIMES.stop for each in numbers)
+            are_times = bool(numbers) and (is_headed or (are_seconds and not seen.heading(i)))
+        if are_times:
+            command = f"'streamtri timeline' with --time {i + 1}"
+            return [f"{seen.label(i)} seems to hold times; {command} counts each period"]
+    return []
+
+
+def holds_dates(seen: Evidence, value: int | None) -> bool | None:
+    """Whether most times are dates and not numbers. None if the sample has no times."""
+    if seen.given.time is None or value is None or seen.value_key:
+        return None
+    cells = [each for each in seen.column(value).cells if each not in MISSING_MARKS]
+    dates = sum(isinstance(each, str) and each[0].isdecimal() for each in cells)
+    return 2 * dates > len(cells) if cells else None
 
 
 def decimal_mark(cells: list[str]) -> str:

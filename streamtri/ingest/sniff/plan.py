@@ -114,9 +114,12 @@ class Plan:
     rows: Rows = field(default_factory=list)  # the sample after those
     ends: Pair = (0, 1)
     names: bool = False  # the ids are names, not integers
-    value: int | None = None  # the column of the weights or signs
+    value: int | None = None  # the column of the weights, signs or times
     value_key: str = ""  # or their key among an edge's attributes, where an edge without it weighs 1
     decimal_mark: str = ""  # "" for either, where that is plain
+    dates: bool | None = (
+        None  # whether times are dates and not numbers; None if the sample does not show that
+    )
     watch: Watch | None = None
     # For a matrix, or edges in rows:
     labels: int | None = None  # the column that labels the rows
