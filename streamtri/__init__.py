@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from streamtri.api.sparsify import sparsify
     from streamtri.api.stream import stream
     from streamtri.api.subgraph import subgraph
+    from streamtri.api.timeline import timeline
     from streamtri.api.truss import truss
     from streamtri.api.verify import verify
 
@@ -40,7 +41,7 @@ __all__ = [
     "BudgetError", "Graph", "InputError", "Result", "StoreError", "StreamtriError", "UsageError",
     "__version__", "compare", "cores", "count", "edges", "generate", "groups", "hosts", "import_graph",
     "info", "laws", "list_triangles", "open", "project", "recommend", "report", "separate", "sparsify",
-    "stream", "subgraph", "truss", "verify",
+    "stream", "subgraph", "timeline", "truss", "verify",
 ]  # fmt: skip
 
 

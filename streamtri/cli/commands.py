@@ -11,6 +11,7 @@ COMMANDS = {
     "Count": {"count": "count", "stream": "stream", "compare": "compare"},
     "Analyse": {
         "report": "report",
+        "timeline": "timeline",
         "laws": "laws",
         "edges": "edges",
         "list": "list_triangles",
