@@ -25,7 +25,9 @@ def timed_crawl(graph: Path, folder: Path) -> np.ndarray:
     """Rows of two ids and a time in seconds since 1970."""
     is_crawl = graph.suffix == ".npy"
     edges = np.load(graph) if is_crawl else copies_of(streamtri.import_graph(graph, folder / "graph.h5"))
-    return np.column_stack([edges, FIRST_DAY * DAY + np.random.default_rng(1).integers(DAYS * DAY, size=len(edges))])
+    return np.column_stack(
+        [edges, FIRST_DAY * DAY + np.random.default_rng(1).integers(DAYS * DAY, size=len(edges))]
+    )
 
 
 def compare(source: Path, lengths: list[object]) -> None:
@@ -39,7 +41,9 @@ def compare(source: Path, lengths: list[object]) -> None:
             periods, ratio = found["periods"], found["wall"] / counted["wall"]
             assert not flags or periods[-1]["triangles"] == counted["triangles"]
             name = " ".join(["timeline", *flags])
-            print(row(source.name, name, len(periods), found["wall"], ratio, round(found["peak"])), flush=True)
+            print(
+                row(source.name, name, len(periods), found["wall"], ratio, round(found["peak"])), flush=True
+            )
 
 
 def periods(graphs: list[Path], folder: Path) -> None:

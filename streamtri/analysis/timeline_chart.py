@@ -54,7 +54,9 @@ def save_timeline(path: PathLike, facts: dict[str, Any]) -> None:
         for axes, (title, lines) in zip(panels, _PANELS.items(), strict=True):
             for column, label, colour, dashes in lines:
                 values = [row[column] for row in rows]
-                axes.plot(times, values, dashes, label=label, color=colour, clip_on=False, **style)
+                axes.plot(
+                    times, values, dashes, label=label, color=colour, clip_on=False, in_layout=False, **style
+                )
             axes.set_ylabel(title)
             axes.set_ylim(0, None if any(row[lines[0][0]] for row in rows) else 1)
             if len(lines) > 1:

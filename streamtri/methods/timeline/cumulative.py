@@ -9,19 +9,24 @@ give the node's degree at that time. A triangle that closes adds its share of ea
 and is counted in the latest of those slots. Afterwards, a walk along the history knows how many triangles the node had
 before each further edge, and takes back what that edge cost its coefficient.
 
+Finding a slot is the costly step. Two of a triangle's corners are the ends of the edge that closes it, so each edge
+counts the triangles that it closes, and its ends get them all at once. Only the third corner is found for each triangle.
+
 So the memory is that of the edges, whatever the periods and triangles. Where the histories do not all fit, the nodes
-take turns. Each turn searches only for the triangles that may have a corner among its nodes.
+take turns. After the first, a turn searches only for the triangles that may have a corner among its nodes.
 """
 
 import contextlib
 import itertools
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from streamtri.engine.budget import LIMITS, Need
-from streamtri.engine.edge_fields import EdgeValues
+from streamtri.engine.edge_fields import EdgeTally, EdgeValues, EntryCounters, add_to_entry
+from streamtri.engine.fields import Field
 from streamtri.engine.memory import zeros
 from streamtri.engine.outline import Outline
 from streamtri.engine.rounds import whole_bytes
@@ -52,7 +57,7 @@ from streamtri.methods.timeline.sums import (
 )
 from streamtri.sorting.workspace import Workspace
 from streamtri.store.column import Column
-from streamtri.store.lists import Window
+from streamtri.store.lists import Lists, Window
 from streamtri.store.store import Store
 from streamtri.units import MIB
 
@@ -60,6 +65,7 @@ _PURPOSE = "a cumulative timeline"
 _NODE_BYTES, _SLOT_BYTES = 8, 12  # of the histories
 _MOST_TURNS = 32  # Less memory would take so many scans that refusing is kinder.
 _MANY_TURNS = 6  # From so many on, the user is told of a quicker budget.
+_NO_COUNTS = np.zeros(0, np.uint32)
 
 
 class Histories(NamedTuple):
@@ -69,6 +75,14 @@ class Histories(NamedTuple):
     offsets: I64
     periods: U32
     closed: OutI64  # the triangles that closed while the slot was the node's latest
+
+
+class _Dated(NamedTuple):
+    """A window, with the period of each of its entries and of each held one."""
+
+    window: Window
+    periods: U32
+    held_periods: U32
 
 
 def need(nodes: int, rows: int, threads: int) -> Need:
@@ -90,9 +104,14 @@ def _least_room(graph: Outline) -> int:
     return min(_all_bytes(graph), max(8 * MIB, _all_bytes(graph) // _MOST_TURNS))
 
 
+def _search_fields(graph: Outline) -> list[Field]:
+    """Those of the first turn, for planning."""
+    return [EdgeValues(graph, np.uint32, np.arange), EdgeTally(graph)]
+
+
 def _search_need(graph: Outline, threads: int) -> Need:
     """A turn may exceed its room by one history."""
-    searching = searching_need(_PURPOSE, graph, [EdgeValues(graph, np.uint32, np.arange)], threads)
+    searching = searching_need(_PURPOSE, graph, _search_fields(graph), threads)
     return Need(_PURPOSE, searching.bytes + _least_room(graph) + _SLOT_BYTES * graph.max_degree)
 
 
@@ -107,10 +126,10 @@ def count(run: Run, rows: TimedRows, sums: Sums) -> None:
         periods.write(span[0], rows.periods.of_ticks(graph.weights(*span)))
 
     run.each(convert, steps(graph.edges, 32), "dating edges")
-    turns = _plan_turns(run, graph, periods)
+    turns, closings = _plan_turns(run, graph), EdgeTally(graph.up)
     for number, nodes in enumerate(turns, 1):
         run.stage = f"turn {number} of {len(turns)}: " * (len(turns) > 1)
-        _take_turn(run, graph, periods, nodes, sums)
+        _take_turn(run, graph, periods, closings, nodes, sums)
     run.stage = ""
 
 
@@ -125,11 +144,11 @@ def _add_nodes(run: Run, rows: TimedRows, sums: Sums) -> None:
     _add_by_age(ages, periods, sums.mine())
 
 
-def _plan_turns(run: Run, graph: Store, periods: Column) -> list[Span]:
+def _plan_turns(run: Run, graph: Store) -> list[Span]:
     """Ranges of ranks whose histories fit in memory. Up to a third of what is spare is left for the search."""
     outline = Outline.of(graph)
     spare = run.budget.plan(partial(_search_need, outline))
-    lists = whole_bytes(outline, [EdgeValues(outline, np.uint32, periods.read)])
+    lists = whole_bytes(outline, _search_fields(outline))
     room = min(_least_room(outline) + spare - min(spare // 3, lists), LIMITS.spare_bytes)
     starts, done = [0], 0
     for first, stop in steps(graph.nodes, 32):
@@ -144,21 +163,45 @@ def _plan_turns(run: Run, graph: Store, periods: Column) -> list[Span]:
     return turns
 
 
-def _take_turn(run: Run, graph: Store, periods: Column, nodes: Span, sums: Sums) -> None:
+def _take_turn(run: Run, graph: Store, periods: Column, closings: EdgeTally, nodes: Span, sums: Sums) -> None:
+    """The first turn also fills in `closings`, the triangles that each edge closes."""
     histories = _load_histories(run, graph, periods, nodes)
-    of_edges = EdgeValues(graph.up, np.uint32, periods.read)
 
-    def adding(window: Window, is_first: bool) -> contextlib.AbstractContextManager[Add]:
-        close = partial(_close, window, of_edges.of(window), of_edges.held, histories, sums.mine())
-        return contextlib.nullcontext(Add(close))
+    def credit_ends(window: Window) -> None:
+        if window.span[1] > nodes[0]:
+            span = window.entries
+            _credit_ends(window, periods.read(*span), closings.read(*span), histories, sums.mine())
+
+    if nodes[0] < graph.ranks_above(1):  # Any later nodes are leaves.
+        _search(run, graph.up, periods, closings if nodes[0] == 0 else None, histories, sums)
+        sweep(run, graph.up, credit_ends, "closing triangles", entry_bytes=12)
+    run.each(lambda span: _walk(histories, *span, sums.mine()), _tasks(histories.offsets), "clustering")
+
+
+def _search(
+    run: Run, up: Lists, periods: Column, closings: EdgeTally | None, histories: Histories, sums: Sums
+) -> None:
+    """Credit each triangle to its third corner, and to any `closings`."""
+    of_edges = EdgeValues(up, np.uint32, periods.read)
+
+    @contextlib.contextmanager
+    def adding(window: Window, is_first: bool) -> Iterator[Add]:
+        dated = _Dated(window, of_edges.of(window), of_edges.held)
+        scanned = closings.zeros(window) if closings else _NO_COUNTS
+        held = closings.mine() if closings else EntryCounters(_NO_COUNTS, _NO_COUNTS)
+        yield Add(partial(_close, dated, scanned, held, histories, sums.mine()))
+        if closings:
+            closings.add(window, scanned)
 
     def wanted(window: Window) -> np.ndarray:
-        _mark_visits(window, *nodes, marks := np.zeros(len(window.targets), np.uint8))
+        marks = np.zeros(len(window.targets), np.uint8)
+        _mark_visits(window, histories.first, histories.first + len(histories.offsets) - 1, marks)
         return marks
 
-    if nodes[0] < graph.ranks_above(1):
-        add_triangles(run, graph.up, [of_edges], adding, _PURPOSE, wanted=wanted)
-    run.each(lambda span: _walk(histories, *span, sums.mine()), _tasks(histories.offsets), "clustering")
+    if closings:
+        add_triangles(run, up, [of_edges, closings], adding, _PURPOSE)
+    else:
+        add_triangles(run, up, [of_edges], adding, _PURPOSE, wanted=wanted)
 
 
 def _tasks(offsets: np.ndarray) -> list[Span]:
@@ -243,23 +286,37 @@ def _credit(histories: Histories, rank: Rank, period: int, triangles: Count, sum
 
 @kernel
 def _close(
-    window: Window, periods: U32, held_periods: U32, histories: Histories, sums: OutU64, triangles: Triangles
+    dated: _Dated,
+    scanned: OutU32,
+    held: EntryCounters,
+    histories: Histories,
+    sums: OutU64,
+    triangles: Triangles,
 ) -> None:
-    """Credit a batch of triangles to their corners. Those that the visit's own edge closes are credited together."""
+    """Credit each triangle to the corner that faces its latest edge, and unless `scanned` is empty, to that edge."""
+    window, periods, held_periods = dated
     for visit in range(len(triangles.uv)):
         uv = at(triangles.uv, visit)
-        u, v, together = window.first + at(triangles.owners, visit), at(window.targets, uv), 0
+        u, v, uv_period = window.first + at(triangles.owners, visit), at(window.targets, uv), at(periods, uv)
         for i in range(at(triangles.ends, visit), at(triangles.ends, visit + 1)):
-            uw = at(triangles.uw, i)
-            period = max(at(periods, uv), at(periods, uw), at(held_periods, at(triangles.vw, i)))
-            _credit(histories, at(window.targets, uw), period, 1, sums)
-            if period == at(periods, uv):
-                together += 1
-            else:
-                _credit(histories, u, period, 1, sums)
-                _credit(histories, v, period, 1, sums)
-        _credit(histories, u, at(periods, uv), together, sums)
-        _credit(histories, v, at(periods, uv), together, sums)
+            uw, vw = at(triangles.uw, i), at(triangles.vw, i)
+            w, uw_period, vw_period = at(window.targets, uw), at(periods, uw), at(held_periods, vw)
+            period = max(uv_period, uw_period, vw_period)
+            latest, corner = (uv, w) if uv_period == period else (uw, v)
+            is_held = vw_period > max(uv_period, uw_period)
+            if len(scanned):
+                scanned[np.uint64(latest)] += not is_held
+                if is_held:
+                    add_to_entry(held, vw, 1)
+            _credit(histories, u if is_held else corner, period, 1, sums)
+
+
+@kernel
+def _credit_ends(window: Window, periods: U32, closings: U32, histories: Histories, sums: OutU64) -> None:
+    for index in range(len(window.offsets) - 1):
+        for entry in range(*list_range(window.offsets, index)):
+            for end in (window.first + index, at(window.targets, entry)):
+                _credit(histories, end, at(periods, entry), at(closings, entry), sums)
 
 
 @kernel
