@@ -39,8 +39,9 @@ from streamtri.ingest.building.target import Destination
 from streamtri.jit.arrays import list_range, lower_bound, pack
 from streamtri.jit.atomics import fetch_add, fetch_max
 from streamtri.jit.compiler import I64, U32, OutI64, OutU8, OutU32, OutU64, helper, kernel
-from streamtri.jit.machine import at, atomic_add
-from streamtri.jit.types import Count, Rank
+from streamtri.jit.lanes import LANES, equal, load, load_first, minimum, splat
+from streamtri.jit.machine import at, atomic_add, count_ones
+from streamtri.jit.types import Count, Offset, Rank
 from streamtri.measures.search import Triangles
 from streamtri.measures.triangles import Add, add_triangles, searching_need
 from streamtri.methods.timeline.rows import FIRST_TICKS, Part, TimedRows
@@ -65,6 +66,7 @@ _PURPOSE = "a cumulative timeline"
 _NODE_BYTES, _SLOT_BYTES = 8, 12  # of the histories
 _MOST_TURNS = 32  # Less memory would take so many scans that refusing is kinder.
 _MANY_TURNS = 6  # From so many on, the user is told of a quicker budget.
+_SLOTS_COMPARED = 256  # Comparing so many, a vector at a time, is quicker than halving them.
 _NO_COUNTS = np.zeros(0, np.uint32)
 
 
@@ -273,12 +275,27 @@ def _mark_visits(window: Window, first: Rank, stop: Rank, marks: OutU8) -> None:
 
 
 @helper
+def _slot_after(periods: U32, start: Offset, stop: Offset, period: int) -> Offset:
+    """The first slot that is later than the period. It halves a long history, and then counts the slots before."""
+    while stop - start > _SLOTS_COMPARED:
+        middle = (start + stop) >> 1
+        start, stop = (middle, stop) if at(periods, middle) <= period else (start, middle)
+    after, latest = start, splat(period)
+    whole = stop - (stop - start) % LANES
+    for slot in range(start, whole, LANES):
+        some = load(periods, slot)
+        after += count_ones(equal(some, minimum(some, latest)))
+    some = load_first(periods, whole, stop - whole)
+    return after + count_ones(equal(some, minimum(some, latest)))
+
+
+@helper
 def _credit(histories: Histories, rank: Rank, period: int, triangles: Count, sums: OutU64) -> None:
     """Some triangles close at a node, which may belong to another turn."""
     node = rank - histories.first
     if triangles and 0 <= node < len(histories.offsets) - 1:
         start, stop = at(histories.offsets, node), at(histories.offsets, node + 1)
-        after = lower_bound(histories.periods, start, stop, period + 1)
+        after = _slot_after(histories.periods, start, stop, period)
         atomic_add(histories.closed, after - 1, triangles)
         add(sums, period, CORNERS, triangles)
         add_clustering(sums, period, clustering_of(triangles, after - start))
