@@ -13,6 +13,7 @@ from streamtri.units import MIB
 
 _MOST_MARKED = 40  # periods that each get a marker
 _PRINT_DPI = 300
+_YEAR_MICROSECONDS = 365.2425 * 86400e6
 # The label of each panel, and the column, label, colour and dashes of each of its lines.
 _PANELS = {
     "Nodes and edges": [("edges", "Edges", BLUE, "-"), ("nodes", "Nodes", ORANGE, "--")],
@@ -36,7 +37,7 @@ def save_timeline(path: PathLike, facts: dict[str, Any]) -> None:
     rows = facts["periods"]
     starts = [row["start"] for row in rows]
     are_dates = bool(rows) and isinstance(starts[0], str)
-    times = np.array([each.removesuffix("Z") for each in starts], "datetime64[us]") if are_dates else starts
+    times = _instants(starts) if are_dates else starts
     style: dict[str, Any] = {
         "marker": "o" if len(rows) <= _MOST_MARKED else "",
         "markersize": 3.5,
@@ -71,6 +72,13 @@ def save_timeline(path: PathLike, facts: dict[str, Any]) -> None:
         drawing.align_ylabels()
         with replacing(path) as partial:
             drawing.savefig(partial, format=Path(path).suffix.lower()[1:], dpi=_PRINT_DPI)
+
+
+def _instants(starts: list[str]) -> np.ndarray:
+    """Matplotlib's dates end at the years 1 and 9999, margins included. Near those, the axis has years as numbers."""
+    instants = np.array([each.removesuffix("Z") for each in starts], "datetime64[us]")
+    years = 1970 + instants.astype(np.int64) / _YEAR_MICROSECONDS
+    return instants if years[0] > 500 and years[-1] < 9500 else years
 
 
 def _time_label(facts: dict[str, Any], are_dates: bool) -> str:

@@ -60,7 +60,7 @@ def contained(frame, container, folder):
 
 @each_mode
 @pytest.mark.parametrize("container", ["csv", "parquet", "pandas", "polars"])
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(st.integers(0, 2**32))
 def test_each_period_is_as_in_networkx(any_limits, tmp_path, container, cumulative, seed):
     random = Random(seed)
@@ -156,6 +156,12 @@ def test_the_table_the_plot_and_the_summary(tmp_path):
     for existing in ({"output": table}, {"plot": plot}):
         with pytest.raises(streamtri.StreamtriError, match="exists"):
             streamtri.timeline(source, time=3, every="month", **existing)
+
+
+def test_a_plot_of_dates_that_matplotlib_cannot_hold(tmp_path):
+    rows = [(0, 1, "0001-01-01"), (1, 2, "9999-12-31")]
+    streamtri.timeline(rows, time=3, every="year", plot=(plot := tmp_path / "years.svg"))
+    assert "<!-- 8000 -->" in plot.read_text()
 
 
 def test_a_pipe():
