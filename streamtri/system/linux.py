@@ -17,6 +17,7 @@ _LIBC = ctypes.CDLL(None)
 _POPULATE_READ = 22  # Linux 5.14's advice to fill a map's page tables
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+_NO_LIMIT = 1 << 62  # Version 1 of control groups writes a greater number for none.
 
 
 def _read_proc(path: str) -> bytes:
@@ -67,12 +68,13 @@ def load_pages(address: int, size: int) -> None:
 
 def memory_limits() -> list[int]:
     """On the resident set."""
-    return list(_group_bytes(_MEMBERSHIP, _GROUPS))
+    return list(_group_bytes(_MEMBERSHIP, _GROUPS).values())
 
 
 def free_bytes() -> int:
-    """What this process could still allocate, those limits aside."""
+    """What this process could still allocate, beside all others on the machine and in its container."""
     room = [_proc_bytes("/proc/meminfo", "MemAvailable")]
+    room += [limit - _group_use(folder) for folder, limit in _group_bytes(_MEMBERSHIP, _GROUPS).items()]
     for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             room.append(limit - _proc_bytes("/proc/self/status", used))
@@ -122,14 +124,26 @@ def _numbers(*files: Path) -> list[int]:
 
 
 @functools.cache
-def _group_bytes(membership: Path, root: Path) -> list[int]:
-    """Above memory.high a process is not killed, but it is slowed to a crawl."""
-    return [
-        limit
-        for folder in _group_folders("memory", membership, root)
-        for name in ("memory.max", "memory.high", "memory.limit_in_bytes")
-        for limit in _numbers(folder / name)
-    ]
+def _group_bytes(membership: Path, root: Path) -> dict[Path, int]:
+    """The limit of each group that has one. Above memory.high a process is not killed, but it is slowed to a crawl."""
+    names, limits = ("memory.max", "memory.high", "memory.limit_in_bytes"), {}
+    for folder in _group_folders("memory", membership, root):
+        limits[folder] = min((each for name in names for each in _numbers(folder / name)), default=_NO_LIMIT)
+    return {folder: limit for folder, limit in limits.items() if limit < _NO_LIMIT}
+
+
+def _group_use(folder: Path) -> int:
+    """What a group's processes hold, without the caches that the system gives up when memory is wanted. 0 if unknown."""
+    try:
+        statistics = dict(re.findall(r"(\w+) (\d+)", (folder / "memory.stat").read_text()))
+    except OSError:
+        return 0
+    if used := _numbers(folder / "memory.current"):
+        caches = ["active_file", "inactive_file", "slab_reclaimable"]
+    else:
+        used = _numbers(folder / "memory.usage_in_bytes")
+        caches = ["total_active_file", "total_inactive_file"]
+    return max(0, sum(used) - sum(int(statistics.get(name, 0)) for name in caches))
 
 
 @functools.cache

@@ -2,7 +2,8 @@
 
 Jobs on many machines may share a folder, and on NFS a lock may be seen on one machine only. So a name says
 which machine and process made it. It counts as abandoned only if that was this machine, the process has gone,
-and its lock is free. What another machine left is removed by that machine, or after a month.
+and its lock is free, where the file system has locks. What another machine left is removed by that machine, or
+after a month.
 """
 
 import contextlib
@@ -53,7 +54,7 @@ def temporary(parent: Path, prefix: str, suffix: str = "", *, folder: bool = Fal
                     continue
                 raise
             stack.callback(os.close, fd)
-            with contextlib.suppress(OSError):  # Where there are no locks, nothing is swept either.
+            with contextlib.suppress(OSError):  # Some file systems have no locks.
                 native.lock(fd, wait=True)
             if lock.exists():  # likewise
                 break
@@ -97,14 +98,13 @@ def _sweep(parent: Path, pattern: re.Pattern[str]) -> None:
                     and native.owner(path) == native.user()
                     and _maker_has_gone(path, maker)
                 ):
-                    _remove_if_unlocked(path)
+                    _remove_if_unlocked(path, maker)
 
 
 def _maker_has_gone(path: Path, maker: re.Match[str]) -> bool:
     host, boot = _machine()
     if maker["host"] != host and maker["boot"] != boot:
-        newest = max(each.lstat().st_mtime for each in (path, *path.glob("*")))
-        return time.time() - newest > _FOREIGN_SECONDS
+        return _is_old(path)
     if (maker["host"], maker["boot"]) != (host, boot):
         return True  # Its process number means nothing here, so the lock alone decides.
     if int(maker["pid"]) == os.getpid():
@@ -112,11 +112,22 @@ def _maker_has_gone(path: Path, maker: re.Match[str]) -> bool:
     return not machine.is_running(int(maker["pid"]))
 
 
-def _remove_if_unlocked(path: Path) -> None:
+def _is_old(path: Path) -> bool:
+    newest = max(each.lstat().st_mtime for each in (path, *path.glob("*")))
+    return time.time() - newest > _FOREIGN_SECONDS
+
+
+def _remove_if_unlocked(path: Path, maker: re.Match[str]) -> None:
+    # Only a lock tells whether a process in another container has gone. Age is judged before the lock's file is made.
+    needs_lock = maker["host"] != _machine()[0] and not _is_old(path)
     lock = path / _LOCK if path.is_dir() else path
     fd = native.open_file(lock, os.O_RDWR | native.UNTRUSTED | (0 if lock is path else os.O_CREAT))
     try:
-        native.lock(fd, wait=False)
+        try:
+            native.lock(fd, wait=False)
+        except OSError as error:
+            if needs_lock or isinstance(error, BlockingIOError):
+                return
         remove(path)
     finally:
         os.close(fd)

@@ -84,6 +84,22 @@ def test_defaults_honour_limits(machine, membership, files, variables, cores, fr
     assert (limits.usable_cores(), limits.available_bytes()) == (cores, free * GIB)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(("cached", "free"), [(0, 148), (300, 748), (900, 1024)])
+def test_other_processes_share_a_containers_memory(machine, version, cached, free):
+    """Of 2 GiB, 1,900 MiB are in use, and this process holds 1 GiB."""
+    used, prefix = 1900 << 20, "total_" * (version == 1)
+    statistics = f"{prefix}active_file {cached << 20}\n{prefix}inactive_file {cached << 20}\n"
+    if version == 2:
+        machine(
+            "0::/a/b", {"a/memory.max": 2 * GIB, "a/memory.current": used, "a/memory.stat": statistics}, {}
+        )
+    else:
+        files = {"limit_in_bytes": 2 * GIB, "usage_in_bytes": used, "stat": statistics}
+        machine(V1, {f"memory/memory.{name}": value for name, value in files.items()}, {})
+    assert limits.available_bytes() == free << 20
+
+
 def test_psutil_gives_other_systems_the_same_figures():
     from streamtri.system import portable
 

@@ -1,5 +1,6 @@
 """Scratch folders that many jobs and machines share."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -53,6 +54,21 @@ def test_abandoned_files_go(tmp_path, folder, dead):
     (users := tmp_path / ".t-notes").touch()
     sweep(tmp_path, folder)
     assert list(tmp_path.iterdir()) == [users]
+
+
+@KINDS
+def test_abandoned_files_go_where_there_are_no_locks(tmp_path, monkeypatch, folder, dead):
+    def refuse(fd, wait):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(native, "lock", refuse)
+    host, boot = module._machine()
+    left_by(tmp_path, folder, (host, boot), dead)
+    os.utime(left_by(tmp_path, folder, ("0" * 8, boot), 1), (time.time() - 40 * 86400,) * 2)
+    live = left_by(tmp_path, folder, (host, boot), os.getppid())
+    in_another_container = left_by(tmp_path, folder, ("0" * 8, boot), dead)
+    sweep(tmp_path, folder)
+    assert set(tmp_path.iterdir()) == {live, in_another_container}
 
 
 @KINDS
