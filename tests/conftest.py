@@ -1,4 +1,5 @@
 import json
+import signal
 import statistics
 import subprocess
 import sys
@@ -20,6 +21,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """A shell's background job ignores Ctrl-C, as would every process that it starts. Several tests send one."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_runtest_setup(item):

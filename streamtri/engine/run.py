@@ -22,7 +22,7 @@ from streamtri.jit import notice
 from streamtri.jit.compiler import clock
 from streamtri.store.lists import Lists
 from streamtri.system.atomic import PathLike
-from streamtri.system.interrupts import never_lost
+from streamtri.system.interrupts import interruptibly, never_lost
 from streamtri.system.limits import no_thread, usable_cores
 from streamtri.system.resident import PeakMeter
 
@@ -176,7 +176,7 @@ class Run:
 
         def oldest() -> R:
             # It stays pending while it runs, so that it is also waited for after Ctrl-C.
-            pending[0].exception()
+            interruptibly(pending[0].exception)
             return pending.popleft().result()
 
         try:

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import signal
 import sys
 import threading
 import time
@@ -16,6 +17,9 @@ _ROOM_FOR_A_KERNEL = 48 * MIB
 def serve(memory: int | None) -> None:
     """Compile each kernel that is named on standard input, and answer with a line."""
     notice.own_process = True
+    # A terminal sends Ctrl-C here too. As an exception it could be lost in the compiler, and leave a kernel half made.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     if memory is not None:
         threading.Thread(target=_stay_below, args=[memory], daemon=True).start()
     print("ready", flush=True)

@@ -65,7 +65,7 @@ class _Children:
             with self._changed:
                 while self._feeders:
                     notice.compiling(len(self._queue) + len(self._begun))
-                    self._changed.wait()
+                    self._changed.wait(native.WAIT_SECONDS)
         finally:
             notice.compiled()
             self.stop()
@@ -74,7 +74,8 @@ class _Children:
         """The parent needs a kernel now. Wait for a child that has begun it, and let no other begin."""
         with self._changed:
             self._queue = [each for each in self._queue if each != name]
-            self._changed.wait_for(lambda: name not in self._begun)
+            while name in self._begun:
+                self._changed.wait(native.WAIT_SECONDS)
 
     def stop(self) -> None:
         with self._changed:

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import errno
 import fcntl
 import mmap
 import os
@@ -18,6 +19,8 @@ assert sys.platform != "win32"
 
 STANDARD_INPUT = "/dev/stdin"
 LARGE_TEMPORARY_FOLDER: str | None = "/var/tmp"  # /tmp is often held in memory
+WAIT_SECONDS: float | None = None  # the longest wait on a lock that Ctrl-C allows; here it ends any
+_HERE, _NO_REPLACING = -100, 1  # Linux's AT_FDCWD and RENAME_NOREPLACE
 _LIBC = ctypes.CDLL(None)
 _MARK = "user.streamtri.import"
 _former_actions: dict[int, Any] = {}
@@ -70,6 +73,21 @@ def replace(source: Path, target: Path) -> Path | None:
     """Returns where the former target still lies, if it could only be moved aside."""
     source.replace(target)
     return None
+
+
+def rename_new(source: Path, target: Path) -> None:
+    """FileExistsError if the target exists. That is one step, unless the file system has no hard links either."""
+    rename = getattr(_LIBC, "renameat2", None) if sys.platform == "linux" else None
+    if rename and not rename(_HERE, os.fsencode(source), _HERE, os.fsencode(target), _NO_REPLACING):
+        return
+    try:
+        os.link(source, target)
+    except OSError:
+        if os.path.lexists(target):
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(target)) from None
+        source.rename(target)
+    else:
+        source.unlink()
 
 
 def lock(fd: int, wait: bool) -> None:

@@ -28,6 +28,7 @@ import msvcrt  # noqa: E402
 STANDARD_INPUT = "CONIN$"
 LARGE_TEMPORARY_FOLDER: str | None = None
 UNTRUSTED = 0
+WAIT_SECONDS: float | None = 0.1
 ADMINISTRATORS = ("S-1-5-32-544", "S-1-5-18")  # their group, and the system itself
 
 _KERNEL, _SECURITY = (ctypes.WinDLL(name, use_last_error=True) for name in ("kernel32", "advapi32"))
@@ -133,6 +134,10 @@ def replace(source: Path, target: Path) -> Path | None:
         aside.replace(target)
         raise
     return aside
+
+
+def rename_new(source: Path, target: Path) -> None:
+    source.rename(target)
 
 
 def lock(fd: int, wait: bool) -> None:

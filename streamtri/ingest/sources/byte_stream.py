@@ -18,6 +18,7 @@ from streamtri.errors import InputError, StreamtriError
 from streamtri.ingest.sources.compression import check_unpacked, compression_of, decompressed, history_bytes
 from streamtri.store.files import File
 from streamtri.system import native
+from streamtri.system.interrupts import interruptibly
 from streamtri.system.temporary import remove
 from streamtri.units import MIB
 
@@ -108,7 +109,10 @@ def read_ahead(items: Iterator[T], file: Any) -> Generator[T, None, None]:
     thread = ThreadPoolExecutor(1, "streamtri-reader")
     try:
         pending = deque(thread.submit(next, items, end) for _ in range(_AHEAD))
-        while (item := pending.popleft().result()) is not end:
+        while True:
+            interruptibly(pending[0].exception)
+            if (item := pending.popleft().result()) is end:
+                return
             pending.append(thread.submit(next, items, end))
             yield item
     finally:
