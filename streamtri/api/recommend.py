@@ -44,7 +44,8 @@ def recommend(
 
     Returns rows of `node`, `candidate` and `triangles`, or writes them to `output`. Ties go to the node that
     comes first in per-node files. With `score` "jaccard", "adamic-adar" or "resource-allocation", the best by
-    that are given, and it is a further column. Other options are as for `count`.
+    that are given, and it is a further column. The column's own name, such as "adamic_adar", is accepted too.
+    Other options are as for `count`.
 
     In a two-mode graph the candidates are nodes of the other side, and the rows are `node`, `side`, `candidate` and
     `squares`, which counts the paths of three edges. A `score` is then the sum of that score between the node and
@@ -77,6 +78,8 @@ def recommending(
 ) -> Iterator[tuple[Job, Iterator[Block]]]:
     """The job, and at least one block. The search runs as the blocks are taken."""
     check_range("k", k, 1, 2**32)
+    if isinstance(score, str) and score.replace("_", "-") in SCORES:  # as its column is named
+        score = score.replace("_", "-")
     check_choice("score", score, SCORES)
     asked = as_list(node)
     if every == bool(asked):

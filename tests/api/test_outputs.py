@@ -120,3 +120,11 @@ def test_blocks_of_rows_grow_no_more_than_the_budget_allows(monkeypatch, growth)
     monkeypatch.setattr(LIMITS, "window_bytes", 6400)
     usual, grown = (len(next(table.blocks(each))()["node"]) for each in (1, growth))
     assert 0.9 * growth * usual <= grown <= growth * usual
+
+
+@pytest.mark.parametrize("column", ["adamic_adar", "resource_allocation"])
+def test_a_score_can_be_named_as_its_column_is(cli, column):
+    edges = np.loadtxt(io.StringIO(EDGES), int, delimiter=",")
+    rows = streamtri.recommend(edges, 3, score=column)
+    assert column in rows[0] and rows == streamtri.recommend(edges, 3, score=column.replace("_", "-"))
+    assert cli("recommend", "-", "--node", 3, "--score", column, "--json", input=EDGES) == rows
