@@ -44,7 +44,7 @@ class InputError(StreamtriError, ValueError):
 
 
 class ChangedError(StreamtriError):
-    """A file on a server is no longer the one that was begun."""
+    """A file on a server is no longer the one that was begun, or another job has taken an output's name."""
 
 
 class StoreError(StreamtriError):

@@ -18,7 +18,7 @@ from streamtri.api.options import (
     Resources,
     seed_of,
 )
-from streamtri.api.outputs import check_output
+from streamtri.api.outputs import EarlyOutput, check_output
 from streamtri.engine.budget import Need
 from streamtri.engine.checkpoint import Checkpoint, FileCheckpoint
 from streamtri.engine.outline import Outline
@@ -32,6 +32,7 @@ from streamtri.measures.table import Asked
 from streamtri.store.store import Store
 from streamtri.system import native
 from streamtri.system.atomic import PathLike
+from streamtri.system.messages import printable, warn
 from streamtri.tables.blocks import Blocks
 from streamtri.tables.writers import find_writer, write_table, writing_bytes
 
@@ -101,8 +102,11 @@ class Job:
             raise UsageError("--output and --nodes name the same file; give each its own")
         for path in paths:
             find_writer(path)
+        # A job with several tables may be stopped between them.
+        self._early = {path: EarlyOutput(path, self.resources.scratch) for path in paths if len(paths) > 1}
         for path in paths if output is None else [*paths, output]:
-            check_output(path, self.force, graph, self.reading.vertices, *inputs)
+            may_be_own = self._resume and path in self._early and self._early[path].is_unchanged()
+            check_output(path, self.force or may_be_own, graph, self.reading.vertices, *inputs)
         self._writing_bytes = max(map(writing_bytes, paths), default=0)
         self.notes: list[str] = []  # what was guessed or done on the user's behalf
         self.warnings: list[str] = []  # about the job itself, and not its graph
@@ -181,17 +185,23 @@ class Job:
 
     def __exit__(self, *exception: Any) -> None:
         try:
-            for checkpoint in self._checkpoints if exception[0] is None else ():
-                checkpoint.finish()
+            if exception[0] is None:
+                for checkpoint in self._checkpoints:
+                    checkpoint.finish()
+                for table in self._early.values():
+                    table.finish()
         finally:
+            warn(self.warnings)
             self._stack.__exit__(*exception)
-        if not self._caveats_taken and (exception[0] is None or native.is_broken_pipe(exception[1])):
-            self._print_caveats()
+        if exception[0] is None or native.is_broken_pipe(exception[1]):
+            warn(self.store.warnings)
+            if not self._caveats_taken:
+                self._print_notes()
 
     def caveats(self, warnings: Sequence[str] = (), notes: Sequence[str] = ()) -> dict[str, list[str]]:
         """The keys `warnings`, `warning_codes` and `notes` of a command's answer: the job's own, then these.
 
-        A job that does not ask for them prints them on standard error when it ends.
+        A job that does not ask for them prints its notes on standard error when it ends.
         """
         self._caveats_taken = True
         distinct = dict.fromkeys([*self.store.warnings, *self.warnings, *warnings])
@@ -205,20 +215,16 @@ class Job:
         return answer.with_table(self.run, table, self.store.nodes + self.store.edges)
 
     def answer_as(self, value: Answering, facts: dict[str, Any], table: Table, rows: int) -> Any:
-        """The same for a value that does not show its caveats, which are therefore printed too."""
-        self._print_caveats()
+        """The same for a value that does not show its notes, which are therefore printed too."""
+        self._print_notes()
         value._facts = facts | self.run.cost() | self.caveats()
         return value.with_table(self.run, table, self.store.nodes + self.store.edges + rows)
 
-    def _print_caveats(self) -> None:
+    def _print_notes(self) -> None:
         # A program that calls in a loop is not told each time how an ordinary source was read.
         notes = self.notes + self.run.notes if notice.own_process else self.notes * is_store(self._graph)
-        for kind, texts in (
-            ("warning", self.store.warnings),
-            ("note", [] if self.resources.quiet else notes),
-        ):
-            for text in texts:
-                print(f"streamtri: {kind}: {text if text.isprintable() else ascii(text)}", file=sys.stderr)
+        for text in [] if self.resources.quiet else notes:
+            print(f"streamtri: note: {printable(text)}", file=sys.stderr)
 
     def keep_checkpoints(self, name: str, parameters: dict[str, Any]) -> None:
         """In each `step`. `name` is the method's or the measure's. A resumed job must have the same `parameters`."""
@@ -233,6 +239,8 @@ class Job:
         folder = Path(self._scratch or default_scratch())
         seconds = CHECKPOINT_SECONDS if self._checkpoint_seconds is None else self._checkpoint_seconds
         self._new_checkpoint = partial(FileCheckpoint, folder, name, identify, seconds, self.warnings)
+        for table in self._early.values():
+            table.begin({"method": name, **identify()[1]}, self.force)
 
     @contextlib.contextmanager
     def step(self, name: str) -> Iterator[None]:
@@ -247,4 +255,5 @@ class Job:
         self.run.checkpoint = Checkpoint()
 
     def write(self, path: PathLike, blocks: Blocks) -> None:
-        write_table(path, blocks, self.run.map_in_turns, escape=self.reading.escape)
+        when_whole = self._early[path].record if path in self._early else None
+        write_table(path, blocks, self.run.map_in_turns, escape=self.reading.escape, when_whole=when_whole)

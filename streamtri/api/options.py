@@ -3,22 +3,29 @@
 A function names its own options as parameters, and takes the shared ones as `**options: Unpack[Group]`.
 """
 
+import contextlib
 import dataclasses
 import functools
 import inspect
 import os
+import sys
 import typing
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec, Self, TypedDict, TypeVar
 
+from streamtri.api.graph import Graph, store_of
 from streamtri.engine.run import Run
-from streamtri.errors import StreamtriError, UsageError, check_range
+from streamtri.errors import Doubt, StreamtriError, UsageError, check_range, in_python
 from streamtri.ingest.options import ReadOptions, ReadSettings
 from streamtri.methods.registry import MethodOptions
-from streamtri.system.atomic import PathLike
+from streamtri.system.atomic import PathLike, own_claims
+from streamtri.system.messages import pass_over, showing_warnings, warn
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_warned_of = weakref.WeakSet[Graph]()  # open graphs whose import's warnings have been shown
 
 
 class ResourceOptions(TypedDict, total=False):
@@ -93,22 +100,57 @@ _DEFAULTS |= vars(Resources()) | vars(ReadSettings())  # The others' are None.
 
 
 def public(function: Callable[P, R]) -> Callable[P, R]:
-    """Show a function's shared options in its signature, for help() and notebooks, and refuse unknown ones."""
+    """What every public function passes through.
+
+    It spells out the shared options in the signature, for help() and notebooks, refuses unknown ones, and shows the
+    call's warnings. Where streamtri calls itself, as its command line and its NetworkX backend do, the caller decides
+    whether those are shown.
+    """
     signature = _spelled_out(inspect.signature(function))
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> R:
-        try:
-            for name in [name for name in keywords if name not in signature.parameters]:
-                if keywords.pop(name) is not None:  # None always means "not given"
-                    raise UsageError(_unknown(function.__name__, name, signature))
-            return function(*arguments, **keywords)
-        except StreamtriError as error:
-            error.users_texts += _texts([*arguments, *keywords.values()])
-            raise
+        given = [*arguments, *keywords.values()]
+        is_users_call = not _calling_module().startswith("streamtri.")
+        showing = showing_warnings(lambda text: in_python(text, _texts(given)))
+        with showing if is_users_call else contextlib.nullcontext(), own_claims():
+            try:
+                for name in [name for name in keywords if name not in signature.parameters]:
+                    if keywords.pop(name) is not None:  # None always means "not given"
+                        raise UsageError(_unknown(function.__name__, name, signature))
+                answer = function(*arguments, **keywords)
+            except StreamtriError as error:
+                error.users_texts += _texts(given)
+                raise
+            # The command line prints no summary of a list or a number.
+            warn(_warnings_in(answer), in_answer=not isinstance(answer, list | int))
+            if is_users_call:
+                _warn_once_of_graphs([*given, answer])
+            return answer
 
     checked.__signature__ = signature  # type: ignore[attr-defined]
     return checked
+
+
+def _calling_module() -> str:
+    """Of whoever called the function that asks. A thread that was started from C has no such caller."""
+    caller = sys._getframe(1).f_back
+    return str(caller.f_globals.get("__name__")) if caller else ""
+
+
+def _warnings_in(answer: Any) -> list[str]:
+    if isinstance(answer, Graph):
+        return store_of(answer).warnings
+    return list(map(Doubt, getattr(answer, "warning_codes", ()), getattr(answer, "warnings", ())))
+
+
+def _warn_once_of_graphs(values: list[Any]) -> None:
+    """A program that asks many things of one open graph is told only once what its import doubted."""
+    graphs = [each for each in values if isinstance(each, Graph) and not each._closed]
+    for graph in graphs:
+        if graph in _warned_of:
+            pass_over(_warnings_in(graph))
+    _warned_of.update(graphs)
 
 
 def _spelled_out(signature: inspect.Signature) -> inspect.Signature:

@@ -1,14 +1,19 @@
 """The checks on a file that a command is about to write. They come before any work."""
 
 import contextlib
+import hashlib
+import json
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from streamtri.api.graph import Graph
-from streamtri.engine.scratch import require_disk
+from streamtri.engine.scratch import default_scratch, require_disk
 from streamtri.errors import StreamtriError, UsageError
-from streamtri.system.atomic import PathLike, check_destination
+from streamtri.system import native
+from streamtri.system.atomic import PathLike, check_destination, replacing, stamp
+from streamtri.system.temporary import remove
 from streamtri.tables.writers import is_stdout, table_format
 
 _STDIN, _STDOUT = 0, 1
@@ -38,6 +43,42 @@ def require_room(output: PathLike, rows: int, columns: int, purpose: str) -> Non
     kind, compression = table_format(output)
     if not is_stdout(output) and not compression and kind != "parquet":
         require_disk(Path(output).absolute().parent, rows * columns * (8 if kind == "h5" else 2), purpose)
+
+
+class EarlyOutput:
+    """A table that may appear before its job has ended. A record beside the checkpoints lets --resume write it again."""
+
+    def __init__(self, output: PathLike, scratch: PathLike | None) -> None:
+        name = hashlib.sha256(os.fsencode(f"{native.user()} {os.path.realpath(output)}")).hexdigest()[:16]
+        self._output, self._record = output, Path(scratch or default_scratch()) / f"streamtri-{name}.written"
+        self._job: dict[str, Any] | None = None
+        self._earlier: dict[str, Any] = {}
+
+    def is_unchanged(self) -> bool:
+        """Whether the file is still as some unfinished job of this user wrote it."""
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            recorded = json.loads(self._record.read_bytes())
+            if recorded["stamp"] == stamp(self._output) and native.owner(self._record) in (
+                native.user(),
+                native.owner(Path(self._output)),  # On some mounts, a user's new files have another owner.
+            ):
+                self._earlier = recorded
+        return bool(self._earlier)
+
+    def begin(self, job: dict[str, Any], force: bool) -> None:
+        """Once the graph is open, `job` can say what is computed. A file that another job wrote is then refused."""
+        self._job = job
+        if self._earlier and self._earlier.get("job") != job:
+            check_destination(self._output, force)
+
+    def record(self, whole: Path) -> None:
+        """The table is worth more than this record, so a failure to write it is passed over."""
+        if self._job is not None:
+            with contextlib.suppress(OSError), replacing(self._record) as partial:
+                partial.write_text(json.dumps({"job": self._job, "stamp": stamp(whole)}))
+
+    def finish(self) -> None:
+        remove(self._record)
 
 
 def _status(file: PathLike | int) -> os.stat_result | None:

@@ -18,6 +18,7 @@ from streamtri.methods.streaming.driver import estimate_stream
 from streamtri.methods.streaming.options import RunningEstimate, StreamSettings
 from streamtri.system.atomic import PathLike
 from streamtri.system.limits import usable_cores
+from streamtri.system.messages import warn
 from streamtri.tables.writers import find_writer, writing_bytes
 from streamtri.units import parse_size
 
@@ -114,6 +115,7 @@ def stream(
             save_result(run, result, output, force, reading.given.escape)
         result._take_cost(run)
     if partial:
+        warn(result.warnings, in_answer=True)
         raise StreamInterrupted(result)
     return result
 

@@ -15,6 +15,7 @@ from streamtri.cli.help import print_notes
 from streamtri.errors import StreamtriError, UsageError, flags_in_messages
 from streamtri.jit import notice
 from streamtri.system.interrupts import never_lost
+from streamtri.system.messages import showing_warnings
 
 _FIXES: dict[int | None, str] = {
     **dict.fromkeys(
@@ -42,8 +43,11 @@ def run(command: click.Command, name: str) -> None:
     atexit.register(gc.freeze)  # Collecting numba's objects on the way out takes a sixth of a small count.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
     try:
-        with never_lost():
+        with showing_warnings(prints_answers=True), never_lost():
             command(prog_name=name)
+    except KeyboardInterrupt as interrupt:  # It came before click began, or after it had ended.
+        print_notes(interrupt)
+        sys.exit("Aborted!")
     except (StreamtriError, MemoryError, OSError, RuntimeError) as error:
         if isinstance(error, RuntimeError) and "can't start new thread" not in str(error):
             raise

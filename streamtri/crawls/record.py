@@ -8,7 +8,7 @@ from typing import Any
 
 from streamtri.ingest.options import ReadSettings
 from streamtri.store.reader import StoreFile
-from streamtri.system.atomic import replacing
+from streamtri.system.atomic import replacing, stamp
 
 # A store that was read with these also serves a crawl that leaves them out.
 _EXTRAS = {
@@ -37,12 +37,12 @@ class Record:
         self._save(earlier=dict([self._present()] if self._store.exists() else []), last=_described(reading))
 
     def has_written(self, output: str) -> bool:
-        return os.path.exists(output) and self._facts["outputs"].get(os.path.realpath(output)) == _stamp(
+        return os.path.exists(output) and self._facts["outputs"].get(os.path.realpath(output)) == stamp(
             output
         )
 
     def add_output(self, output: str) -> None:
-        self._save(outputs=self._facts["outputs"] | {os.path.realpath(output): _stamp(output)})
+        self._save(outputs=self._facts["outputs"] | {os.path.realpath(output): stamp(output)})
 
     def _present(self) -> tuple[str, dict[str, Any]]:
         seal = StoreFile(self._store).seal
@@ -55,13 +55,8 @@ class Record:
                 partial.write_text(json.dumps(self._facts))
 
 
-def _stamp(path: str) -> list[int]:
-    status = os.stat(path)
-    return [status.st_size, status.st_mtime_ns]
-
-
 def _described(reading: ReadSettings) -> dict[str, Any]:
     options = {name: value for name, value in reading.given().items() if name != "escape"}
     if os.path.exists(options.get("vertices", "")):
-        options["vertices"] = [reading.vertices, *_stamp(reading.vertices)]
+        options["vertices"] = [reading.vertices, *stamp(reading.vertices)]
     return options

@@ -20,7 +20,6 @@ import numpy as np
 
 from streamtri.engine.scratch import require_disk
 from streamtri.errors import BudgetError, Doubt, StreamtriError
-from streamtri.jit import notice
 from streamtri.store.column import GATHER_BYTES, Column
 from streamtri.system import native
 from streamtri.system.atomic import replacing
@@ -135,7 +134,6 @@ class FileCheckpoint(Checkpoint):
             text = f"a checkpoint could not be saved in {self._folder} ({cause}); the count went on"
             if text not in self._warnings:
                 self._warnings.append(Doubt("checkpoint-failed", text))
-                notice.say(f"warning: {text}")
         now = time.monotonic()
         self._next = now + (max(self._seconds, (now - began) / _MOST_OVERHEAD) if self._seconds else 0)
 

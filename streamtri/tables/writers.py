@@ -68,13 +68,23 @@ def writing_bytes(path: PathLike | None) -> int:
 
 
 def write_table(
-    path: PathLike, blocks: Blocks, mapper: MapInTurns = on_one_thread, *, escape: bool = True
+    path: PathLike,
+    blocks: Blocks,
+    mapper: MapInTurns = on_one_thread,
+    *,
+    escape: bool = True,
+    when_whole: Callable[[Path], None] | None = None,
 ) -> None:
-    """Write at least one block, which may be empty. The file appears only when it is whole. See `formulas` for `escape`."""
+    """Write at least one block, which may be empty. See `formulas` for `escape`.
+
+    The file appears only when it is whole. Just before that, `when_whole` is given its temporary name.
+    """
     if is_stdout(path):
         return print_table(blocks, mapper, escape=escape)
     with replacing(path) as partial:
         find_writer(path, escape)(partial, _while_there_is_room(blocks, partial, path), mapper)
+        if when_whole:
+            when_whole(partial)
 
 
 def _while_there_is_room(blocks: Blocks, partial: Path, path: PathLike) -> Blocks:

@@ -1,7 +1,10 @@
 """The last stage: a finished graph gets any reverse lists, and goes to its destination."""
 
+import contextlib
+
 from streamtri.engine.run import Run
 from streamtri.engine.scratch import require_disk
+from streamtri.errors import StoreError
 from streamtri.ingest.building.reversing import with_down_lists
 from streamtri.ingest.building.target import Destination
 from streamtri.sorting.workspace import Workspace
@@ -27,10 +30,11 @@ def lay_out(run: Run, work: Workspace, graph: Store, destination: Destination) -
 def write(work: Workspace, writer: StoreWriter, destination: Destination, verify: bool = False) -> Store:
     path = destination.path
     assert path is not None
-    if not destination.replaces and path.exists():
-        if not is_hdf5(path) or StoreFile(path).seal != writer.seal:
-            check_destination(path, False)
-        return StoreFile(path)
+    if not destination.replaces:
+        with contextlib.suppress(StoreError):  # Another job may have put a table in HDF5 there.
+            if is_hdf5(path) and (present := StoreFile(path)).seal == writer.seal:
+                return present
+        check_destination(path, False)
     if not (adopted := writer.file_to_adopt(path, work.owns)):
         require_disk(path.parent, writer.size, "the store")
     # A new file does not outlast a kill, so work that is to be resumed is only copied into it.
