@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -33,6 +34,8 @@ from streamtri.ingest.sources.byte_stream import is_address
 from streamtri.measures.table import Asked
 from streamtri.methods.registry import OPTIONS, find_method, names_of
 from streamtri.methods.running import counting_need
+from streamtri.system.atomic import own_claims
+from streamtri.system.messages import warn_now
 from streamtri.tables.writers import find_writer, is_stdout, writing_bytes
 from streamtri.units import format_size
 
@@ -75,10 +78,7 @@ def _resuming(step: Callable[..., T], *arguments: Any, **options: Any) -> T:
     try:
         return step(*arguments, resume=True, **options)
     except CheckpointError:
-        print(
-            "streamtri: the saved work is damaged, or is for other files or options; this step starts again",
-            file=sys.stderr,
-        )
+        warn_now("the saved work is damaged, or is for other files or options; this step starts again")
         return step(*arguments, **options)
 
 
@@ -95,6 +95,10 @@ class _Crawl:
                 f"--method {wishes.method} gives no per-node values; use one of {names_of('per_node')}"
             )
         self._asked.check_method(wishes.method)
+        if self._reading.bipartite and data.entry.layout != "file":
+            raise UsageError(
+                f"the links of {data.name} join nodes of one kind, so it is not two-mode; leave out --bipartite"
+            )
         self._output = wishes.output or str(data.folder / "nodes.csv")
         self._outside = bool(wishes.output) and not is_stdout(wishes.output)  # a file that may be the user's
         self._record = Record(data.store)
@@ -104,30 +108,46 @@ class _Crawl:
             check_scratch(scratch)
         self._scratch, self._budget = Path(scratch or data.folder), Budget(self._resources["memory"], 1)
         self._urls: Download | None = None
+        self._streamed: list[Download] = []  # the files that the import reads as they arrive
         self._notes: list[str] = []
 
     def stored(self, counts: bool) -> Graph:
-        data = self._data
         if self._outside:
-            check_output(self._output, self._force or self._record.has_written(self._output), data.store)
+            with own_claims():  # The count claims the name for itself.
+                check_output(self._output, self._may_replace(), self._data.store)
+        try:
+            return self._stored(counts)
+        except ChangedError:
+            pass
+        except InputError:  # A file that was damaged on its way is fetched once more, as a download is.
+            if not self._streamed:
+                raise
+        self._data.start_again()
+        return self._stored(counts)
+
+    def _may_replace(self) -> bool:
+        return not self._outside or self._force or self._record.has_written(self._output)
+
+    def _stored(self, counts: bool) -> Graph:
+        data = self._data
         self._urls = data.urls() if self._wishes.hosts else None
-        if self._record.has_store_for(self._reading):
+        suits_urls = self._urls is None or data.check_urls()
+        if suits_urls and data.is_confirmed() and self._record.has_store_for(self._reading):
             self._plan(None, counts)
             return open_graph(data.store)
         self._plan(files := data.files(), counts)
         self._record.begin_import(self._reading)
-        try:
-            return self._import(files)
-        except (InputError, ChangedError):
-            if not any(is_address(file.source) for file in files.edges + files.vertices):
-                raise
-        data.site.forget()  # A file that was damaged on its way is fetched once more, as a download is.
-        return self._import(files)
+        graph = self._import(files)
+        data.confirm()
+        return graph
 
     def _import(self, files: Files) -> Graph:
         edges, vertices = [file.source for file in files.edges], [file.source for file in files.vertices]
         options = {"vertices": vertices or None} | self._reading.given() | self._resources
-        return _resuming(import_graph, edges, self._data.store, force=True, disk_check=False, **options)
+        self._streamed = [file for file in files.edges + files.vertices if is_address(file.source)]
+        step = partial(import_graph, edges, self._data.store, force=True, disk_check=False, **options)
+        # Earlier work on a file whose server does not say its version may be of another one.
+        return _resuming(step) if all(file.remote.facts.version for file in self._streamed) else step()
 
     def _plan(self, files: Files | None, counts: bool) -> None:
         """Check the memory and the disk, and download what is to be kept. Without `files` there is a store."""
@@ -200,9 +220,8 @@ class _Crawl:
             | {"add": self._add, "scratch": self._scratch, "force": True}
         )
         shared["escape"], files = self._reading.escape, [graph.path, Path(self._output), page]
-        result = _resuming(
-            count, graph, self._wishes.method, output=self._output, seed=self._seed, **self._own, **shared
-        )
+        own = self._own | {"output": self._output, "seed": self._seed, "force": self._may_replace()}
+        result = _resuming(count, graph, self._wishes.method, **shared | own)
         if self._outside:
             self._record.add_output(self._output)
         result.warnings = [each for each in result.warnings if getattr(each, "code", "") != "no-checkpoint"]
@@ -220,4 +239,4 @@ class _Crawl:
             "credit": data.entry.credit,
             "files": list(map(str, files)),
         }
-        return facts | warnings | {"notes": facts["notes"] + self._notes}
+        return facts | warnings | {"notes": facts["notes"] + list(dict.fromkeys(self._notes))}

@@ -94,5 +94,6 @@ def _list(facts: Facts) -> str:
 
 def _summary(facts: Facts) -> str:
     head = "{name} ({credit}): {nodes:,} nodes, {edges:,} edges, ".format(**facts)
-    head += f"{round(facts['triangles']):,} triangles" + ("" if facts["exact"] else " (estimate)")
+    shapes = "squares" if facts.get("nodes_by_side") else "triangles"
+    head += f"{round(facts[shapes]):,} {shapes}" + ("" if facts["exact"] else " (estimate)")
     return "\n".join([head, *facts["files"], *(f"warning: {warning}" for warning in facts["warnings"])])

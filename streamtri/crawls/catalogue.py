@@ -13,6 +13,15 @@ if TYPE_CHECKING:
 WAIT_MINUTES = 360.0
 CATALOGUE = Path(__file__).with_name("catalogue.tsv")
 _LAYOUTS = ("law", "bv", "commoncrawl-domain", "commoncrawl-host", "wdc", "file")
+# Common Crawl's first releases are laid out in their own way. These are the folders of their graphs.
+_FIRST_RELEASES = {
+    "cc-main-2017-feb-mar-apr": {"host": "cc-main-2017-feb-mar-apr-hostgraph"},
+    **{
+        release: {level: f"{release}/{level}graph" for level in ("host", "domain")}
+        for release in ("cc-main-2017-may-jun-jul", "cc-main-2017-aug-sep-oct")
+    },
+}
+FIRST_STEM = "bvgraph"  # It begins the names of their BV files. Those of their text files have no stem.
 _TOLERANCE = 0.1  # Some publishers round their sizes.
 
 
@@ -62,10 +71,14 @@ def find_entry(name: str, catalogue: Path) -> Entry:
     """Any release of Common Crawl has one, since its address follows from its name."""
     entry = read_catalogue(catalogue).get(name)
     if not entry and (found := re.fullmatch(r"(cc-main-[a-z0-9-]+?)(?:-(host|domain))?", name)):
-        release, level = found.groups()
+        release, level = found[1].removesuffix("-hostgraph"), found[2]
+        folders = _FIRST_RELEASES.get(release)
+        if folders and len(folders) == 1 and level not in folders:
+            raise UsageError(f"{release} has only a graph of hosts; name {release}-host")
         if not level:
             raise UsageError(f"{name} has two graphs; name {name}-host or {name}-domain")
-        address = f"https://data.commoncrawl.org/projects/hyperlinkgraph/{release}/{level}/{name}"
+        path = f"{folders[level]}/{FIRST_STEM}" if folders else f"{release}/{level}/{name}"
+        address = f"https://data.commoncrawl.org/projects/hyperlinkgraph/{path}"
         entry = Entry(name, f"commoncrawl-{level}", 0, 0, address, "Common Crawl Foundation")
     if not entry:
         raise UsageError(

@@ -3,19 +3,23 @@
 import contextlib
 import os
 import re
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from streamtri.crawls.catalogue import Fetching, find_entry
+from streamtri.crawls.catalogue import FIRST_STEM, Fetching, find_entry
 from streamtri.crawls.download import Download
-from streamtri.errors import InputError, StreamtriError, UsageError, check_range
+from streamtri.errors import ChangedError, InputError, StreamtriError, UsageError, check_range
 from streamtri.ingest.sources.paths import list_entries, listed_address
 from streamtri.ingest.sources.remote import Site, check_address
 from streamtri.ingest.sources.web import Client, Refused
+from streamtri.system.messages import warn_now
 from streamtri.system.temporary import exclusively, remove
+
+_MOST_LISTINGS = (
+    5  # Outdated lists take one, outdated large files another, and the rest allow for a change meanwhile.
+)
 
 
 class Files(NamedTuple):
@@ -36,7 +40,12 @@ class DataSet:
         self._address = how.mirror.rstrip("/") + address.path if how.mirror else entry.address
         self._stem = address.path.rpartition("/")[2]
         common_crawl = entry.layout.startswith("commoncrawl")
-        self.site = Site(Client(how.wait_minutes, how.quiet, common_crawl, has_flags=True))
+        self.site = Site(Client(how.wait_minutes, how.quiet, common_crawl, bool(how.mirror), has_flags=True))
+        self._small: dict[Path, Download] = {}  # the files that say what the large ones are
+        self._replaced = self.folder / ".replaced"  # exists while the store may be older than the other files
+        # This exists while the files, and so the store, may be a mixture of versions that only their bytes can tell apart.
+        self._unconfirmed = self.folder / ".unconfirmed"
+        self._lacks_sums = False
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -50,6 +59,75 @@ class DataSet:
                     remove(self.folder)
 
     def files(self) -> Files:
+        """Those that are on disk are of the same version as those that are still to be fetched.
+
+        A publisher may replace a data set at any time. So before anything is added to the folder, what it holds is
+        compared with the server. The missing files are asked about first, so that their downloads notice any later change.
+        """
+        for _ in range(_MOST_LISTINGS):
+            files = self._listed()
+            large = files.vertices + files.edges
+            missing = [file for file in large if not file.path.exists()]
+            if not (missing or self.site.saved or self._unconfirmed.exists()):
+                return files
+            if self._discard_outdated([*self._small.values()]):
+                continue
+            versions = [self.site.md5sums.get(file.remote) or file.remote.facts.version for file in missing]
+            urls = [self._file(".urls.gz")] if self.entry.layout == "law" else []
+            if not self._discard_outdated([*large, *urls, *self._small.values()]):
+                if not all(versions) and len(large) + len(self._small) > 1:
+                    self._unconfirmed.touch()
+                return files
+        raise ChangedError(f"{self.name} keeps changing on the server; try again later")
+
+    def check_urls(self) -> bool:
+        """Before `urls` are used. Returns whether they are of the version from which any store here was made."""
+        if not (urls := self.urls()).path.exists():
+            self.site.facts(urls.remote)
+            self._discard_outdated([*self._small.values(), self._file(".properties"), self._file(".graph")])
+        return not self._replaced.exists()
+
+    def is_confirmed(self) -> bool:
+        return not self._unconfirmed.exists()
+
+    def confirm(self) -> None:
+        """After an import: remove a store that was made of two versions, and otherwise record that it is current."""
+        try:
+            if not self.is_confirmed():
+                self.site.client.confirm()
+        except ChangedError:
+            remove(self.store)
+            raise
+        self._replaced.unlink(missing_ok=True)
+        self._unconfirmed.unlink(missing_ok=True)
+
+    def start_again(self) -> None:
+        """After a file has changed on the server, nothing that was learnt of the others can be relied on."""
+        self.site.forget()
+        self.site.saved.clear()
+        self.site.client.forget()
+
+    def _discard_outdated(self, files: list[Download]) -> bool:
+        """Returns whether there were any. Nothing is deleted unless the server has answered for all."""
+        if outdated := [file for file in files if file.path.exists() and file.is_outdated()]:
+            others = f" and {len(outdated) - 1:,} more" if len(outdated) > 1 else ""
+            warn_now(
+                f"{outdated[0].path}{others} will be fetched again: the server now has another version, or does not say which"
+            )
+            if self.store.exists():
+                self._replaced.touch()
+            for file in outdated:
+                file.discard()
+            self.site.forget()
+            self.site.md5sums.clear()
+        return bool(outdated)
+
+    def _save_small(self, file: Download) -> Path:
+        path = file.save()
+        self._small[path] = file
+        return path
+
+    def _listed(self) -> Files:
         layout = self.entry.layout
         if layout == "file":
             return Files([self._file("")], [])
@@ -57,12 +135,17 @@ class DataSet:
             return Files([self._file("-arc.gz")], [self._file("-index.gz")])
         if layout in ("law", "bv"):
             self._read_sums()
-            return Files([self._file(".graph")], [], self._file(".properties").save())
+            properties = self._file(".properties")
+            # Sums that an earlier run kept would refuse a file that has been replaced since.
+            if not properties.path.exists() and self._discard_outdated([*self._small.values()]):
+                self._read_sums()
+            return Files([self._file(".graph")], [], self._save_small(properties))
         vertices = self._text("vertices")
         # Text that an earlier run began to download is not given up for the BV form.
         has_text = any(self.folder.glob("*-edges.*")) and not self._file(".properties").held()
-        if not has_text and self._is_published(".properties") and self._is_published(".graph"):
-            return Files([self._file(".graph")], vertices, self._file(".properties").save())
+        witness = vertices[0].remote
+        if not has_text and all(self._is_published(ending, witness) for ending in (".properties", ".graph")):
+            return Files([self._file(".graph")], vertices, self._save_small(self._file(".properties")))
         return Files(self._text("edges"), vertices)
 
     def urls(self) -> Download:
@@ -72,26 +155,31 @@ class DataSet:
         return self._file(".urls.gz")
 
     def _file(self, ending: str) -> Download:
-        return Download(self.site.file(self._address + ending), self.folder / (self._stem + ending))
+        address = self._address + ending
+        if self._stem == FIRST_STEM and self.entry.layout.startswith("commoncrawl"):
+            address = address.replace(f"/{FIRST_STEM}-", "/")
+        return Download(self.site.file(address), self.folder / (self._stem + ending))
 
-    def _is_published(self, ending: str) -> bool:
-        return bool(self._file(ending).held() or self.site.find(self._address + ending))
+    def _is_published(self, ending: str, witness: str | None = None) -> bool:
+        file = self._file(ending)
+        return bool(file.held() or self.site.find(file.remote, witness))
 
     def _read_sums(self) -> None:
-        if self.entry.layout != "law" or self.site.md5sums:
+        if self.entry.layout != "law" or self.site.md5sums or self._lacks_sums:
             return
         try:
-            text = self._file(".md5sums").save().read_text(errors="replace")
+            text = self._save_small(self._file(".md5sums")).read_text(errors="replace")
         except Refused as refusal:
             if refusal.status != 404:
                 raise
-            print(f"{self.name} has no published checksums", file=sys.stderr)
+            self._lacks_sums = True
+            warn_now(f"{self.name} has no published checksums")
             return
         folder = self._address.rpartition("/")[0]
         for md5, name in re.findall(r"(?m)^([0-9a-fA-F]{32}) [ *]?(\S+)", text):
             self.site.md5sums[f"{folder}/{Path(name).name}"] = md5.lower()
         if not self.site.md5sums:
-            self._file(".md5sums").path.unlink()
+            self._file(".md5sums").discard()
             raise StreamtriError(f"{self._address}.md5sums holds no checksums; try again later")
 
     def _text(self, kind: str) -> list[Download]:
@@ -104,14 +192,14 @@ class DataSet:
 
     def _shards(self, listing: Download, kind: str) -> list[Download]:
         """Each keeps its name and that of its folder, by which an import of the list finds it."""
-        path, addresses = listing.save(), []
+        path, addresses = self._save_small(listing), []
         with contextlib.suppress(InputError):
             addresses = [listed_address(listing.remote, entry) for entry in list_entries(str(path))]
         shards = [
             Download(self.site.file(each), self.folder.joinpath(*each.split("/")[-2:])) for each in addresses
         ]
         if len({shard.path for shard in shards if shard.path.suffix == ".gz"}) < max(1, len(shards)):
-            path.unlink()
+            listing.discard()
             raise StreamtriError(
                 f"{listing.remote} is not a list of shards; try again later, or pass --mirror"
             )

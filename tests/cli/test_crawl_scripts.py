@@ -35,7 +35,8 @@ LINES = [f"{u}\t{v}\n" for u, v in ORACLE.edges]
 LAW, SNAP = "/webdata/cnr-2000/cnr-2000", "/data/ca-HepTh.txt.gz"
 RELEASE = "cc-main-2025-26-nov-dec-jan"
 CC, WDC = f"projects/hyperlinkgraph/{RELEASE}", "/hyperlinkgraph/2012-08"
-HOSTS = f"{RELEASE}-host"
+HOSTS, DOMAINS = f"{RELEASE}-host", f"{RELEASE}-domain"
+EDGES, VERTICES = (f"/{CC}/domain/{DOMAINS}-{kind}.txt.gz" for kind in ("edges", "vertices"))
 
 
 def site():
@@ -61,7 +62,7 @@ def site():
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch, capsys):
+def server(tmp_path, monkeypatch, capsys, caplog):
     monkeypatch.setattr(api, "report", lambda *arguments, **options: None)  # slow, so few tests make it
     with serving(site(), monkeypatch) as server:
 
@@ -69,7 +70,8 @@ def server(tmp_path, monkeypatch, capsys):
             common = "--mirror", server.address, "--folder", tmp_path
             script.command.main(list(map(str, (*common, *arguments))), standalone_mode=False)
             printed = capsys.readouterr()
-            server.said = printed.err
+            server.said = printed.err + caplog.text
+            caplog.clear()
             return printed.out
 
         server.run = run
@@ -295,6 +297,9 @@ def test_a_server_that_never_answers_is_soon_given_up(server):
         (["nowhere"], "not in the catalogue"),
         (["ca-HepTh", "--method", "trace"], "no per-node values"),
         ([RELEASE], "-host or"),
+        (["cc-main-2017-feb-mar-apr-domain"], "only a graph of hosts"),
+        (["cc-main-2017-feb-mar-apr-hostgraph"], "name cc-main-2017-feb-mar-apr-host$"),
+        ([HOSTS, "--bipartite"], "not two-mode"),
         (["ca-HepTh", "--directed", "--method", "sample"], "cannot use"),
         (["ca-HepTh", "-o", "nodes.txt"], "cannot tell what to write"),
         (["ca-HepTh", "--hosts"], "no list of page URLs"),
@@ -317,6 +322,122 @@ def test_a_checkpoint_that_cannot_be_resumed_is_passed_over(server, tmp_path, mo
         server.run("ca-HepTh", "--method", "sketch")
     assert list(tmp_path.glob("*/*.checkpoint"))
     assert TRIANGLES in server.run("ca-HepTh")
+
+
+def renumbered(files):
+    """A later version of a site: the same graph between the same names, under other ids, in files of the same sizes."""
+    later, new = dict(files), {str(node): str(node ^ 1) for node in ORACLE}
+    names = [f"{new[str(node)]}\torg.example{node}\n" for node in sorted(ORACLE, key=lambda node: node ^ 1)]
+    edges = [f"{new[str(u)]}\t{new[str(v)]}\n" for u, v in ORACLE.edges]
+    first = [f"{node}\torg.example{node}\n" for node in ORACLE]
+    for path, before, after in ((EDGES, LINES, edges), (VERTICES, first, names)):
+        # A comment, and no compression, make both versions equally long.
+        files[path], later[path] = (
+            gzip.compress("".join(["#" * (40_000 - len("".join(lines))), "\n", *lines]).encode(), 0, mtime=0)
+            for lines in (before, after)
+        )
+    return later
+
+
+def check_named_counts(folder):
+    table = pandas.read_csv(folder / DOMAINS / "nodes.csv")
+    expected = {f"org.example{node}": count for node, count in nx.triangles(ORACLE).items()}
+    assert dict(zip(table["node"], table["triangles"], strict=True)) == expected
+
+
+@pytest.mark.parametrize("versions", ["strong", "weak", "date", "none"])
+@pytest.mark.parametrize("ranges", [True, False])
+@pytest.mark.parametrize("keep", ["--keep-downloads", "--no-keep-downloads"])
+def test_a_data_set_that_is_replaced_between_two_runs(server, tmp_path, versions, ranges, keep):
+    server.versions, server.ranges, later = versions, ranges, renumbered(server.files)
+    server.faults[EDGES] = ["cut", 404]
+    with pytest.raises(streamtri.StreamtriError, match="404"):
+        server.run(DOMAINS, "--keep-downloads")
+    server.files.update(later)
+    server.run(DOMAINS, keep)
+    check_named_counts(tmp_path)
+    assert "will be fetched again" in server.said
+
+
+@pytest.mark.parametrize("versions", ["strong", "weak", "none"])
+@pytest.mark.parametrize("keep", ["--keep-downloads", "--no-keep-downloads"])
+@pytest.mark.parametrize("path", [EDGES, VERTICES], ids=["edges", "vertices"])
+def test_a_data_set_that_is_replaced_in_mid_run(server, tmp_path, versions, keep, path):
+    server.versions, later = versions, renumbered(server.files)
+    server.faults[path] = ["cut", lambda: server.files.update(later) or 503]
+    server.run(DOMAINS, keep)
+    check_named_counts(tmp_path)
+
+
+def test_kept_files_serve_again_while_they_are_current_or_complete(server):
+    server.faults[EDGES] = [404]
+    with pytest.raises(streamtri.StreamtriError, match="404"):
+        server.run(DOMAINS)
+    server.run(DOMAINS)
+    assert server.starts(VERTICES) == [0]
+    server.files.clear()
+    assert TRIANGLES in server.run(DOMAINS, "--directed")
+
+
+def test_later_urls_are_not_put_on_an_earlier_store(server):
+    server.run("cnr-2000")
+    later = nx.circulant_graph(400, [1, 2])
+    server.files[f"{LAW}.graph"], server.files[f"{LAW}.properties"] = as_bv(later)
+    server.files[f"{LAW}.md5sums"] = "".join(
+        f"{hashlib.md5(server.files[LAW + ending]).hexdigest()}  cnr-2000{ending}\n"
+        for ending in (".graph", ".properties", ".urls.gz")
+    ).encode()
+    assert TRIANGLES in server.run("cnr-2000")
+    assert " 400 triangles" in server.run("cnr-2000", "--hosts")
+
+
+@pytest.mark.parametrize(("is_mirror", "refusals"), [(False, 12), (True, 5)])
+def test_a_busy_servers_403_does_not_hide_the_bv_form(server, tmp_path, is_mirror, refusals):
+    base = f"/{CC}/host/{HOSTS}"
+    server.files[f"{base}.graph"], server.files[f"{base}.properties"] = as_bv(ORACLE)
+    server.head_faults[f"{base}.properties"] = [403] * refusals
+    server.faults[f"{base}.properties"] = [403]
+    (own := tmp_path / "own.tsv").write_text(
+        f"name\tlayout\taddress\tcredit\n{HOSTS}\tcommoncrawl-host\t{server.address}{base}\tus\n"
+    )
+    how = catalogue.Fetching(tmp_path, server.address if is_mirror else None, own)
+    assert [file.path.suffix for file in DataSet(HOSTS, how).files().edges] == [".graph"]
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [
+        ("cc-main-2017-feb-mar-apr-host", "cc-main-2017-feb-mar-apr-hostgraph"),
+        ("cc-main-2017-may-jun-jul-host", "cc-main-2017-may-jun-jul/hostgraph"),
+        ("cc-main-2017-aug-sep-oct-domain", "cc-main-2017-aug-sep-oct/domaingraph"),
+    ],
+)
+@pytest.mark.parametrize("has_bv", [True, False])
+def test_the_releases_of_2017(server, tmp_path, name, folder, has_bv):
+    base = f"/projects/hyperlinkgraph/{folder}"
+    server.files[f"{base}/vertices.txt.gz"] = server.files[VERTICES]
+    if has_bv:
+        server.files[f"{base}/bvgraph.graph"], server.files[f"{base}/bvgraph.properties"] = as_bv(ORACLE)
+    else:
+        server.files[f"{base}/edges.txt.gz"] = server.files[EDGES]
+    assert TRIANGLES in server.run(name)
+    assert "org.example7," in (tmp_path / name / "nodes.csv").read_text()
+
+
+def test_a_two_mode_file(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(api, "report", streamtri.report)
+    server.files[SNAP] = packed(f"{u}\t{v}\n" for u in range(3) for v in range(3))
+    assert "6 nodes, 9 edges, 9 squares" in server.run("ca-HepTh", "--bipartite")
+    assert "side" in pandas.read_csv(tmp_path / "ca-HepTh/nodes.csv")
+    assert "3 nodes, 3 edges, 1 triangles" in server.run("ca-HepTh")
+
+
+def test_an_output_that_appears_during_the_download_stays(server, tmp_path):
+    mine = tmp_path / "mine.csv"
+    server.faults[SNAP] = [lambda: mine.write_text("mine") and None]
+    with pytest.raises(streamtri.StreamtriError, match="exists"):
+        server.run("ca-HepTh", "-o", mine)
+    assert mine.read_text() == "mine"
 
 
 def limit_disk(monkeypatch, free):

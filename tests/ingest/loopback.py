@@ -5,8 +5,10 @@ import gzip
 import hashlib
 import http.server
 import itertools
+import re
 import threading
 import time
+from email.utils import formatdate
 from types import SimpleNamespace
 
 from streamtri.ingest.sources import patience
@@ -35,6 +37,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
     def do_HEAD(self):
         if self.server.plain:
             return self.send_error(501)
+        if statuses := self.server.head_faults.get(self.path):
+            return self.send_error(statuses.pop(0))
         self.answer(self.server.files.get(self.path), None, with_body=False)
 
     def do_GET(self):
@@ -49,13 +53,25 @@ class Handler(http.server.BaseHTTPRequestHandler):
             return self.end_headers()
         if data is None or isinstance(fault, int):
             return self.send_error(fault or self.server.lacking)
-        tag, start = f'"{hashlib.md5(data).hexdigest()}"', 0
-        if fault not in ("no ranges", "page") and self.headers["If-Range"] == tag:
-            start = int(self.headers["Range"][6:-1])
+        digest, start = hashlib.md5(data).hexdigest(), 0
+        version = {
+            "strong": ("ETag", f'"{digest}"'),
+            "weak": ("ETag", f'W/"{digest}"'),
+            "stuck": ("ETag", 'W/"1"'),
+            "date": ("Last-Modified", formatdate(int(digest[:7], 16), usegmt=True)),
+            "none": None,
+        }[self.server.versions]
+        has_ranges = self.server.ranges and not self.server.plain and fault not in ("no ranges", "page")
+        asked = re.fullmatch(r"bytes=(\d+)-", self.headers["Range"] or "")
+        if has_ranges and asked and self.headers["If-Range"] in (None, f'"{digest}"'):
+            start = int(asked[1])
+        if start and start >= len(data):
+            return self.send_error(416)
         body = {"page": b"<html>Busy</html>", "corrupt": data[:99] + b"\0\0\0" + data[102:]}.get(fault, data)
         self.send_response(206 if start else 200)
         if not self.server.plain:
-            self.send_header("ETag", tag)
+            if version:
+                self.send_header(*version)
             self.send_header("Content-Length", len(body) - start)
         if start:
             self.send_header("Content-Range", f"bytes {start}-{len(data) - 1}/{len(data)}")
@@ -63,7 +79,9 @@ class Handler(http.server.BaseHTTPRequestHandler):
         if with_body:
             self.server.gets.append((self.path, start))
             with contextlib.suppress(ConnectionError):
-                self.wfile.write(body[start : start + 1000 if fault in ("cut", "stall") else None])
+                self.wfile.write(
+                    body[start : start + self.server.cut_bytes if fault in ("cut", "stall") else None]
+                )
             if fault == "stall":
                 self.server.stalled.set()
                 self.server.ended.wait(60)
@@ -83,6 +101,9 @@ class Server(http.server.ThreadingHTTPServer):
             f"http://127.0.0.1:{self.server_port}",
         )
         self.plain = False  # no HEAD, lengths or versions
+        self.versions = "strong"  # or a "weak" ETag, a weak one that is "stuck", a "date", or "none"
+        self.ranges, self.cut_bytes = True, 1000
+        self.head_faults = {}  # the statuses for the next HEADs of a path
         self.lacking = 404
         self.gets, self.waits = [], []
         self.stalled, self.ended = threading.Event(), threading.Event()

@@ -3,11 +3,11 @@
 import contextlib
 import email.utils
 import random
-import sys
 import time
 from datetime import UTC
 
 from streamtri.errors import StreamtriError
+from streamtri.system.messages import warn_now
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 600  # seconds
 _UNREACHED_SECONDS = 90  # for a server that has never answered, since its address is probably wrong
@@ -51,6 +51,6 @@ class Patience:
             raise StreamtriError(f"cannot download {address}: {cause}{request}; {fix}")
         if not self._quiet:
             until = time.strftime("%H:%M:%S", time.localtime(time.time() + seconds))
-            print(f"{address}: {cause}; trying again in {seconds:,.0f} s, at {until}", file=sys.stderr)
+            warn_now(f"{address}: {cause}; trying again in {seconds:,.0f} s, at {until}")
         time.sleep(seconds)
         self._pause, self._waited = min(2 * self._pause, _LONGEST_PAUSE), self._waited + seconds

@@ -1,5 +1,6 @@
 """Files on a web server, read as they arrive."""
 
+import contextlib
 import hashlib
 import io
 import queue
@@ -9,9 +10,12 @@ import weakref
 from collections.abc import Iterator
 from typing import IO, Any
 
+import mmh3
+
 from streamtri.errors import InputError, UsageError
 from streamtri.ingest.sources.byte_stream import Elsewhere
-from streamtri.ingest.sources.web import Client, Facts, Refused
+from streamtri.ingest.sources.web import Client, Facts, Refused, changed
+from streamtri.system.interrupts import interruptibly
 from streamtri.units import MIB
 
 _HEAD_BYTES, _HEADS = 3 * MIB, 2  # enough for all the looks at a file that come before its reading
@@ -32,6 +36,8 @@ class Site:
         self.client = client
         self.md5sums: dict[str, str] = {}  # by address
         self.heads: dict[str, bytes] = {}  # the starts of the files that were opened last
+        self.head_sums: dict[str, bytes] = {}  # of all that were opened, to notice one that has changed since
+        self.saved: set[str] = set()  # the addresses that this job has downloaded to disk
         self.streams = weakref.WeakSet[_Arriving]()
         self._facts: dict[str, Facts | None] = {}
 
@@ -45,18 +51,31 @@ class Site:
         facts = self._facts[address] = self._facts.get(address) or self.client.look(address)
         return facts
 
-    def find(self, address: str) -> "Remote | None":
-        """The file, if the server has it."""
+    def find(self, address: str, witness: str | None = None) -> "Remote | None":
+        """The file, if the server has it.
+
+        A mirror may answer 403 both when it is busy and for what it lacks. So that answer counts only if it comes
+        again just after the mirror has answered for the `witness`, a file that it must have.
+        """
         if address not in self._facts:
-            try:
-                self._facts[address] = self.client.look(address, may_lack=True)
-            except Refused:
-                self._facts[address] = None
+            self._facts[address] = self._look_for(address, witness)
         return self.file(address) if self._facts[address] else None
+
+    def _look_for(self, address: str, witness: str | None) -> Facts | None:
+        try:
+            return self.client.look(address, may_lack=True)
+        except Refused as refusal:
+            if refusal.status != 403 or witness is None:
+                return None
+        self.client.look(witness)
+        with contextlib.suppress(Refused):
+            return self.client.look(address, may_lack=True)
+        return None
 
     def forget(self) -> None:
         """Before another try, since a file may have changed, or have been damaged on its way."""
         self.heads.clear()
+        self.head_sums.clear()
         self._facts.clear()
 
     def interrupt(self) -> None:
@@ -99,7 +118,7 @@ class _Arriving(io.RawIOBase):
         self._pending, self._received = memoryview(b""), 0
         self._head = self._site.heads.get(file, b"")
         self._blocks: Iterator[bytes] = self._site.client.blocks(
-            self._file, self._facts, len(self._head), self._stop
+            self._file, self._facts, [self._head], self._stop
         )
         self._site.streams.add(self)
 
@@ -118,7 +137,10 @@ class _Arriving(io.RawIOBase):
     def _start(self) -> bytes:
         heads = self._site.heads
         head = heads[self._file] = self._head or self._fetch(_HEAD_BYTES)
-        self._head = b""
+        self._head, checksum = b"", mmh3.mmh3_x64_128_digest(memoryview(head)[:_HEAD_BYTES])
+        if self._site.head_sums.setdefault(self._file, checksum) != checksum:
+            heads.pop(self._file, None)
+            raise changed(self._file)
         for old in list(heads)[:-_HEADS]:
             heads.pop(old, None)
         return head
@@ -127,7 +149,9 @@ class _Arriving(io.RawIOBase):
         """At least so many bytes, or the rest."""
         if not self._stop.is_set():
             threading.Thread(target=_gather, args=(self._blocks, size, self._arrived), daemon=True).start()
-        if isinstance(outcome := self._arrived.get(), Exception):
+        if isinstance(
+            outcome := interruptibly(lambda seconds: self._arrived.get(timeout=seconds)), Exception
+        ):
             self.interrupt()
             raise outcome
         return outcome

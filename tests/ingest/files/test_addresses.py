@@ -1,10 +1,15 @@
 """Sources on a web server."""
 
+import errno
+import http.client
 import io
 import os
 import signal
+import ssl
 import subprocess
 import sys
+import urllib.error
+import urllib.request
 import zipfile
 
 import networkx as nx
@@ -12,6 +17,10 @@ import pytest
 from loopback import as_bv, packed, serving
 
 import streamtri
+from streamtri.errors import ChangedError
+from streamtri.ingest.sources import remote
+from streamtri.ingest.sources.web import Client
+from streamtri.system import native
 
 ORACLE = nx.gnp_random_graph(400, 0.05, seed=1)
 LINES = [f"{u}\t{v}\n" for u, v in ORACLE.edges]
@@ -98,6 +107,89 @@ def test_a_file_that_changes_between_two_connections_is_refused(server):
     server.faults["/g.txt"] = ["cut", change]
     with pytest.raises(streamtri.StreamtriError, match="has changed on the server"):
         streamtri.count(f"{server.address}/g.txt")
+
+
+LONG = b"".join(b"%d %d\n" % (i, i * 7 % 1000) for i in range(30_000))
+CHANGES = {
+    "none": LONG,
+    "both ends": b"1" + LONG[1:-2] + b"0\n",
+    "throughout": LONG.replace(b"1", b"2"),
+    "longer": b"5 6\n" + LONG,
+    "shorter": LONG[:500],
+}
+
+
+def fetch(server):
+    with remote.Site(Client(1, True)).file(f"{server.address}/long.txt").open() as file:
+        return file.read()
+
+
+@pytest.mark.parametrize("versions", ["strong", "weak", "date", "stuck", "none"])
+@pytest.mark.parametrize("ranges", [True, False])
+def test_two_versions_of_a_file_are_never_joined(server, versions, ranges):
+    server.versions, server.ranges, server.cut_bytes = versions, ranges, 200_000
+    for change, later in CHANGES.items():
+        if (versions, ranges, change) == ("stuck", True, "both ends"):
+            continue  # The server says that the file is the same, and so are the bytes that are read again.
+        server.files["/long.txt"] = LONG
+        server.faults["/long.txt"] = [
+            "cut",
+            lambda later=later: server.files.update({"/long.txt": later}) or 503,
+        ]
+        if change == "none":
+            assert fetch(server) == LONG
+            resumed = {"strong": 200_000, "none": 0}.get(versions, 200_000 - 65_536)
+            assert server.starts("/long.txt") == [0, resumed * ranges]
+        else:
+            with pytest.raises(ChangedError):
+                fetch(server)
+
+
+@pytest.mark.parametrize("is_remembered", [True, False])
+def test_a_file_that_changes_between_a_look_and_its_reading(server, monkeypatch, is_remembered):
+    monkeypatch.setattr(remote, "_HEAD_BYTES", 1000)
+    server.versions, server.files["/long.txt"] = "none", LONG
+    file = remote.Site(Client(1, True)).file(f"{server.address}/long.txt")
+    with file.open() as opened:
+        opened.read(10)
+    server.files["/long.txt"] = CHANGES["both ends"]
+    if not is_remembered:
+        file.site.heads.clear()
+    with pytest.raises(ChangedError), file.open() as opened:
+        opened.read()
+
+
+@pytest.mark.parametrize("number", [errno.EHOSTUNREACH, errno.ENETDOWN])
+def test_a_network_that_fails_in_mid_download_is_waited_for(server, monkeypatch, number):
+    server.files["/long.txt"], reads, read = LONG, [], http.client.HTTPResponse.read1
+
+    def failing(response, size):
+        reads.append(size)
+        if len(reads) == 2:
+            raise OSError(number, "no network")
+        return read(response, size)
+
+    monkeypatch.setattr(http.client.HTTPResponse, "read1", failing)
+    assert fetch(server) == LONG and len(server.waits) == 1
+
+
+@pytest.mark.parametrize(
+    ("code", "advice"), [(20, r"Install Certificates\.command.*SSL_CERT_FILE"), (62, "check the address$")]
+)
+def test_a_certificate_that_is_not_trusted(server, monkeypatch, code, advice):
+    def refuse(*arguments, **options):
+        error = ssl.SSLCertVerificationError("certificate verify failed")
+        error.verify_code = code
+        raise urllib.error.URLError(error)
+
+    monkeypatch.setattr(urllib.request.OpenerDirector, "open", refuse)
+    with pytest.raises(streamtri.StreamtriError, match=advice):
+        streamtri.count(f"{server.address}/g.txt")
+
+
+def test_waits_that_time_out_as_on_windows_go_on(server, monkeypatch, tmp_path):
+    monkeypatch.setattr(native, "WAIT_SECONDS", 1e-5)
+    check(streamtri.import_graph(f"{server.address}/g.txt.gz", tmp_path / "g.h5", threads=2))
 
 
 def test_a_server_that_states_no_length(server):
