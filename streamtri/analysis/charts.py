@@ -48,6 +48,6 @@ def as_svg(drawing: Any) -> bytes:
     return data.getvalue()
 
 
-def save(drawing: Any, path: PathLike) -> None:
+def save(drawing: Any, path: PathLike, dpi: int = 110) -> None:
     with replacing(path) as partial:
-        drawing.savefig(partial, format=Path(path).suffix.lower()[1:], dpi=110)
+        drawing.savefig(partial, format=Path(path).suffix.lower()[1:], dpi=dpi)

@@ -1,14 +1,13 @@
 """The picture of a timeline: nodes and edges, triangles, and clustering, over one axis of time."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamtri.analysis import charts
-from streamtri.analysis.charts import BLUE, GREY, ORANGE
+from streamtri.analysis.charts import BLUE, GREY, ORANGE, save
 from streamtri.engine.budget import Need
-from streamtri.system.atomic import PathLike, replacing
+from streamtri.system.atomic import PathLike
 from streamtri.units import MIB
 
 _MOST_MARKED = 40  # periods that each get a marker
@@ -70,8 +69,7 @@ def save_timeline(path: PathLike, facts: dict[str, Any]) -> None:
             panels[-1].ticklabel_format(axis="x", useOffset=False)
         panels[-1].set_xlabel(_time_label(facts, are_dates))
         drawing.align_ylabels()
-        with replacing(path) as partial:
-            drawing.savefig(partial, format=Path(path).suffix.lower()[1:], dpi=_PRINT_DPI)
+        save(drawing, path, _PRINT_DPI)
 
 
 def _instants(starts: list[str]) -> np.ndarray:

@@ -42,40 +42,28 @@ class _Children:
         self._processes: list[subprocess.Popen[str]] = []
         self._feeders = 0
 
-    def start(self, names: list[str], allowance: Allowance) -> None:
-        """Compile in the background."""
+    def _start(self, names: list[str], allowance: Allowance) -> None:
         # In a program that embeds Python, the executable is that program.
         if "python" not in os.path.basename(sys.executable or "").lower() or cache.folder() is None:
             return
         with self._changed, contextlib.suppress(RuntimeError):  # No thread can start.
             # A child can import the package's modules, but not the user's program.
-            self._queue = [
-                name for name in names if name.startswith("streamtri.") and name not in self._begun
-            ]
+            self._queue = [name for name in names if name.startswith("streamtri.")]
             while self._feeders < min(allowance.processes, len(self._queue)):
                 threading.Thread(target=self._feed, args=[allowance.memory], daemon=True).start()
                 self._feeders += 1
 
     def compile(self, names: list[str], allowance: Allowance) -> None:
         """Return when the kernels are compiled and the children have gone."""
-        if not names:
-            return
-        self.start(names, allowance)
+        self._start(names, allowance)
         try:
             with self._changed:
                 while self._feeders:
-                    notice.compiling(len(self._queue) + len(self._begun))
+                    done = len(names) - len(self._queue) - len(self._begun)
+                    notice.compiling(f"{done} of {len(names)} kernels")
                     self._changed.wait(native.WAIT_SECONDS)
         finally:
-            notice.compiled()
             self.stop()
-
-    def take_over(self, name: str) -> None:
-        """The parent needs a kernel now. Wait for a child that has begun it, and let no other begin."""
-        with self._changed:
-            self._queue = [each for each in self._queue if each != name]
-            while name in self._begun:
-                self._changed.wait(native.WAIT_SECONDS)
 
     def stop(self) -> None:
         with self._changed:

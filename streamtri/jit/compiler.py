@@ -53,6 +53,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 unloaded: list["Kernel"] = []  # in the order of their declaration
 allowance = Allowance()  # the latest job's
 _loading_seconds = 0.0
+_compiled = 0  # kernels, in this process
 
 
 def kernel(function: F) -> F:
@@ -165,11 +166,14 @@ def _off_the_clock() -> Iterator[None]:
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
     """The compiler makes millions of objects, and looking for garbage among them would slow it down."""
+    global _compiled
     collecting = gc.isenabled()
     gc.disable()
     try:
         with notice.waiting():
-            notice.compiling(len(uncompiled()) if notice.wanted else 0, may_stop_early=True)
+            # A job seldom calls every kernel of the modules that it has imported.
+            notice.compiling(f"{_compiled} of at most {_compiled + len(uncompiled())} kernels")
+            _compiled += 1
             if notice.own_process:
                 _start_without_blas()
             yield

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 wanted = False
 own_process = False  # whether this is the command line, where no other code uses numba
 compile_seconds = 0.0  # that this process has waited for the compiler
-_done = 0
+_announced = False
 
 
 def say(message: str) -> None:
@@ -17,20 +17,15 @@ def say(message: str) -> None:
         print(f"streamtri: {message}", file=sys.stderr)
 
 
-def compiling(left: int, may_stop_early: bool = False) -> None:
-    """A further kernel is being compiled, and so many are `left` with it, of which the job may need only some.
-
-    Where the command line asked for it, say once why this run is slow, and on a terminal how far it is.
-    """
-    global _done
-    if not wanted:
-        return
-    if not _done:
+def compiling(progress: str) -> None:
+    """Where the command line asked for it, say once why this run is slow, and on a terminal how far it is."""
+    global _announced
+    if wanted and not _announced:
+        _announced = True
         say(
             "compiling kernels for this machine; later runs reuse them, and 'streamtri compile' makes all at once"
         )
-    _done += 1
-    _show(f"compiling kernel {_done} of {'at most ' if may_stop_early else ''}{_done - 1 + left}")
+    _show(f"compiled {progress}")
 
 
 @contextlib.contextmanager
@@ -42,14 +37,9 @@ def waiting() -> Iterator[None]:
         yield
     finally:
         compile_seconds += time.perf_counter() - began
-        compiled()
-
-
-def compiled() -> None:
-    if wanted:
         _show("")
 
 
 def _show(line: str) -> None:
-    if sys.stderr.isatty():
+    if wanted and sys.stderr.isatty():
         print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)

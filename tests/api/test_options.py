@@ -58,7 +58,7 @@ def test_file_names_are_not_respelled(tmp_path):
         assert str(raised.value) == f"{path} exists; pass --force to replace it"
 
 
-def test_every_command_passes_on_what_import_doubted(tmp_path, capsys):
+def test_every_command_passes_on_what_import_doubted(tmp_path, caplog):
     (path := tmp_path / "g.txt").write_text("source target\n0 1\n1 2\n0 2\n1\n")
     origin = streamtri.info(path, skip_bad_lines=True)["import"]
     assert origin["warnings"] and origin["notes"]
@@ -68,9 +68,9 @@ def test_every_command_passes_on_what_import_doubted(tmp_path, capsys):
         streamtri.compare(path, "exact", skip_bad_lines=True),
     ):
         assert (facts["warnings"], facts["notes"]) == (origin["warnings"], origin["notes"])
-    assert not capsys.readouterr().err
+    assert caplog.messages == 4 * origin["warnings"]
     streamtri.recommend(path, 0, skip_bad_lines=True)
-    assert f"warning: {origin['warnings'][0]}" in capsys.readouterr().err
+    assert caplog.messages == 5 * origin["warnings"]
 
 
 def test_info_on_a_source_and_on_its_store(tmp_path):

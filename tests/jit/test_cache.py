@@ -36,7 +36,7 @@ def compiles(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "third"))
     monkeypatch.setattr(compiler, "unloaded", [])
     monkeypatch.setattr(compiler, "allowance", Allowance())
-    monkeypatch.setattr(compiler.notice, "compiling", lambda *_, **__: seen.append(1))
+    monkeypatch.setattr(compiler.notice, "compiling", lambda progress: seen.append(1))
     seen = []
     restart()
     yield seen
