@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from streamtri.api.recommend import recommend
     from streamtri.api.report import report
     from streamtri.api.result import Result
+    from streamtri.api.rewire import rewire
     from streamtri.api.separate import separate
     from streamtri.api.sparsify import sparsify
     from streamtri.api.stream import stream
@@ -39,7 +40,7 @@ _HOMES = {"Graph": "graph.Graph", "Result": "result.Result", "open": "graph.open
 __all__ = [
     "BudgetError", "Graph", "InputError", "Result", "StoreError", "StreamtriError", "UsageError",
     "__version__", "compare", "cores", "count", "edges", "generate", "groups", "hosts", "import_graph",
-    "info", "laws", "list_triangles", "open", "project", "recommend", "report", "separate", "sparsify",
+    "info", "laws", "list_triangles", "open", "project", "recommend", "report", "rewire", "separate", "sparsify",
     "stream", "subgraph", "truss", "verify",
 ]  # fmt: skip
 

@@ -7,6 +7,7 @@ so a node is judged against the mean of the nodes of like degree.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,21 +68,44 @@ def fit_laws(run: Run, graph: Store, by_rank: NodeCounts, top: int) -> dict[str,
 
 def side_laws(run: Run, sides: tuple[int, int], table: NodeTable) -> list[dict[str, np.ndarray]]:
     """For each side of a two-mode graph, by bins of degree: the `density` of nodes, and the means of three columns."""
-    names = "degree", "squares", "square_clustering"
+    read = partial(table.values, ("degree", "squares", "square_clustering"))
+    return [_means_by_degree(run, read, 0, sides[0]), _means_by_degree(run, read, *sides)]
+
+
+def chance_laws(run: Run, table: NodeTable) -> list[dict[str, np.ndarray]]:
+    """By bins of degree, the mean clustering by `chance`; or for each side of a two-mode graph, the mean squares.
+
+    The list is empty unless the table has the column of --null.
+    """
+    sides = table.nodes.sides
+    name = "null_squares" if sides else "null_triangles"
+    if name not in table.more:
+        return []
+
+    def read(span: Span) -> dict[str, np.ndarray]:
+        degrees, means = table.nodes.degree.map(*span), table.column(name, span)
+        return {"degree": degrees, "chance": means if sides else clustering_of(means, degrees)}
+
+    ranges = [(0, sides[0]), sides] if sides else [(0, len(table.nodes))]
+    return [_means_by_degree(run, read, first, count) for first, count in ranges]
+
+
+def _means_by_degree(
+    run: Run, read: Callable[[Span], dict[str, np.ndarray]], first: int, count: int
+) -> dict[str, np.ndarray]:
+    """Of the columns that `read` gives, over `count` positions from `first` on; and the `density` of those nodes."""
+    names = list(read((0, 0)))
 
     def sums(span: Span) -> np.ndarray:
-        columns = table.values(names, span)
+        columns = read(span)
         bins = _STARTS.searchsorted(columns["degree"], "right") - 1
         return np.array([np.bincount(bins, values, len(_STARTS)) for values in (None, *columns.values())])
 
-    def of_side(first: int, count: int) -> dict[str, np.ndarray]:
-        spans = [(first + start, first + stop) for start, stop in steps(count, 64)]
-        nodes, *totals = sum(run.map(sums, spans), np.zeros((1 + len(names), len(_STARTS))))
-        used = np.flatnonzero(nodes[:-1])
-        means = {name: total[used] / nodes[used] for name, total in zip(names, totals, strict=True)}
-        return means | {"density": nodes[used] / np.diff(_STARTS)[used]}
-
-    return [of_side(0, sides[0]), of_side(*sides)]
+    spans = [(first + start, first + stop) for start, stop in steps(count, 64)]
+    nodes, *totals = sum(run.map(sums, spans), np.zeros((1 + len(names), len(_STARTS))))
+    used = np.flatnonzero(nodes[:-1])
+    means = {name: total[used] / nodes[used] for name, total in zip(names, totals, strict=True)}
+    return means | {"density": nodes[used] / np.diff(_STARTS)[used]}
 
 
 def _fit(x: np.ndarray, y: np.ndarray) -> dict[str, Any]:

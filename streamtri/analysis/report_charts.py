@@ -9,6 +9,7 @@ from streamtri.analysis.charts import BLUE, ORANGE, as_svg, figure
 from streamtri.measures.table import WEIGHTED_COLUMNS
 
 _SIZE = 4.9, 3.5
+_Series = dict[str, tuple[np.ndarray, np.ndarray]]  # x and y, by their name in the legend
 
 
 def _plain(value: float, _position: object) -> str:
@@ -78,16 +79,20 @@ def _mark_outliers(axes: Any, above: list[dict[str, Any]], below: list[dict[str,
     axes.set_ylim(-0.3, 10 * max(1, highest))
 
 
-def _scatter(series: dict[str, tuple[np.ndarray, np.ndarray]], labels: tuple[str, str]) -> bytes:
-    """One or two sets of dots on logarithmic axes, which leave out the zeros."""
+def _scatter(series: _Series, labels: tuple[str, str], lines: _Series | None = None) -> bytes:
+    """One or two sets of dots, and perhaps a line for each, on logarithmic axes, which leave out the zeros."""
     with figure(*_SIZE) as drawing:
         axes = drawing.subplots()
         for (name, (x, y)), colour, marker in zip(series.items(), (BLUE, ORANGE), "os", strict=False):
             if (shown := (x > 0) & (y > 0)).any():
                 axes.loglog(x[shown], y[shown], marker, color=colour, markersize=4, label=name)
+        line_colours = (BLUE, ORANGE) if len(series) > 1 else (ORANGE,)
+        for (name, (x, y)), colour in zip((lines or {}).items(), line_colours, strict=False):
+            if (shown := (x > 0) & (y > 0)).any():
+                axes.loglog(x[shown], y[shown], ".--", color=colour, markersize=3, linewidth=1.2, label=name)
         if not axes.lines:
             _say_empty(axes)
-        elif len(series) > 1:
+        elif len(series) > 1 or lines:
             axes.legend(fontsize=8)
         _label(axes, labels)
         return as_svg(drawing)
@@ -98,10 +103,22 @@ def core_chart(nodes_by_core: dict[str, int]) -> bytes:
     return _scatter({"Nodes": (cores, nodes)}, ("Core number", "Nodes with that number"))
 
 
-def sides_chart(sides: list[dict[str, np.ndarray]], column: str, label: str) -> bytes:
-    """A column of `laws.side_laws`, by degree."""
+def chance_chart(law: dict[str, Any], chance: dict[str, np.ndarray]) -> bytes:
+    """Clustering by degree, from `laws.fit_laws`, beside that of `laws.chance_laws`."""
+    degrees, clustering = (
+        np.array([row[key] for row in law["bins"]]) for key in ("degree", "mean_clustering")
+    )
+    lines = {"By chance": (chance["degree"], chance["chance"])}
+    return _scatter({"This graph": (degrees, clustering)}, ("Degree", "Mean clustering"), lines)
+
+
+def sides_chart(
+    sides: list[dict[str, np.ndarray]], column: str, label: str, chance: Sequence[dict[str, np.ndarray]] = ()
+) -> bytes:
+    """A column of `laws.side_laws`, by degree, beside any `laws.chance_laws`."""
     series = {f"Side {side}": (bins["degree"], bins[column]) for side, bins in enumerate(sides)}
-    return _scatter(series, ("Degree (number of neighbours)", label))
+    lines = {f"Side {side} by chance": (bins["degree"], bins["chance"]) for side, bins in enumerate(chance)}
+    return _scatter(series, ("Degree (number of neighbours)", label), lines)
 
 
 def matrix_chart(linked: np.ndarray, is_two_mode: bool) -> bytes:

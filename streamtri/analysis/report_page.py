@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamtri.analysis import html_parts as html
+from streamtri.analysis.chance import meaning, table_of_null
 from streamtri.analysis.host_names import are_reversed, turned
 from streamtri.analysis.laws import fit_laws, side_laws
 from streamtri.analysis.node_table import NodeTable
-from streamtri.analysis.report_charts import class_chart, law_chart, sides_chart
+from streamtri.analysis.report_charts import chance_chart, class_chart, law_chart, sides_chart
 from streamtri.analysis.report_groups import DenseParts, Row, cores_figure, groups_html
 from streamtri.analysis.separation import Separation
 from streamtri.analysis.totals import Totals
@@ -32,6 +33,7 @@ _WORDS = {
     "pagerank": "PageRank", "neighbor_degree": "neighbours' degree",
 }  # fmt: skip
 _DOTS = "Each dot stands for a range of values, ten ranges to each power of ten."
+_DASHES = "A dashed line is the mean in random graphs with the same degrees."
 _ABOUT_TRIANGLES = (
     "Triangles, degree and clustering are those of the simple, undirected graph.",
     "Clustering is a node's triangles over its pairs of neighbours, and 0 if it has fewer than two. Transitivity is "
@@ -79,17 +81,18 @@ def report_page(
     nodes: NodeTable,
     url_files: list[str],
     dense: DenseParts | None,
+    chance: list[dict[str, np.ndarray]],
 ) -> str:
-    """`top` is the length of the lists of nodes."""
+    """`top` is the length of the lists of nodes, and `chance` is what `chance_laws` gives."""
     run.budget.require(REPORT_NEED.bytes, REPORT_NEED.purpose)
     cores = [cores_figure(dense.nodes_by_core)] if dense else []
     if graph.sides:
         title, summary = f"Squares of {name}", _two_mode_summary(counts, graph.sides)
-        spread: list[str | _NodeList] = [*_sides(side_laws(run, graph.sides, nodes), cores)]
+        spread: list[str | _NodeList] = [*_sides(side_laws(run, graph.sides, nodes), chance, cores)]
     else:
         title, summary = f"Triangles of {name}", _summary(counts)
         laws = fit_laws(run, graph, nodes.triangles, top)
-        spread = [*_laws(laws, cores), *_nodes(laws)]
+        spread = [*_laws(laws, chance, cores), *_nodes(laws)]
     parts: list[str | _NodeList] = [
         *_directed(counts, nodes),
         *_weighted(counts, nodes),
@@ -108,6 +111,7 @@ def report_page(
         *(_HEAD, html.tag("title", title), "</head><body>", html.tag("h1", title)),
         html.cards(summary),
         *html.warnings(counts.warnings),
+        *_chance(counts),
         groups_html(dense, bool(graph.sides), naming.names) if dense else "",
         *(part.html(naming) if isinstance(part, _NodeList) else part for part in parts),
     ]
@@ -141,6 +145,21 @@ def _two_mode_summary(counts: Totals, sides: tuple[int, int]) -> dict[str, Any]:
     }
     totals = {title: facts[key] for key, title in titles.items() if key in facts}
     return {"Nodes on side 0": sides[0], "Nodes on side 1": sides[1], **totals}
+
+
+def _chance(counts: Totals) -> list[str]:
+    if "null" not in (facts := counts.to_dict()):
+        return []
+    return [
+        "<h2>Is it more than chance?</h2>",
+        html.tag("p", meaning(facts)),
+        html.table(*table_of_null(facts)),
+        html.tag(
+            "p",
+            "“By chance” is the mean of the random graphs, and the deviation is their standard deviation. The ratio is this "
+            "graph's value over that mean. The z-score is how many deviations this graph lies above the mean.",
+        ),
+    ]
 
 
 class _Naming(NamedTuple):
@@ -235,12 +254,18 @@ def _added(counts: Totals, nodes: NodeTable) -> list[str | _NodeList]:
     return parts
 
 
-def _sides(found: list[dict[str, np.ndarray]], cores: list[str]) -> list[str]:
+def _sides(
+    found: list[dict[str, np.ndarray]], chance: list[dict[str, np.ndarray]], cores: list[str]
+) -> list[str]:
     """`found` is what `side_laws` gives."""
     return [
         '<h2>How squares are spread</h2><div class="charts">',
         html.figure(sides_chart(found, "density", "Nodes of that degree"), "Degree distribution"),
-        html.figure(sides_chart(found, "squares", "Mean squares of a node"), "Squares by degree"),
+        html.figure(
+            sides_chart(found, "squares", "Mean squares of a node", chance),
+            "Squares by degree",
+            _DASHES if chance else "",
+        ),
         html.figure(
             sides_chart(found, "square_clustering", "Mean square clustering"),
             "Square clustering by degree",
@@ -251,7 +276,7 @@ def _sides(found: list[dict[str, np.ndarray]], cores: list[str]) -> list[str]:
     ]
 
 
-def _laws(found: dict[str, Any], cores: list[str]) -> list[str]:
+def _laws(found: dict[str, Any], chance: list[dict[str, np.ndarray]], cores: list[str]) -> list[str]:
     degrees, participation, law = (
         found[key] for key in ("degree_distribution", "triangle_participation", "degree_triangle")
     )
@@ -283,9 +308,11 @@ def _laws(found: dict[str, Any], cores: list[str]) -> list[str]:
             else "",
         ),
         html.figure(
-            law_chart(law, "degree", "mean_clustering", ("Degree", "Mean clustering"), fitted=False),
+            chance_chart(law, chance[0])
+            if chance
+            else law_chart(law, "degree", "mean_clustering", ("Degree", "Mean clustering"), fitted=False),
             "Clustering by degree",
-            "Degrees at which no node is in a triangle are not shown.",
+            "Degrees at which no node is in a triangle are not shown." + (f" {_DASHES}" if chance else ""),
         ),
         *cores,
         "</div>",

@@ -32,7 +32,7 @@ class Totals:
         estimate: Estimate,
         notes: Sequence[str] = (),
     ) -> None:
-        self._keys = (*_KEYS, *estimate.details)
+        self._keys: tuple[str, ...] = (*_KEYS, *estimate.details)
         self.method, self.parameters, self.seed = method, estimate.parameters, seed
         self.nodes, self.edges, self.wedges = graph.nodes, graph.edges, graph.wedges
         self.triangles, self.exact, self.interval = estimate.triangles, estimate.exact, estimate.interval
@@ -52,6 +52,10 @@ class Totals:
     def _take_cost(self, run: Run) -> None:
         """Record what the job has taken so far."""
         self.scans, self.seconds, self.peak_memory_bytes = run.cost().values()
+
+    def _add_keys(self, details: dict[str, Any]) -> None:
+        vars(self).update(details)
+        self._keys = tuple(dict.fromkeys([*self._keys, *details]))
 
     @property
     def warning_codes(self) -> list[str]:

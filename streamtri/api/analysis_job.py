@@ -60,12 +60,21 @@ class AnalysisJob(MethodJob):
         result = self._result
         if isinstance(result, Result) and table_of(result).nodes.seal != self.store.seal:
             raise UsageError("the result is not a count of this store; count it again")
-        added = known or Findings()
+        if isinstance(result, Result):
+            self._check_exact(result)
+        added, by_chance = known or Findings(), self.count_by_chance()
         added.add(find_added(self, [name for name in self.to_add if name not in added.columns]))
+        added.add(by_chance)
         if result is None:
             result = self.result_of(self.estimate())
         elif not isinstance(result, Result):
             found = load_counts(self.run, self.store, Path(result), self._saved_columns)
             result = self.result_of(found, method="saved")
-        table = table_of(result := extended(result, added) if self.to_add else result)
+            self._check_exact(result)
+        table = table_of(result := extended(result, added) if self.to_add or self.null else result)
+        self.compare_with_chance(result)
         return result, replace(table, more={name: table.more[name] for name in self.asked.columns})
+
+    def _check_exact(self, result: Result) -> None:
+        if self.null and not result.exact:
+            raise UsageError("--null needs exact counts, and the result is an estimate; leave out --result")

@@ -2,6 +2,7 @@
 
 from typing import Any, Unpack
 
+from streamtri.api.chance import NullOptions
 from streamtri.api.measuring import find_added
 from streamtri.api.method_job import MethodJob
 from streamtri.api.options import AddOptions, ResumeOptions, public
@@ -11,7 +12,7 @@ from streamtri.errors import UsageError
 from streamtri.system.atomic import PathLike
 
 
-class Options(AddOptions, ResumeOptions, total=False):
+class Options(AddOptions, ResumeOptions, NullOptions, total=False):
     """Those of `count`."""
 
 
@@ -50,6 +51,10 @@ def count(
     add
         Further columns, as a list or with commas between: core, truss, component, pagerank, neighbor_degree, squares.
         A two-mode graph has no triangles, and always gets its squares.
+    null
+        Also count in this many random graphs with the same degrees; see `rewire`, whose `seed` and `rounds` apply.
+        The result's `null` then compares each total with theirs, and the column `null_triangles` has each node's mean.
+        In a two-mode graph the squares are compared, and the column is `null_squares`.
     memory
         A bound on the resident set of the whole process, the caller's own data included.
     scheduler
@@ -90,16 +95,17 @@ def count(
         )
         if output is not None:
             rows = chosen.count if chosen else job.store.nodes
-            require_room(
-                output, rows, 4 + bool(job.store.sides) + len(job.asked.columns), "the per-node file"
-            )
+            columns = 4 + bool(job.store.sides) + len(job.asked.columns) + bool(job.null)
+            require_room(output, rows, columns, "the per-node file")
         job.keep_checkpoints(method, job.parameters())
-        added = find_added(job, job.to_add)
+        by_chance = job.count_by_chance()
+        (added := find_added(job, job.to_add)).add(by_chance)
         if chosen:
             result = count_chosen(job, chosen, added, is_saved=output is not None)
         else:
             (found := job.estimate()).add(added)
             result = job.result_of(found)
+        job.compare_with_chance(result)
         if output is not None:
             save_result(job.run, result, output, job.force, job.reading.escape)
         result._take_cost(job.run)

@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from streamtri.analysis.chance import judge
 from streamtri.analysis.nodes import Nodes
+from streamtri.api.chance import check_null
 from streamtri.api.graph import Graph
 from streamtri.api.job import Job
 from streamtri.api.measuring import adding_needs
@@ -15,6 +17,7 @@ from streamtri.api.result import SMALL_BYTES, Result, held_bytes, hold_in_memory
 from streamtri.engine.budget import LIMITS, Need
 from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError
+from streamtri.measures.measure import Findings
 from streamtri.measures.table import load
 from streamtri.methods.estimate import Estimate
 from streamtri.methods.registry import find_method, given_options, names_of
@@ -22,12 +25,15 @@ from streamtri.methods.running import counting_need, estimate
 
 
 class MethodJob(Job):
-    """Without `steps`, its steps are the measures of --add and then the count."""
+    """Without `steps`, its steps are the random graphs of --null, the measures of --add, and then the count."""
 
     def __init__(self, graph: Any, options: Any, method: str, **settings: Any) -> None:
         """The `settings` are a `Job`'s."""
         self.method, self.options, self._scheduler = method, given_options(options), options.get("scheduler")
         self._chosen = chosen = find_method(method, self.options)
+        check_null(options, method)
+        self.null, self._rounds = int(options.get("null") or 0), options.get("rounds")
+        self._samples: list[dict[str, float]] = []  # the totals of the random graphs
         if self._scheduler is not None and not chosen.on_cluster:
             raise UsageError(f"--method {method} cannot use --scheduler; these can: {names_of('on_cluster')}")
         if method != "exact":
@@ -59,6 +65,8 @@ class MethodJob(Job):
             load(name)
         if not self.asked.flagged:
             self._chosen.load("plan")
+        if self.null:
+            self._null_needs(Outline.guess(0, 0), 1)  # This loads the modules that rewire and count.
         super()._import_modules()
 
     def _open(self) -> None:
@@ -74,7 +82,8 @@ class MethodJob(Job):
 
     def _plan(self) -> None:
         """A cluster's workers plan a count for themselves."""
-        if self._own_steps or self.to_add or self._down_lists or not (self.run.cluster or self._is_tiny()):
+        has_more_steps = self._own_steps or self.to_add or self._down_lists or self.null
+        if has_more_steps or not (self.run.cluster or self._is_tiny()):
             super()._plan()
         if self.run.cluster:
             self.run.cluster.check(self.store, self.run.scratch.folder)
@@ -87,8 +96,36 @@ class MethodJob(Job):
         return counting_need(graph, threads, self.method, self.options, self.asked)
 
     def counting_steps(self, graph: Outline, threads: int) -> list[Need]:
-        """The memory of `find_added` and `estimate`, in that order."""
-        return [*adding_needs(self.asked, self.to_add, graph, threads), self._counting_need(graph, threads)]
+        """The memory of `count_by_chance`, `find_added` and `estimate`, in that order."""
+        return [
+            *(self._null_needs(graph, threads) if self.null else []),
+            *adding_needs(self.asked, self.to_add, graph, threads),
+            self._counting_need(graph, threads),
+        ]
+
+    def _null_needs(self, graph: Outline, threads: int) -> list[Need]:
+        from streamtri.analysis.null_model import null_needs
+
+        return null_needs(graph, threads, self.null, graph.is_two_mode or bool(self.reading.bipartite))
+
+    def count_by_chance(self) -> Findings:
+        """The column of --null, if that was given. `compare_with_chance` then adds its key to the result."""
+        if not self.null:
+            return Findings()
+        from streamtri.analysis.null_model import count_by_chance
+
+        if self.asked.flagged:
+            self.notes.append("--null ignores directions and weights: it judges the simple, undirected graph")
+        if self._is_tiny():
+            self.run.do_without_threads()
+        self._samples, found = count_by_chance(
+            self.run, self.store, self.null, self.seed, self._rounds, self.spare_bytes()
+        )
+        return found
+
+    def compare_with_chance(self, result: Result) -> None:
+        if self.null:
+            result._add_keys({"seed": self.seed, "null": judge(result.to_dict(), self._samples)})
 
     def _steps(self, graph: Outline, threads: int) -> Sequence[Need]:
         return super()._steps(graph, threads) or self.counting_steps(graph, threads)

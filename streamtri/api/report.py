@@ -7,14 +7,16 @@ from typing import Any, Unpack
 
 from streamtri.analysis import charts
 from streamtri.analysis.group_tables import listing_need
+from streamtri.analysis.laws import chance_laws
 from streamtri.analysis.report_groups import DenseParts, dense_parts
 from streamtri.analysis.report_page import REPORT_NEED, report_page
 from streamtri.analysis.separation import Study
 from streamtri.analysis.urls import url_files
 from streamtri.api.analysis_job import AnalysisJob
+from streamtri.api.chance import NullOptions
 from streamtri.api.measuring import as_added
 from streamtri.api.options import AddOptions, public
-from streamtri.api.result import Result
+from streamtri.api.result import Result, table_of
 from streamtri.api.separate import label_table
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
@@ -30,6 +32,10 @@ from streamtri.units import format_size
 _MOST_SCANS = 100  # for the cores of a report
 
 
+class Options(AddOptions, NullOptions, total=False):
+    """Those of `report`."""
+
+
 @public
 def report(
     graph: Any,
@@ -42,11 +48,12 @@ def report(
     top: int = 10,
     method: str = "exact",
     result: Result | PathLike | None = None,
-    **options: Unpack[AddOptions],
+    **options: Unpack[Options],
 ) -> Result:
     """Write the page, and return the counts behind it. Options are as for `separate`, `laws` and `count`.
 
     The page lists the densest groups by their core numbers, or by their trusses if `add` has "truss"; see `groups`.
+    With `null`, or a `Result` that was counted with it, the page compares the graph with chance.
     With `urls`, the listed nodes are shown by those. `columns` are those of `labels` where that is given, and else those of the source.
     """
     check_range("top", top, 1, 10_000)
@@ -77,7 +84,8 @@ def report(
         counts, nodes = job.counts(known)
         tests = study.test(run, marked, nodes) if study and marked else None
         name = Path((as_paths(getattr(graph, "path", graph)) or ["a graph"])[0]).name
-        _write(output, report_page(run, name, store, counts, top, tests, nodes, files, dense))
+        chance = chance_laws(run, table_of(counts))
+        _write(output, report_page(run, name, store, counts, top, tests, nodes, files, dense, chance))
         if counts is not result:
             counts._take_cost(run)
             counts.warnings += marked.warnings if marked else []

@@ -186,8 +186,9 @@ def table_of(result: Result) -> NodeTable:
 def extended(result: Result, added: Findings) -> Result:
     """A copy with the columns and the totals of further measures."""
     twin, table = object.__new__(Result), table_of(result)
-    vars(twin).update(vars(result), **added.details)
-    twin._keys, twin.warnings = (*result._keys, *added.details), result.warnings + added.warnings
+    vars(twin).update(vars(result))
+    twin._add_keys(added.details)
+    twin.warnings = result.warnings + added.warnings
     twin._table = replace(table, more={**table.more, **added.columns})
     return twin
 

@@ -28,6 +28,7 @@ COMMANDS = {
         "generate": "generate",
         "subgraph": "subgraph",
         "project": "project",
+        "rewire": "rewire",
         "sparsify": "sparsify",
     },
     "Get data and set up": {"crawl": "crawl", "compile": "compile_kernels"},

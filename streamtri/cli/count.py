@@ -7,6 +7,7 @@ import click
 
 import streamtri
 from streamtri.cli import options as shared
+from streamtri.cli.chance import null, null_summary
 from streamtri.cli.help import Command
 from streamtri.cli.text import Facts, cell, closing_rows, lines, settings, show, table
 from streamtri.measures.table import MEASURES
@@ -20,6 +21,7 @@ from streamtri.units import format_size
         "count graph.h5 -o nodes.csv --memory 2G",
         "count graph.h5 --add core,pagerank -o nodes.parquet",
         "count graph.h5 --node 17 42",
+        "count graph.h5 --null 20",
         "count links.csv --directed --weighted -o nodes.csv",
         "count graph.h5 --method sample --neighbors 8",
     ],
@@ -34,7 +36,7 @@ from streamtri.units import format_size
 @click.option(
     "--signed", is_flag=True, help="Count balanced and unbalanced triangles, by the signs of the weights."
 )
-@shared.all_of(shared.add, shared.method(), shared.scheduler)
+@shared.all_of(shared.add, null, shared.method(), shared.scheduler)
 @shared.all_of(shared.resuming, shared.reading_measures, shared.writing)
 def command(as_json: bool, **options: Any) -> None:
     """Count the triangles of a store, or of any source.
@@ -45,6 +47,9 @@ def command(as_json: bool, **options: Any) -> None:
 
     A two-mode graph (see --bipartite) has no triangles, so its squares are counted: the cycles of four edges.
     --add squares counts them in any graph.
+
+    --null says whether the count is more than chance: it sets each total beside those of random graphs in which
+    every node has the same degree.
 
     --directed adds directed clustering, reciprocity and the triad census, and --weighted adds strength and
     weighted clustering. They need the exact method, and a source or a store that was imported with them.
@@ -112,7 +117,8 @@ def summary(facts: Facts) -> str:
         )
     chosen = facts.get("chosen")
     shown = "\n\n" + table(list(chosen[0]), map(_cells, chosen)) if chosen else ""
-    return lines(rows + closing_rows(facts)) + shown
+    by_chance = "\n\n" + null_summary(facts) if "null" in facts else ""
+    return lines(rows + closing_rows(facts)) + shown + by_chance
 
 
 def _cells(row: Facts) -> list[object]:
