@@ -24,7 +24,7 @@ def check_null(options: Mapping[str, Any], method: str) -> None:
     if options.get("null") is None:
         if options.get("rounds") is not None:
             raise UsageError(
-                "--rounds says how long the random graphs of --null are mixed, so it needs --null"
+                "--rounds says how long random graphs are mixed, so it needs --null"
             )
     elif method != "exact":
         raise UsageError(

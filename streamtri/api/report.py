@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from streamtri.analysis import charts
 from streamtri.analysis.group_tables import listing_need
@@ -64,7 +64,8 @@ def report(
     load("core")  # before the budget is measured
     study = None
     if labels is not None:
-        table, options = label_table(graph, labels, options)
+        table, for_source = label_table(graph, labels, options)
+        options = cast(Options, for_source)
         study = Study(table, classes, urls, by_host)
 
     def steps(job: AnalysisJob, outline: Outline, threads: int) -> list[Need]:
