@@ -69,4 +69,4 @@ def meaning(facts: Mapping[str, Any]) -> str:
         return f"{sentence}. More runs are needed to say whether chance could explain the difference."
     if abs(z) < _CLEAR_Z:
         return f"{sentence}. That is within {_CLEAR_Z} standard deviations, so chance could explain it."
-    return f"{sentence}. That is {'more' if z > 0 else 'fewer'} than its degrees alone explain."
+    return f"{sentence}. That is {'more' if z > 0 else 'fewer'} than its degrees alone would give."

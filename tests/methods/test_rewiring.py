@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -170,3 +171,11 @@ def test_the_command_says_that_it_drops_directions_and_weights(tmp_path, cli):
 def test_bad_rounds_are_refused(rounds, tmp_path):
     with pytest.raises(streamtri.UsageError, match="rounds must be"):
         streamtri.rewire([(0, 1)], tmp_path / "r.h5", rounds=rounds)
+
+
+@pytest.mark.parametrize("name", ["v1-names.h5", "v2-vertices.h5", "v4-two-mode.h5"])
+def test_stores_of_earlier_releases(name, tmp_path):
+    old = Path(__file__).parents[1] / "store" / "released" / name
+    streamtri.verify(new := streamtri.rewire(old, tmp_path / "r.h5"))
+    before, after = (streamtri.count(graph).to_pandas()[["node", "degree"]] for graph in (old, new))
+    assert before.equals(after)
