@@ -23,9 +23,7 @@ def check_null(options: Mapping[str, Any], method: str) -> None:
     check_count("rounds", options.get("rounds"))
     if options.get("null") is None:
         if options.get("rounds") is not None:
-            raise UsageError(
-                "--rounds says how long random graphs are mixed, so it needs --null"
-            )
+            raise UsageError("--rounds says how long random graphs are mixed, so it needs --null")
     elif method != "exact":
         raise UsageError(
             f"--null needs exact counts, since an estimate's error would pass for chance; leave out --method {method}"
