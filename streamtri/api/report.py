@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Unpack, cast
 
 from streamtri.analysis import charts
@@ -15,13 +14,13 @@ from streamtri.analysis.urls import url_files
 from streamtri.api.analysis_job import AnalysisJob
 from streamtri.api.chance import NullOptions
 from streamtri.api.measuring import as_added
+from streamtri.api.opening import name_of
 from streamtri.api.options import AddOptions, public
 from streamtri.api.result import Result, table_of
 from streamtri.api.separate import label_table
 from streamtri.engine.budget import Need
 from streamtri.engine.outline import Outline
 from streamtri.errors import UsageError, check_range
-from streamtri.ingest.sources.paths import as_paths
 from streamtri.measures.groups import Rule, find_groups
 from streamtri.measures.measure import Findings
 from streamtri.measures.table import Asked, load
@@ -84,7 +83,7 @@ def report(
         dense = _find_dense_parts(job, by, top, known := Findings())
         counts, nodes = job.counts(known)
         tests = study.test(run, marked, nodes) if study and marked else None
-        name = Path((as_paths(getattr(graph, "path", graph)) or ["a graph"])[0]).name
+        name = name_of(graph)
         chance = chance_laws(run, table_of(counts))
         _write(output, report_page(run, name, store, counts, top, tests, nodes, files, dense, chance))
         if counts is not result:
