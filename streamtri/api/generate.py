@@ -88,7 +88,10 @@ def generate(
         if model == "kronecker":
             _kronecker(run, (Path(output), seed, force), **parameters)
         else:
-            origin = made_origin(model, f"seed {seed}, {parameters}")
+            settings = (
+                f"{name.replace('_', ' ')} {value}" for name, value in {"seed": seed, **parameters}.items()
+            )
+            origin = made_origin(model, ", ".join(settings))
             _sort(run, _MODELS[model](run, seed, **parameters), Path(output), origin)
         return written(output, run)
 
