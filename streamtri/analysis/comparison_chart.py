@@ -85,7 +85,7 @@ def save_comparison(path: PathLike, name: str, facts: dict[str, Any]) -> None:
 
 
 def _footnote(estimates: list[Row]) -> str:
-    notes = ["Errors are shares of the true count."]
+    notes = ["Errors are shares of the true count. degree-only is a guess from each node's degree."]
     if estimates and (runs := len(estimates[0]["runs"])) > 1:
         notes.append(
             f"Values are means of {runs} runs; bands and whiskers reach from the lowest run to the highest."
@@ -126,7 +126,7 @@ def _baseline(axes: Any, value: float | None, measure: _Measure) -> None:
     if value is None:
         return
     low, high = axes.get_ylim()
-    label = f"guess from degree: {measure.show(value)}"
+    label = f"degree-only: {measure.show(value)}"
     if low - (high - low) / 2 <= value <= high + (high - low) / 2:
         axes.axhline(value, color=GREY, linestyle=":", label=label)
         margin = (high - low) / 20
@@ -163,4 +163,4 @@ def _bars(part: Any, title: str, rows: list[Row], measures: tuple[_Measure, ...]
 def _name(row: Row) -> str:
     if passes := row.get("parameters", {}).get("passes"):
         return f"{row['method']}, {passes} passes"
-    return "guess from degree" if row["method"] == "degree-only" else row["method"]
+    return row["method"]

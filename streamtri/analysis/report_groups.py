@@ -28,6 +28,7 @@ _MEANINGS = {
     "number, and are connected by edges that have it too.",
 }
 _CAUTION = (
+    "A group with a high number but a low density is only the fringe of a denser one. "
     "Density alone does not show intent. A link farm is dense, but so is a manual with its index on every page, or a "
     "circle of friends. Look at the members before you judge."
 )
@@ -98,7 +99,7 @@ def groups_html(found: DenseParts, is_two_mode: bool, names_of: Callable[[list[R
         html.tag(
             "p",
             f"{_MEANINGS[found.by]} Its density is the share of {pairs} that are linked. Of the {found.groups:,} groups "
-            f"with five nodes or more, these have the highest numbers; 'streamtri groups' lists them all.{sharper}",
+            f"with five nodes or more, these have the highest numbers; 'streamtri groups --by {found.by}' lists them all.{sharper}",
         ),
         html.tag("p", _CAUTION),
         f'<div class="groups">{html.table([*map(str.capitalize, columns), "Some members"], rows)}</div>',

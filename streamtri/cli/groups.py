@@ -34,9 +34,9 @@ from streamtri.cli.text import Facts, cell, closing_rows, lines, show, table
 def command(as_json: bool, **options: Any) -> None:
     """Find dense groups, such as link farms, and rank them.
 
-    A group is a connected set of nodes with one truss number, joined by edges that have that number too. In a
-    group of truss k, each such edge lies in k - 2 triangles or more. The highest truss comes first, and the
-    first ten groups are shown.
+    A group is a connected set of nodes with one truss number, joined by edges that have that number too. The
+    highest truss comes first, and the first ten groups are shown. A link farm also has a high density. A group
+    with a low one is only the fringe of a denser group.
     """
     show(streamtri.groups(**options), as_json, _summary)
 
