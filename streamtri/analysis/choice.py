@@ -4,7 +4,6 @@ import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,13 +22,12 @@ from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff import nodes
 from streamtri.ingest.sniff.header import Body
 from streamtri.ingest.sniff.plan import Pair
-from streamtri.ingest.sources.byte_stream import is_address, open_bytes
+from streamtri.ingest.sources.byte_stream import is_address
 from streamtri.store.store import Store
 from streamtri.store.texts import Texts
 from streamtri.units import MIB
 
 _KEYS_AT_ONCE, _KEY_BYTES = 1 << 17, 8 * MIB  # for one scan of the store's names
-_MOST_HEADER_BYTES = 1 << 16
 _SIDE = re.compile("side")  # a heading
 _SAY_WHICH = (
     "say which is meant with --side 0 or --side 1, or in a table of nodes with a column headed 'side'"
@@ -115,8 +113,6 @@ def _keys_in_table(
     """Large batches of keys, because each may take a scan of the names, with the side of each batch."""
     settings = ReadSettings(encoding=given.encoding, comments=given.comments, escape=given.escape)
     chooser = nodes.listed if graph.sides is None else _node_and_side
-    if graph.sides is not None and (delimiter := _delimiter_beside_side(source)):
-        settings = replace(settings, delimiter=delimiter, header=True)
     waiting, size = dict[int | None, list[np.ndarray]](), 0
 
     def joined() -> Iterator[tuple[Texts, int | None]]:
@@ -130,17 +126,6 @@ def _keys_in_table(
             yield from joined()
             size = 0
     yield from joined()
-
-
-def _delimiter_beside_side(source: Any) -> str | None:
-    """What separates the heading `side` from the others in a text file. Names alone would not show it."""
-    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):
-        return None
-    with open_bytes(os.fspath(source)) as file:
-        line = file.peek(_MOST_HEADER_BYTES).partition(b"\n")[0].decode("utf-8-sig", "replace")
-    if "\0" in line or line.lstrip().startswith(("#", "%", "/")):  # not text, or a comment
-        return None
-    return next((each for each in "\t,;" if each in line and nodes.headed(_SIDE, line.split(each))), None)
 
 
 def _node_and_side(body: Body, used: list[int]) -> Pair:

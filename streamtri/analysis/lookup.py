@@ -6,11 +6,12 @@ from numbers import Integral
 import numpy as np
 
 from streamtri.analysis.host_names import other_spellings
-from streamtri.analysis.node_ids import find_in_side
+from streamtri.analysis.node_ids import find_in_side, is_lower_case
 from streamtri.analysis.sides import Side, on_both_sides, sides_to_search
 from streamtri.engine.budget import LIMITS
 from streamtri.ingest.batches import NamedPairs
 from streamtri.ingest.cells import as_integers, as_texts
+from streamtri.ingest.lower_case import lower_texts
 from streamtri.jit.arrays import compare_bytes, lower_bound
 from streamtri.jit.compiler import I64, U8, U64, OutI64, kernel
 from streamtri.store.column import Column
@@ -46,9 +47,11 @@ def find_nodes(graph: Store, keys: Texts | np.ndarray, side: int | None, fix: st
 
     Without a `side`, a key that both sides of a two-mode graph have is refused, and `fix` ends that message.
     """
-    positions = np.full(len(keys), MISSING)
+    positions, sought = np.full(len(keys), MISSING), keys
+    if is_lower_case(graph) and (isinstance(keys, Texts) or not _are_integers(keys)):
+        sought = lower_texts(as_texts(keys))
     for each in sides_to_search(graph, side):
-        places = _find_in_side(each, keys)
+        places = _find_in_side(each, sought)
         found = np.flatnonzero(places != MISSING)
         if len(twice := found[positions[found] != MISSING]):
             raise on_both_sides(key_text(keys, twice[0]), fix)

@@ -1,5 +1,7 @@
 """The class of every command: its --help has options in sections, then examples."""
 
+import os
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,9 +34,13 @@ class Command(click.Command):
         rest = super().parse_args(ctx, args)
         if rest and not ctx.resilient_parsing:
             if not ctx.params[name := str(several[0].name)]:
-                ctx.fail(
-                    f"Got unexpected extra argument ({rest[0]}); did you mean {several[0].opts[0]} {rest[0]}?"
-                )
+                advice = f"did you mean {several[0].opts[0]} {rest[0]}?"
+                if os.path.exists(rest[0]) or "://" in rest[0]:
+                    sources = shlex.join([str(ctx.params.get("graph", "GRAPH")), *rest[:3]]) + " ..." * (
+                        len(rest) > 3
+                    )
+                    advice = f"to read several files as one graph, first run 'streamtri import {sources} -o GRAPH.h5'"
+                ctx.fail(f"Got unexpected extra argument ({rest[0]}); {advice}")
             ctx.params[name] += tuple(rest)
         return []
 

@@ -58,6 +58,9 @@ _parsing = all_of(
     _reading("--header/--no-header", default=None, help="Whether the first line is a header."),
     _reading("--vertices", metavar="FILE", help="Nodes, with or without names."),
     _reading("--ids", type=click.Choice(ID_KINDS), help="How to read the ids. [default: detected]"),
+    _reading(
+        "--lowercase", is_flag=True, help="Put names in lower case, so that A.org and a.org are one node."
+    ),
     _reading("--encoding", metavar="NAME", help="For text that is not Unicode, like cp1252."),
     _reading("--comments", metavar="CHARS", help="Characters that start a comment line."),
     _reading(

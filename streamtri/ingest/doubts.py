@@ -8,11 +8,13 @@ import numpy as np
 
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest.batches import Batch, NamedPairs, Pairs, edge_count
+from streamtri.ingest.options import GRAPH_FILES
 from streamtri.ingest.overlap import Overlap
 from streamtri.ingest.reading import Reading
-from streamtri.ingest.rules import asymmetry, has_loop, hashes_of
+from streamtri.ingest.rules import hashes_of
 from streamtri.ingest.sniff.header import ADVICE
 from streamtri.ingest.sniff.plan import Plan, Suspicions
+from streamtri.ingest.symmetry import asymmetry, has_loop
 
 _FEWEST_EDGES = 3  # to make a triangle; fewer show nothing about their columns
 _COMPARED_ENDS = 100_000  # the first of a source, whose names are searched for look-alikes
@@ -43,7 +45,7 @@ class Checks:
         is_first = not self._plan and bool(plan.suspicions and (plan.rows or plan.format == "rows"))
         if is_first and plan.suspicions:
             self._plan, self._first_edge = plan, plan.suspicions.first_edge
-        is_first |= not self._edges and plan.format in ("adjacency", "sif")
+        is_first |= not self._edges and plan.format in ("adjacency", "sif", "graph", *GRAPH_FILES)
         ends_left = _COMPARED_ENDS * is_first
         for batch in batches:
             if not batch.declares and edge_count(batch):
@@ -76,7 +78,8 @@ class Checks:
                 self._highest = [max(self._highest[end], int(batch.ids[end::2].max())) for end in (0, 1)]
             return
         if self._first_edge:
-            names, edges = hashes_of(self._first_edge), batch.hashes.reshape(-1, 2)
+            first = tuple(map(str.lower, self._first_edge)) if reading.given.lowercase else self._first_edge
+            names, edges = hashes_of(first), batch.hashes.reshape(-1, 2)
             if np.any(np.isin(edges, names).any(1) & (edges != names).any(1)):
                 self._first_edge = None
         if not plan.names and not reading.has_warned("mixed-ids"):
@@ -148,7 +151,8 @@ def _look_alikes(names: set[str]) -> Iterator[Doubt]:
             ordered = sorted(names, key=lambda name: (plain(name), name))
             a, b = next((a, b) for a, b in itertools.pairwise(ordered) if plain(a) == plain(b))
             text = f"{a[:40]!r} and {b[:40]!r} differ only in {what}, and were read as two nodes"
-            advice = "if they are one, spell all such names one way, and if not, pass --ids names"
+            mend = "pass --lowercase" if a.lower() == b.lower() else "spell all such names one way"
+            advice = f"if they are one, {mend}, and if not, pass --ids names"
             yield Doubt(code, f"{text}; {advice}")
 
 

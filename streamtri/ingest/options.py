@@ -45,6 +45,7 @@ class ReadOptions(TypedDict, total=False):
     merge: str | None
     escape: bool
     bipartite: bool
+    lowercase: bool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,6 +72,7 @@ class ReadSettings:
     bipartite: bool = (
         False  # the graph is two-mode: an edge's first end is on side 0, and its second on side 1
     )
+    lowercase: bool = False  # names are put in lower case
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)

@@ -7,7 +7,7 @@ from streamtri.errors import Doubt, InputError, warning_keys
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff.plan import Plan
 
-_MOST_NOTES = 50
+_MOST_ALIKE = 50  # notes, or warnings with one code
 
 
 @dataclass
@@ -61,16 +61,21 @@ class Reading:
         """Each doubt becomes a warning, and any other text a note."""
         for remark in remarks:
             kept = self.found.warnings if isinstance(remark, Doubt) else self.found.notes
-            if remark not in kept and len(kept) < _MOST_NOTES:
+            code = getattr(remark, "code", None)
+            if remark not in kept and sum(getattr(each, "code", None) == code for each in kept) < _MOST_ALIKE:
                 kept.append(remark)
 
     def has_warned(self, code: str) -> bool:
         return code in warning_keys(self.found.warnings)["warning_codes"]
 
-    def reject(self, count: int, message: str) -> None:
-        """Raise for bad lines or rows, or count them where the user asked to skip them."""
+    def reject(self, count: int, message: str, *, are_all: bool = False) -> None:
+        """Raise for bad lines or rows, or count them where the user asked to skip them.
+
+        `are_all` says that no good one has been seen, so that skipping would be bad advice.
+        """
         if not self.given.skip_bad_lines:
-            raise InputError(f"{message}, or pass --skip-bad-lines" if self.may_skip else message)
+            is_advised = self.may_skip and not are_all
+            raise InputError(f"{message}, or pass --skip-bad-lines" if is_advised else message)
         if not self.found.bad_lines:
             first = message.partition("; ")[0]
             self.report(Doubt("bad-lines", f"bad lines were skipped; the first was {first}"))

@@ -5,17 +5,17 @@
 - If either end holds names, or names have come before, all ids are names.
 - A name like NA is suspect, and among integers it is a missing id.
 - So is a row that repeats headings like source and target. (The parser of text passes over it, as where files were joined.)
+- With --lowercase, names are put in lower case after those checks.
 - An edge that lacks the attribute of the weights weighs 1.
 - In a matrix, an entry that is missing is no edge.
-- A matrix or lists that are symmetric give each edge twice, and its weight counts once. In a two-mode graph
-  those are two edges.
+- A matrix or lists that are symmetric, but for rounding, give each edge twice, and its weight counts once. In a
+  two-mode graph those are two edges.
 - A two-mode graph cannot be read from edges that go both ways, since neither of their ends is the first.
 
 The compiled parsers of text apply the first with the same helpers, as they go.
 """
 
 import functools
-import numbers
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence, Sized
@@ -27,12 +27,15 @@ from streamtri.errors import Doubt, InputError
 from streamtri.ingest import cells
 from streamtri.ingest.batches import B, Batch, NamedPairs, Pairs, edge_count, interleave, select_edges
 from streamtri.ingest.cells import ROWS, Values
+from streamtri.ingest.lower_case import lower_batch
 from streamtri.ingest.parse import problems
 from streamtri.ingest.parse.spellings import MISSING_MARKS, TimeForm
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.headings import names_ends
 from streamtri.ingest.sniff.plan import Plan
+from streamtri.ingest.symmetry import COMPARED_EDGE_BYTES, asymmetry, compare_weights, ends_of
 from streamtri.store.texts import Texts
+from streamtri.units import MIB
 
 SIDELESS_NODES = (
     "any nodes without an edge were left out, since the source does not say which side they are on"
@@ -59,13 +62,13 @@ def edges_of(columns: Sequence[Values], plan: Plan, reading: Reading, rows: Orig
             key = plan.value_key
             given = cells.object_array(each.get(key) if hasattr(each, "get") else each for each in given)
         causes = np.where(causes, causes, _set_values(batch, given, plan, reading))
-    return _without_bad(batch, causes, columns, reading, rows)
+    return _without_bad(batch, causes, columns, plan, reading, rows)
 
 
 def with_attribute(batch: Pairs, values: Iterable[Any], plan: Plan, reading: Reading, before: int) -> Pairs:
     """The edges of a graph, after so many others, with their values. An edge that lacks the attribute has None."""
     column, rows = cells.object_array(values), Origin(f"{plan.name}, edge", range(before + 1, 2**62))
-    return _without_bad(batch, _set_values(batch, column, plan, reading), [column], reading, rows)
+    return _without_bad(batch, _set_values(batch, column, plan, reading), [column], plan, reading, rows)
 
 
 def _set_values(batch: Batch, column: Values, plan: Plan, reading: Reading) -> np.ndarray:
@@ -87,7 +90,7 @@ def time_form(plan: Plan, reading: Reading) -> TimeForm:
 
 
 def _without_bad(
-    batch: B, causes: np.ndarray, columns: Sequence[Values], reading: Reading, rows: Origin
+    batch: B, causes: np.ndarray, columns: Sequence[Values], plan: Plan, reading: Reading, rows: Origin
 ) -> B:
     if not len(bad := np.flatnonzero(causes)):
         return batch
@@ -96,7 +99,8 @@ def _without_bad(
     if len(bad):
         shown = ", ".join(cells.text_of(column.take(bad[:1]).tolist()[0]) for column in columns)
         place = f"{rows.place} {rows.numbers[bad[0]]}"
-        reading.reject(len(bad), problems.bad_row(place, shown, causes[bad[0]]))
+        message = problems.bad_row(place, shown, causes[bad[0]], advice=plan.bad_row_advice)
+        reading.reject(len(bad), message, are_all=len(bad) == len(causes) > 1)
     return select_edges(batch, causes == 0)
 
 
@@ -140,31 +144,6 @@ def watched_values(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
     return values
 
 
-def node_labels(labels: list[Any], reading: Reading, source: str, *, parse: bool = False) -> Values:
-    """The ids of nodes that are known to differ. With `parse`, text that spells an integer is one."""
-    if all(issubclass(kind, numbers.Integral) for kind in set(map(type, labels))):
-        column = cells.object_array(labels)
-        return cells.as_texts(column) if cells.holds_names(column) else cells.as_integers(column)[0]
-    names = list(map(cells.text_of if parse else str, labels))
-    if len(set(names)) < len(names):
-        raise InputError(f"two nodes of {source}, such as 1 and '1', have the same text; relabel one")
-    if parse and all(map(spells_integer, names)):
-        return node_labels(list(map(int, names)), reading, source)
-    texts = cells.as_texts(cells.object_array(names))
-    if reading.given.ids != "integers":
-        return texts
-    ids, causes = cells.as_integers(texts)
-    if causes.any():
-        raise InputError(
-            f"the node {names[np.argmax(causes)][:40]!r} of {source} is no integer; leave out --ids integers"
-        )
-    return ids
-
-
-def spells_integer(text: str) -> bool:
-    return text.isascii() and len(text) < 21 and text.removeprefix("-").isdigit() and str(int(text)) == text
-
-
 def relabelled(batches: Iterable[Pairs], labels: Values | None) -> Iterator[Batch]:
     """Batches whose ids are positions in `labels`, with those labels instead. Without labels, ids become their digits."""
     step = 4 * ROWS if isinstance(labels, np.ndarray) else ROWS
@@ -189,7 +168,7 @@ def present_entries(
             if reading.given.weighted and endless.any():
                 reading.reject(int(endless.sum()), f"{plan.name} has an infinite entry; mend it")
             infinite |= endless.any() and not reading.given.weighted
-            missing |= bool(np.any(np.isnan(batch.values) & np.not_equal(*_ends(batch))))
+            missing |= bool(np.any(np.isnan(batch.values) & np.not_equal(*ends_of(batch))))
             batch = select_edges(batch, finite)
         batch.values = batch.values if reading.given.weighted else None
         yield batch
@@ -213,55 +192,52 @@ class Held:
         pickle.dump(batch, self._file, pickle.HIGHEST_PROTOCOL)
         self.count += 1
 
+    def read(self) -> Iterator[Any]:
+        """The batches, which stay."""
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self.count))
+
     def release(self) -> Iterator[Any]:
         if self.count:
-            with self._file as file:
-                file.seek(0)
-                yield from (pickle.load(file) for _ in range(self.count))
+            with self._file:
+                yield from self.read()
             self.count = 0
 
 
 class Mirror(Held):
     """Weighted edges that wait until it is known whether each is listed from both its ends."""
 
-    _difference = 0  # see `asymmetry`
+    def __init__(self, reading: Reading) -> None:
+        super().__init__(reading)
+        self._reading, self._edges = reading, 0
+        self._of_ends = self._of_weights = 0  # the `asymmetry` without the weights, and with them
 
     def add(self, batch: Batch) -> None:
         super().add(batch)
-        self._difference += asymmetry(batch, batch.values)
+        self._edges += edge_count(batch)
+        self._of_ends += asymmetry(batch)
+        self._of_weights += asymmetry(batch, batch.values)
 
     def release(self) -> Iterator[Batch]:
-        return super().release() if self._difference % 2**64 else map(_one_direction, super().release())
+        return map(_one_direction, super().release()) if self._is_symmetric() else super().release()
 
-
-def _ends(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    ends = batch.ids if isinstance(batch, Pairs) else batch.hashes
-    return ends[0::2], ends[1::2]
-
-
-def asymmetry(batch: Batch, *values: Any) -> int:
-    """A hash of the edges, less one of their reverses. If each edge is listed both ways, all add up to 0 modulo 2^64."""
-    ends = _ends(batch)
-    return _checksum(*ends, *values) - _checksum(*ends[::-1], *values)
-
-
-def has_loop(batch: Batch) -> bool:
-    return bool(np.equal(*_ends(batch)).any())
-
-
-def _checksum(*columns: Any) -> int:
-    mixed = np.zeros(len(columns[0]), np.uint64)
-    for column in columns:
-        mixed = (mixed + column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        mixed ^= mixed >> np.uint64(32)
-        mixed *= np.uint64(0xD6E8FEB86659FD93)
-        mixed ^= mixed >> np.uint64(29)
-    return int(mixed.sum())
+    def _is_symmetric(self) -> bool:
+        if not self.count or not self._of_weights % 2**64:
+            return True
+        if self._of_ends % 2**64:
+            return False
+        room = max(4 * MIB, self._run.budget.free() // 2)
+        likeness = compare_weights(self.read, 1 + COMPARED_EDGE_BYTES * self._edges // room)
+        if likeness == "close" and not self._reading.given.merge:
+            text = "every edge is given from both its ends, with weights that are nearly equal, and the two were added"
+            advice = "pass --merge mean to count each once, or --merge sum to confirm that"
+            self._reading.report(Doubt("weights", f"{text}; {advice}"))
+        return likeness == "equal"
 
 
 def _one_direction(batch: Batch) -> Batch:
     batch.both_ways = True
-    return select_edges(batch, np.less_equal(*_ends(batch)))
+    return select_edges(batch, np.less_equal(*ends_of(batch)))
 
 
 def once_each(batches: Iterable[Batch], plan: Plan, reading: Reading, lists: Mirror) -> Iterator[Batch]:
@@ -302,6 +278,8 @@ def applied(batches: Iterable[Batch], plan: Plan, reading: Reading) -> Iterator[
             )
         if isinstance(batch, NamedPairs) and plan.has_ends and reading.given.ids != "names":
             batch = _without_headings(_without_missing(batch, plan, reading), plan, reading)
+        if reading.given.lowercase:
+            batch = lower_batch(batch)
         if plan.watch and plan.watch.spelling == "directions" and batch.watched is not None:
             undirected = select_edges(batch, batch.watched == 0)
             undirected.both_ways = True
@@ -324,6 +302,15 @@ def hashes_of(names: tuple[str, ...]) -> np.ndarray:
     return np.array([mmh3.hash64(name.encode(errors="replace"), signed=False)[0] for name in names], "u8")
 
 
+def keeps_missing_mark(mark: str, among_names: bool, source: str, reading: Reading) -> bool:
+    """Whether a word like NA is read as a node, of which this warns. If not, its rows are bad."""
+    if not among_names or reading.given.skip_bad_lines:
+        return False
+    text = f"{mark} in {source} was read as a node, but it usually marks a missing id; pass --skip-bad-lines to drop those rows, or --ids names if it is a name"
+    reading.report(Doubt("missing-id", text))
+    return True
+
+
 def _without_missing(batch: NamedPairs, plan: Plan, reading: Reading) -> NamedPairs:
     """A node like NA would join all the rows that lack an id."""
     if batch.shortest > (longest := max(map(len, MISSING_MARKS))):
@@ -333,9 +320,7 @@ def _without_missing(batch: NamedPairs, plan: Plan, reading: Reading) -> NamedPa
     if not len(missing):
         return batch
     mark = batch.texts(missing[:1]).tolist()[0]
-    if plan.names and not reading.given.skip_bad_lines:
-        text = f"{mark} in {plan.name} was read as a node, but it usually marks a missing id; pass --skip-bad-lines to drop those rows, or --ids names if it is a name"
-        reading.report(Doubt("missing-id", text))
+    if keeps_missing_mark(mark, plan.names, plan.name, reading):
         return batch
     kept = np.ones(edge_count(batch), bool)
     kept[missing // 2] = False
@@ -349,7 +334,7 @@ def _without_headings(batch: NamedPairs, plan: Plan, reading: Reading) -> NamedP
     headings = tuple(plan.headings[i] for i in plan.ends if i < len(plan.headings))
     if len(headings) < 2 or min(map(len, headings)) < 2 or not names_ends(headings):
         return batch
-    (sources, targets), (source, target) = _ends(batch), hashes_of(headings)
+    (sources, targets), (source, target) = ends_of(batch), hashes_of(headings)
     if not (repeats := (sources == source) & (targets == target)).any():
         return batch
     problem = f"a row of {plan.name} repeats the headings {headings[0]} and {headings[1]}"

@@ -1,5 +1,6 @@
 """Where two readings are plausible, the flags in the message lead to the right graph."""
 
+import json
 import re
 import shlex
 
@@ -151,3 +152,135 @@ def test_written_floats_read_back(tmp_path, weight):
     streamtri.count([("a", "b", weight)], weighted=True, output=tmp_path / "n.csv")
     header, row, _ = (line.split(",") for line in (tmp_path / "n.csv").read_text().splitlines())
     assert float(row[header.index("strength")]) == weight
+
+
+K4 = "1 2\n1 3\n1 4\n2 3\n2 4\n3 4\n"
+NAMED_K4 = K4.translate(str.maketrans("1234", "abcd"))
+RATINGS = "".join(
+    f"{user},{100 + (3 * user + i) % 7},{1 + (user + i) % 5}\n" for user in range(1, 6) for i in range(3)
+)
+FEW_RATINGS = "1,101,2\n1,102,3\n2,101,1\n3,103,2\n"
+SQUARE = "1,0.5,0.2,0\n0.4,1,0.7,0\n0.3,0.6,1,0.9\n0,0,0.8,1\n"
+LISTS = "".join(f"{a} {(a + 1) % 12} {(a + 2) % 12}\n" for a in range(12))
+SYMMETRIC_MTX = "%%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 1\n3 2\n"
+GRAPHML = '<graphml><graph edgedefault="undirected">{}</graph></graphml>'.format(
+    "".join(f'<edge source="{a}" target="{b}"/>' for a, b in ("ab", "bc", "ca"))
+)
+WHOLE_CLUB, WHOLE_K4 = (34, 78, 45), (4, 6, 4)
+
+# A text, the flags that it is first read with, some words of the message, its advice, and the right nodes,
+# edges and triangles. Brackets hold a value that the message leaves to the user.
+ADVICE = [
+    (K4.replace(" ", "%"), "", "no separator", "--delimiter '%'", WHOLE_K4),
+    (NAMED_K4.replace(" ", "~"), "", "no separator", "--delimiter '~'", WHOLE_K4),
+    (SQUARE, "", "square of numbers", "--format matrix", (4, 4, 1)),
+    (RATINGS, "", "holds ratings", "--bipartite", (12, 15, 0)),
+    (FEW_RATINGS, "", "share no id", "--bipartite", (6, 4, 0)),
+    ("user,film,rating\n" + RATINGS, "", "share no id", "--bipartite", (12, 15, 0)),
+    ("member,club\n1,2\n1,3\n2,3\n", "", "different things", "--bipartite", (4, 3, 0)),
+    ("member,club\n1,2\n1,3\n2,3\n", "", "different things", "--columns 1,2", (3, 3, 1)),
+    (
+        "".join(f"{i},{i + 1 if i < 2 else f'x{i % 3}'}\n" for i in range(12)),
+        "",
+        "mostly names",
+        "--bipartite",
+        (17, 12, 0),
+    ),
+    (NAMED_K4 + "A b\n", "", "only in case", "--lowercase", WHOLE_K4),
+    (NAMED_K4 + "A b\n", "", "only in case", "--ids names", (5, 7, 4)),
+    (K4 + "01 2\n", "", "leading zeros", "--ids names", (5, 7, 4)),
+    (K4 + "01 2\n", "", "leading zeros", "--ids integers", WHOLE_K4),
+    (NAMED_K4 + "a NA\n", "", "missing id", "--ids names", (5, 7, 4)),
+    (K4 + "1 x\n", "", "not an integer", "--ids names", (5, 7, 4)),
+    (K4 + "1 x\n", "", "not an integer", "--skip-bad-lines", WHOLE_K4),
+    ("1 to\n" + K4, "", "not an integer", "--header", WHOLE_K4),
+    (K4 + f"1 {2**64}\n", "", "64 bits", "--ids names", (5, 7, 4)),
+    (K4 + f"-1 {2**63}\n", "", "negative ids", "--ids names", (6, 7, 4)),
+    (NAMED_K4.replace(" ", ",") * 400 + "a,e,x\n", "", "more fields", "--columns [1,2]", (5, 7, 4)),
+    (NAMED_K4 + "#e a\n", "", "comment or an edge", "--comments '#%'", WHOLE_K4),
+    (NAMED_K4 + "#e a\n", "", "comment or an edge", "--comments ''", (5, 7, 4)),
+    (NAMED_K4.replace("a", "é").encode("cp1252"), "", "not UTF-8", "--encoding cp1252", WHOLE_K4),
+    ("x y\n" + NAMED_K4, "", "nowhere else", "--no-header", (6, 7, 4)),
+    ("0,1\n5,6\n6,7\n5,7\n", "", "header that pandas", "--header", (3, 3, 1)),
+    ("0,1\n5,6\n6,7\n5,7\n", "", "header that pandas", "--no-header", (5, 4, 1)),
+    ("1,5\t1\n1,5\t2\n", "--ids names --no-header", "both tabs", "--delimiter tab", (3, 2, 0)),
+    (LISTS, "", "and its neighbours", "--format adjacency", (12, 24, 12)),
+    ("1 2 3\n2 3\n3 4\n", "", "many lengths", "--format adjacency", (4, 4, 1)),
+    ("1 2 3\n2 3\n3 4\n", "", "many lengths", "--format edgelist", (4, 3, 0)),
+    ("3 3\n2 3\n1 3\n1 2\n", "", "both as METIS", "--format metis", (3, 3, 1)),
+    ("3 3\n2 3\n1 3\n1 2\n", "", "both as METIS", "--format edgelist", (3, 3, 1)),
+    ("# a\nb c\n# b\na c\n# c\na b\n", "", "LGL", "--format edgelist", (3, 3, 1)),
+    (
+        "t # 0\nv 0 x\nv 1 x\nv 2 x\ne 0 1 y\ne 1 2 y\ne 0 2 y\n",
+        "",
+        "does not start",
+        "--format edgelist --comments tv --columns 2,3",
+        (3, 3, 1),
+    ),
+    ("1 1 1 2 2 3\n2 3 4 3 4 4\n", "", "each column", "--format rows", WHOLE_K4),
+    ("0 2 3\n0 0 4\n5 0 0\n", "", "is square", "--format matrix", (3, 3, 1)),
+    ("1 0 1 1 0\n0 1 1 0 1\n1 1 0 0 1\n", "", "two-mode or cut short", "--bipartite", (8, 9, 0)),
+    (SYMMETRIC_MTX.replace("4 4 3", "4 4 5"), "", "header states", "--skip-bad-lines", (4, 3, 1)),
+    (lines("{a} {b} +") + "0 1 -\n", "", "holds signs", "--columns 1,2", WHOLE_CLUB),
+    ("u,v,tie\n" + lines("{a},{b},1") + "0,1,0\n", "", "whether there is a tie", "--columns 1,2", WHOLE_CLUB),
+    ("u,v,type\n" + lines("{a},{b},r{w}"), "", "several types", "--columns 1,2", WHOLE_CLUB),
+    (
+        "u,v,weight,calls\n" + lines("{a},{b},x,{w}"),
+        "--weighted",
+        "has a weight",
+        "--weights [calls]",
+        WHOLE_CLUB,
+    ),
+    (K4.replace("\n", " 1\n") + "2 1 -1\n", "--weighted", "cancel", "--merge max", WHOLE_K4),
+    (K4.replace("\n", " 1\n"), "--merge max", "weights combine", "--weighted", WHOLE_K4),
+    (K4.replace("\n", " {'w': 2}\n"), "--weighted", "attribute", "--weights [w]", WHOLE_K4),
+    (K4, "--weighted", "has no weights", "leave out --weighted", WHOLE_K4),
+    (K4, "--bipartite --directed", "no direction", "leave out --directed", (6, 6, 0)),
+    (lines("{a} {b}"), "--format rows", "too many rows", "leave out --format", WHOLE_CLUB),
+    (SYMMETRIC_MTX, "--bipartite", "is undirected", "leave out --bipartite", (4, 3, 1)),
+    (SYMMETRIC_MTX, "--columns 2,3", "no such columns", "leave out --columns", (4, 3, 1)),
+    ("0 1 1\n1 0 1\n1 1 0\n", "--bipartite", "both its ends", "leave out --bipartite", (3, 3, 1)),
+    ("0 1 1\n1 0 1\n1 1 0\n", "--weights 3", "no columns for", "--format edgelist", (2, 1, 0)),
+    (GRAPHML, "--ids integers", "is no integer", "leave out --ids", (3, 3, 1)),
+]
+
+
+def told(path, flags):
+    """The nodes, edges and triangles, or None; and the warnings or the error."""
+    outcome = CliRunner().invoke(commands, ["count", str(path), "--json", *shlex.split(flags)])
+    if outcome.exit_code:
+        return None, [outcome.exception.args[0]]
+    answer = json.loads(outcome.stdout)
+    return (answer["nodes"], answer["edges"], answer["triangles"]), answer["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "words", "advice", "graph"), ADVICE, ids=[" ".join(each[2:4]) for each in ADVICE]
+)
+def test_each_piece_of_advice_gives_the_graph(tmp_path, text, flags, words, advice, graph):
+    (tmp_path / "g").write_bytes(text if isinstance(text, bytes) else text.encode())
+    messages = told(tmp_path / "g", flags)[1]
+    assert any(words in each and advice.partition(" [")[0] in each for each in messages), messages
+    if advice.startswith("leave out "):
+        flags = re.sub(rf"{advice.removeprefix('leave out ')}( [^-]\S*)?", "", flags)
+    else:
+        flags += " " + re.sub(r"[][]", "", advice)
+    found, messages = told(tmp_path / "g", flags)
+    assert found == graph, messages
+    assert advice == "--skip-bad-lines" or messages == []
+
+
+@pytest.mark.parametrize(
+    ("text", "useless"),
+    [
+        (K4.replace(" ", "%"), "--skip-bad-lines"),
+        (SQUARE, "--ids names"),
+        (K4.replace(" ", ".5 "), "--skip-bad-lines"),
+        (FEW_RATINGS, "--columns 1,3"),
+        ("user,film,rating\n" + RATINGS, "--columns 1,3"),
+    ],
+)
+def test_advice_that_would_give_another_graph_is_not_offered(tmp_path, text, useless):
+    (tmp_path / "g").write_text(text)
+    (message,) = told(tmp_path / "g", "")[1]
+    assert useless not in message

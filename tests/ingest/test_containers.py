@@ -203,3 +203,61 @@ def test_vertices_go_through_the_same_readers(tmp_path):
         result = streamtri.count([(0, 1), (1, 2), (0, 2)], vertices=vertices)
         assert (result.node_ids.tolist(), result.node_triangles.tolist()) == ([*"abcd"], [1, 1, 1, 0]), name
     assert streamtri.count([(0, 1)], vertices=range(5)).nodes == 5
+
+
+def graphs_of(pairs, folder, as_text):
+    """The containers that list their nodes. Graph files hold every id as text, so they come only with `as_text`."""
+    graph = nx.Graph(pairs)
+    found = {
+        "dict": nx.to_dict_of_lists(graph),
+        "dict of dicts": nx.to_dict_of_dicts(graph),
+        "networkx": graph,
+    }
+    found["igraph"] = igraph.Graph.TupleList(pairs)
+    writers = {"graphml": nx.write_graphml, "gexf": nx.write_gexf, "gml": nx.write_gml, "net": nx.write_pajek}
+    if as_text:
+        graph = nx.Graph([tuple(map(str, pair)) for pair in pairs])
+        for kind, write in writers.items():
+            write(graph, found.setdefault(kind, folder / f"g.{kind}"))
+        found["json"] = folder / "g.json"
+        found["json"].write_text(json.dumps(nx.node_link_data(graph, edges="edges")))
+    return found
+
+
+NUMBERED = [(a + 1, b + 1) for a, b in nx.karate_club_graph().edges]
+
+
+@pytest.mark.parametrize(
+    ("pairs", "as_text"),
+    [
+        ([*CLUB, (" n0", "n9\xa0")], True),
+        ([*CLUB, ("n0", "NA")], True),
+        ([*CLUB, ("n0", "N1")], True),
+        ([*CLUB, ("n0", np.nan)], False),
+        ([*NUMBERED, (1, np.nan)], True),
+        ([*NUMBERED, (1, "NA")], True),
+        ([*NUMBERED, (1.0, 40.0)], True),
+        ([(float(a), float(b)) for a, b in NUMBERED], True),
+    ],
+    ids=lambda each: str(each[-1]) if isinstance(each, list) else "",
+)
+@pytest.mark.parametrize("skip", [False, True])
+def test_graphs_and_dicts_have_the_ids_of_a_list_of_pairs(tmp_path, pairs, as_text, skip):
+    options = {"directed": False, "skip_bad_lines": skip}
+    with Run(threads=1, scratch=tmp_path) as run:
+        wanted = outcome(run, pairs, options)
+        for name, source in graphs_of(pairs, tmp_path, as_text).items():
+            found = outcome(run, source, options)
+            assert (found and found[:3]) == (wanted and wanted[:3]), name
+
+
+def test_nodes_are_found_as_their_graph_spells_them():
+    assert streamtri.count(nx.complete_graph([1.0, 2.0, 3.0]))[2.0]["triangles"] == 1
+    assert streamtri.count(nx.complete_graph([" a", 1.0, 0.5]))[" a"]["triangles"] == 1
+    with pytest.raises(InputError, match="lacks an id"):
+        streamtri.count({1: np.array([2, np.nan])})
+
+
+def test_the_backend_keeps_the_nodes_of_networkx():
+    graph = nx.wheel_graph(["a", " a", "NA", 1.0, "1", np.nan])
+    assert nx.triangles(graph, backend="streamtri") == nx.triangles(graph)

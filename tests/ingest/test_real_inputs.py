@@ -1,12 +1,17 @@
 """Public graphs, and files as other programs write them, each against the figures that come with it."""
 
 import csv
+import functools
+import json
+import operator
 import re
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import streamtri
+from streamtri.cli.commands import commands
 from streamtri.engine.run import Run
 from streamtri.ingest.batches import edge_count
 from streamtri.ingest.options import ReadSettings
@@ -62,6 +67,27 @@ def test_exports_of_other_programs(path, row):
     assert result.warning_codes == ["weights"] * (path.name in ("osmnx_uvkey.csv", "year_then_count.csv"))
     if row["key"] != "-":
         assert getattr(result, row["key"]) == pytest.approx(float(row["value"]))
+
+
+@pytest.mark.parametrize(("path", "row"), expected("cases/misread"))
+def test_files_that_are_easily_misread(path, row):
+    """Those that cannot be read without a flag say what is in `or_says`, or else fit one of these."""
+    causes = {"links_by_position_ints.json": "list of nodes", "signs_disagree.csv": "1 repeated edge cancel"}
+    outcome = CliRunner().invoke(commands, [*row["command"].split(), "--json", "--", str(path)])
+    answer = {} if outcome.exit_code else json.loads(outcome.stdout)
+    said = " ".join(answer["warnings"]) if answer else outcome.exception.args[0]
+    if said:
+        assert row["or_says"] != "-" and causes.get(path.name, row["or_says"]) in said
+        return
+    wanted = {key: row[key] for key in ("nodes", "edges", "triangles")} | {row["key"]: row["value"]}
+    if (
+        path.name == "two_mode_incidence.tsv"
+    ):  # All three rows have p1 and p2, so each pair of rows makes a square.
+        wanted["squares"] = "3"
+    for key, value in wanted.items():
+        if value != "-":
+            steps = [int(step) if step.isdecimal() else step for step in key.split(".")]
+            assert functools.reduce(operator.getitem, steps, answer) == pytest.approx(float(value))
 
 
 def test_the_advice_for_two_separators_names_the_ends(graphs):

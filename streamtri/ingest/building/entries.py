@@ -23,6 +23,7 @@ class Entries(NamedTuple):
     directions: np.ndarray | None  # a byte for each entry
     weights: np.ndarray | None  # as the store has them
     keys: int  # how many they were made from
+    zeros: int  # how many of those had the weight 0
 
 
 def starts_of_groups(values: np.ndarray) -> np.ndarray:
@@ -32,11 +33,15 @@ def starts_of_groups(values: np.ndarray) -> np.ndarray:
     return changes.nonzero()[0]
 
 
+def count_zeros(weights: np.ndarray | None) -> int:
+    return 0 if weights is None else len(weights) - int(np.count_nonzero(weights))
+
+
 def entries_of(keys: np.ndarray, weights: np.ndarray | None, directed: bool = False) -> Entries:
     """From distinct ascending keys."""
     if weights is not None and not np.isfinite(weights).all():
         raise InputError("the weights of a repeated edge add up to more than a float holds; scale them down")
-    count, directions = len(keys), None
+    count, zeros, directions = len(keys), count_zeros(weights), None
     if directed:
         bounds = starts_of_groups(keys >> np.uint64(1))
         firsts, lasts = bounds[:-1], bounds[1:] - 1
@@ -52,7 +57,7 @@ def entries_of(keys: np.ndarray, weights: np.ndarray | None, directed: bool = Fa
     targets, sources = keys.astype(np.uint32), keys.view(np.uint32)[1::2]
     targets >>= directed
     starts = starts_of_groups(sources)
-    return Entries(sources[starts[:-1]].astype(np.int64), starts, targets, directions, weights, count)
+    return Entries(sources[starts[:-1]].astype(np.int64), starts, targets, directions, weights, count, zeros)
 
 
 def pack_directions(directions: np.ndarray) -> np.ndarray:

@@ -101,6 +101,7 @@ class Listing:
     def __init__(self, work: Workspace, nodes: int, data: EdgeData) -> None:
         self._packer, self._nodes, self._directed = ListsPacker(work.column), nodes, data.directed
         self._waiting = _Lists(0, np.empty(0, np.int64), np.zeros(1, np.int64), ())  # in no block yet
+        self.zeros = 0  # keys of weight 0
         self.keys, self.beside = 0, EdgeColumns(work, data.directed, data.merge is not None)
 
     def add(self, sorter: Sorter, label: str) -> Iterator[None]:
@@ -121,6 +122,7 @@ class Listing:
             for coded in parts:
                 self._packer.write(coded)
             self.keys += entries.keys
+            self.zeros += entries.zeros
             self.beside.add(entries.directions, entries.weights)
             yield
 

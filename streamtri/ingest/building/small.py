@@ -12,7 +12,13 @@ from streamtri.engine.budget import LIMITS
 from streamtri.engine.run import Run
 from streamtri.errors import InputError
 from streamtri.ingest.batches import MIXED_IDS, Batch, IdRange, NamedPairs, Pairs, edge_count, sides_of_ends
-from streamtri.ingest.building.entries import Entries, entries_of, pack_directions, starts_of_groups
+from streamtri.ingest.building.entries import (
+    Entries,
+    count_zeros,
+    entries_of,
+    pack_directions,
+    starts_of_groups,
+)
 from streamtri.ingest.building.target import EdgeData, counted_origin
 from streamtri.store.column import Column
 from streamtri.store.format import Header
@@ -99,7 +105,9 @@ def build_small(
         count_wedges(degrees),
         int(degrees.max(initial=0)),
         up.longest,
-        counted_origin(origin, read, read - len(sources), len(keys) - entries.keys),
+        counted_origin(
+            origin, read, read - len(sources), len(keys) - entries.keys, entries.zeros - count_zeros(weights)
+        ),
         data.directed,
         data.merge is not None,
         side_0_nodes,

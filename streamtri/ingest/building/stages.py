@@ -13,6 +13,7 @@ from streamtri.ingest.batches import Batch
 from streamtri.ingest.building.collecting import Collector, Edges
 from streamtri.ingest.building.degrees import describe_nodes, packed
 from streamtri.ingest.building.delivery import deliver, lay_out, write
+from streamtri.ingest.building.entries import count_zeros
 from streamtri.ingest.building.list_writer import Listing
 from streamtri.ingest.building.needs import check_node_limit, ranking_need
 from streamtri.ingest.building.ranking import Ranks
@@ -63,6 +64,7 @@ class Build:
         self._side_0_nodes: int | None = None
         self._node_codes: Column | None = None  # by position; kept only where the ids do not give them
         self._keys = 0  # made so far, with their repeats
+        self._zeros = 0  # those of them whose weight is 0
         self._runs = Runs()
         self._listing: Listing | None = None
         self._graph: Store | None = None
@@ -142,7 +144,7 @@ class Build:
         edges, sorter, spill = self._edges, self._sorter(), self._edges.spill
         groups = deque(spill.groups(sorter.run_keys >> edges.doubled))
         # A group leaves `waiting` when its run is begun, and `groups`, so the spill, when that is on disk.
-        waiting, counts = groups.copy(), dict[int, int]()
+        waiting, counts = groups.copy(), dict[int, tuple[int, int]]()
 
         def fill(group: list[Segment], keys: np.ndarray, values: np.ndarray) -> int:
             count = 0
@@ -158,14 +160,15 @@ class Build:
                 if block.both_ways:
                     np.bitwise_xor(some[:found], np.uint64(1), out=keys[count + found : count + 2 * found])
                 count += found << block.both_ways
-            counts[id(group)] = count
+            counts[id(group)] = count, count_zeros(values[:count])
             return count
 
         runs = sorter.make_runs(
             fill, (waiting.popleft() for _ in range(len(groups))), spill.longest() << edges.doubled
         )
         for _ in self._run.track(runs, len(groups), "sorting edges"):
-            self._keys += counts.pop(id(groups.popleft()))
+            keys, zeros = counts.pop(id(groups.popleft()))
+            self._keys, self._zeros = self._keys + keys, self._zeros + zeros
             spill.segments = [segment for group in groups for segment in group]
             self._work.checkpoint()
 
@@ -182,7 +185,9 @@ class Build:
             up.entries,
             edges.id_type,
             None if edges.names is None else len(edges.names.data),
-            origin=counted_origin(self._origin, read, loops, self._keys - listing.keys),
+            origin=counted_origin(
+                self._origin, read, loops, self._keys - listing.keys, listing.zeros - self._zeros
+            ),
             directed=data.directed,
             weighted=data.merge is not None,
             side_0_nodes=self._side_0_nodes,

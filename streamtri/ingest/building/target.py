@@ -37,6 +37,8 @@ class EdgeData(NamedTuple):
 def read_origin(reading: Reading) -> dict[str, Any]:
     found = reading.found
     origin = {"format": ", ".join(found.formats), "notes": found.notes, "bad_lines": found.bad_lines}
+    if reading.given.lowercase:  # Names that the user gives later are then put in lower case too.
+        origin["lowercase"] = True
     return origin | warning_keys(found.warnings)
 
 
@@ -46,10 +48,19 @@ def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
     return {"format": kind, "notes": [note]} | warning_keys([]) | counts
 
 
-def counted_origin(origin: dict[str, Any], read: int, loops: int, repeats: int) -> dict[str, Any]:
-    """The counts leave out the loops that only say that a node exists."""
+def counted_origin(
+    origin: dict[str, Any], read: int, loops: int, repeats: int, new_zeros: int
+) -> dict[str, Any]:
+    """The counts leave out the loops that only say that a node exists.
+
+    `new_zeros` is how many more weights are 0 after repeated edges were merged than before.
+    """
     warnings = warnings_of(origin)
     if read == loops > 0:  # A source with no edge at all has had its warning.
         text = "the graph has no edges: every one that was read joins a node to itself"
         warnings.append(Doubt("no-edges", text))
+    if new_zeros > 0:
+        text = f"the positive and negative weights of at least {new_zeros:,} repeated edge{'s' * (new_zeros > 1)} cancel, leaving 0, which has no sign"
+        advice = "pass --merge min to keep the negative one, or --merge max for the positive one"
+        warnings.append(Doubt("cancelled-weights", f"{text}; {advice}"))
     return origin | {"edges_read": read, "loops": loops, "repeats": repeats} | warning_keys(warnings)

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamtri.errors import InputError
 from streamtri.ingest.batches import Batch, NamedPairs, Pairs
+from streamtri.ingest.lower_case import lower_texts
 from streamtri.ingest.node_tables import read_rows, read_vertices
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.read.container import load_reader
@@ -20,6 +21,7 @@ from streamtri.store.store import is_hdf5
 from streamtri.store.texts import TextColumn, Texts
 
 _RUN_BYTES = 1 << 22
+_HASH_BYTES = 17  # for each name: two copies of its hash, and a flag
 
 
 class Vertices:
@@ -31,6 +33,7 @@ class Vertices:
         self._reading = Reading(edges.run, settings, may_skip=False)
         self._sorter = TextSorter(edges.run, work)
         self._named = self._unnamed = False
+        self._lowercase, self._has_lowered = given.lowercase, False
         self._rows = self.parts_done = 0
 
     def batches(self, part: Any) -> Iterator[Batch]:
@@ -39,8 +42,15 @@ class Vertices:
             yield from self._numbered(part)
         elif not is_hdf5(part):  # A store declares its nodes with its edges.
             for rows in read_rows(part, self._reading, nodes.names):
-                yield NamedPairs.of(rows.keys, declares=True)
+                yield NamedPairs.of(self._spelled(rows.keys), declares=True)
         self.parts_done += 1
+
+    def _spelled(self, names: Texts) -> Texts:
+        if not self._lowercase:
+            return names
+        lower = lower_texts(names)
+        self._has_lowered |= not np.array_equal(lower.data, names.data)
+        return lower
 
     def _numbered(self, part: Any) -> Iterator[Batch]:
         waiting: list[tuple[np.ndarray, Texts]] = []
@@ -52,7 +62,7 @@ class Vertices:
             if names is not None:
                 if ids.min() < 0:
                     raise InputError("--vertices gives a name to a negative id; number the vertices from 0")
-                waiting.append((ids.view(np.uint64), names))
+                waiting.append((ids.view(np.uint64), self._spelled(names)))
                 if sum(len(texts.data) + 24 * len(texts) for _, texts in waiting) > _RUN_BYTES:
                     self._flush(waiting)
         self._flush(waiting)
@@ -72,11 +82,28 @@ class Vertices:
             raise InputError("some vertex files have names and others do not; give files of one kind")
         offsets, data = ColumnPacker(self._work.column, np.int64), BytesPacker(self._work.column)
         offsets.add(np.zeros(1, np.int64))
+        hashes = []
+        if self._has_lowered:
+            self._reading.run.budget.require(_HASH_BYTES * self._rows, "comparing the names in lower case")
         for ids, texts in self._sorter.merged():
+            if self._has_lowered:
+                hashes.append(NamedPairs.of(texts).hashes)
             if len(twice := np.flatnonzero(ids[1:] == ids[:-1])):
                 raise InputError(
                     f"id {ids[twice[0]]} has two different names; give the vertex files of one release, or to join stores by their names pass --ids names"
                 )
             offsets.add(texts.offsets[1:] + data.length)
             data.add(texts.data)
+        if hashes:
+            _refuse_shared_names(np.concatenate(hashes))
         return TextColumn(offsets.finish(), data.finish())
+
+
+def _refuse_shared_names(hashes: np.ndarray) -> None:
+    """Edges between ids cannot be joined by the names of those."""
+    hashes.sort()
+    if shared := np.count_nonzero(hashes[1:] == hashes[:-1]):
+        raise InputError(
+            f"in lower case, {shared:,} of the ids would have the name of another id, but stay apart from it; leave out "
+            "--lowercase, or to join such nodes give edges between names, as 'streamtri edges' writes them"
+        )

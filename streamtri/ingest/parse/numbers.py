@@ -43,7 +43,7 @@ def read_numbers(data: np.ndarray, starts: np.ndarray, stops: np.ndarray, how: N
 
 
 def read_fields(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: Notation, key: str) -> Parsed:
-    """The same for the field at each of `places`; with a `key`, for the value after that text, as in {'weight': 3}."""
+    """The same for the field at each of `places`; with a `key`, for its value in a dictionary, as in {'weight': 3}."""
     if key:
         starts, stops = find_values(data, kinds, places, key)
         values, causes = read_numbers(data, starts, stops, how)
@@ -54,9 +54,16 @@ def read_fields(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, how: No
 
 
 def find_values(data: np.ndarray, kinds: np.ndarray, places: np.ndarray, key: str) -> Parsed:
-    """Where the value after the text `key` starts and stops, in the dictionary at each of `places`."""
+    """Where the value of `key` starts and stops, in the dictionary at each of `places`."""
     starts, stops = np.empty((2, len(places)), np.int64)
-    _find_values(data, kinds, places, np.frombuffer(key.encode(), np.uint8), starts, stops)
+    rows = np.arange(len(places))  # those that still lack it
+    for quote in ("'", '"', '""'):  # as in Python, in JSON, and in JSON within a quoted field
+        found, text = np.empty((2, len(rows)), np.int64), f"{quote}{key}{quote}:".encode()
+        _find_values(data, kinds, places[rows], np.frombuffer(text, np.uint8), found[0], found[1])
+        # A key whose value is empty stays found, and so bad.
+        is_new = (found[0] < found[1]) | (quote == "'")
+        starts[rows[is_new]], stops[rows[is_new]] = found[:, is_new]
+        rows = rows[found[0] >= found[1]]
     return starts, stops
 
 

@@ -25,5 +25,9 @@ _WORDS = {
 }
 
 
-def bad_row(place: str, shown: str, cause: int, bounds: range | None = None) -> str:
-    return f"{place}: {shown.strip()[:80]!r} {_WORDS[cause].format(bounds and bounds.start, bounds and bounds.stop - 1)}"
+def bad_row(place: str, shown: str, cause: int, bounds: range | None = None, advice: str = "") -> str:
+    """`advice` replaces the usual advice for an id that is absent or is no integer."""
+    words = _WORDS[cause].format(bounds and bounds.start, bounds and bounds.stop - 1)
+    if advice and cause in (SHORT, NOT_INTEGER):
+        words = f"{words.partition('; ')[0]}; {advice}"
+    return f"{place}: {shown.strip()[:80]!r} {words}"

@@ -9,7 +9,7 @@ import numpy as np
 from streamtri.engine.memory import Recycler
 from streamtri.errors import InputError
 from streamtri.ingest import rules
-from streamtri.ingest.batches import Batch, NamedPairs, Pairs, select_edges
+from streamtri.ingest.batches import Batch, NamedPairs, Pairs, edge_count, select_edges
 from streamtri.ingest.parse import fields, problems
 from streamtri.ingest.parse import plain_lines as plain
 from streamtri.ingest.reading import Reading
@@ -122,7 +122,7 @@ class _Parser:
         from streamtri.ingest.parse.numbers import notation, read_fields
 
         how = notation(spelling, self._plan.decimal_mark)
-        return read_fields(data, self._kinds, places, how, key and f"'{key}':")
+        return read_fields(data, self._kinds, places, how, key)
 
     def _finish(self, batch: Batch, data: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Give the batch its values, and return what is wrong with each of its edges."""
@@ -132,7 +132,7 @@ class _Parser:
         if reading.given.time is not None:
             from streamtri.ingest.parse.times import times_in_fields
 
-            key, form = plan.value_key and f"'{plan.value_key}':", rules.time_form(plan, reading)
+            key, form = plan.value_key, rules.time_form(plan, reading)
             batch.values, causes = times_in_fields(data, self._kinds, places[0], key, form)
         elif plan.value is not None and reading.given.has_values:
             batch.values, causes = self._numbers(data, places[0], reading.given.value_kind, plan.value_key)
@@ -177,7 +177,8 @@ def read_columns(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[B
         for fault in faults:
             text = data[fault.start :][:400].tobytes().splitlines()[0].decode(errors="replace")
             place = f"{stream.name}, line {stream.line + fault.line}"
-            reading.reject(fault.bad_lines, problems.bad_row(place, text, fault.cause, plan.nodes))
+            message = problems.bad_row(place, text, fault.cause, plan.nodes, plan.bad_row_advice)
+            reading.reject(fault.bad_lines, message, are_all=not rows and not edge_count(batch))
         if report[plain.UNESCAPED]:
             reading.report(_UNESCAPED)
         stream.line += int(report[plain.LINES])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtri.errors import InputError
+from streamtri.errors import Doubt, InputError
 from streamtri.ingest.batches import BATCH_EDGES, Batch
 from streamtri.ingest.read.graph_objects import (
     SIDE_ATTRIBUTES,
@@ -72,6 +72,16 @@ class GraphFile:
             values += [None] * (len(ends) // 2 - len(values)) + [attributes[name]]
         ends.extend((self.node(source), self.node(target)))
         self._count()
+
+    def doubt_nodes_after(self, declared: int) -> None:
+        """Warn if the edges have brought more nodes than were declared."""
+        for first in itertools.islice(self.positions, declared, declared + 1):
+            count = len(self.positions) - declared
+            text = f"the list of nodes of {self.name} lacks {count:,} of the ids that its edges name, such as {first!r:.40}"
+            advice = "if edges give places in that list, replace those by ids, and if not, list all the nodes"
+            self._reading.report(
+                Doubt("undeclared-nodes", f"{text}, and those were added as nodes; {advice}")
+            )
 
     def _attributes(self, names: Iterable[str]) -> Iterator[Iterator[Any]]:
         """For each of these attributes that some node has, the values of all nodes."""

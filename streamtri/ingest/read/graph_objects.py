@@ -12,7 +12,8 @@ import numpy as np
 from streamtri.errors import InputError
 from streamtri.ingest import rules
 from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs, declare_range, interleave
-from streamtri.ingest.cells import Values, flatten, lists_holding, text_of, values_in
+from streamtri.ingest.cells import flatten, lists_holding, text_of, values_in
+from streamtri.ingest.labels import NodeIds, node_ids
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan, graph_plan
@@ -28,7 +29,7 @@ class Edges(NamedTuple):
     ends: Iterable[np.ndarray]  # a part at a time, as positions among the nodes
     values: Iterator[Any] | None  # one for each edge
     nodes: int
-    labels: Values | None  # of the nodes, unless their positions are their ids
+    labels: NodeIds
     sides: np.ndarray | None = None  # of the nodes, where they are marked
 
     def _pairs(self, plan: Plan, reading: Reading) -> Iterator[Pairs]:
@@ -46,7 +47,14 @@ class Edges(NamedTuple):
             batches = itertools.chain(batches, declare_range(0, self.nodes))
         elif self.sides is not None:
             batches = self._by_side(batches, self.sides, plan.name)
-        return batches if self.labels is None else rules.relabelled(batches, self.labels)
+        return self.with_ids(batches, reading)
+
+    def with_ids(self, batches: Iterator[Pairs], reading: Reading) -> Iterator[Batch]:
+        """The same batches, with the nodes' ids in place of their positions."""
+        ids, missing = self.labels
+        if missing is not None:
+            batches = (missing.dropped_from(batch, reading) for batch in batches)
+        return batches if ids is None else rules.relabelled(batches, ids)
 
     def _by_side(self, batches: Iterable[Pairs], sides: np.ndarray, name: str) -> Iterator[Pairs]:
         """The edges, each with its end on side 0 first, and then the nodes."""
@@ -55,7 +63,7 @@ class Edges(NamedTuple):
             firsts, seconds = sides[ends].T
             if (within := firsts == seconds).any():
                 pair = ends[np.argmax(within)]
-                a, b = (pair if self.labels is None else self.labels.take(pair)).tolist()
+                a, b = (pair if self.labels.ids is None else self.labels.ids.take(pair)).tolist()
                 raise InputError(
                     f"{name} has an edge between {a!r} and {b!r}, which are on the same side; remove it, or leave out --bipartite"
                 )
@@ -122,7 +130,7 @@ def _listed(lists: list[Any], nodes: Iterable[Any] | None) -> Iterator[tuple[np.
 
 
 def open_networkx(graph: Any, reading: Reading) -> Container:
-    """Integer nodes keep their ids; any others are named by `str`. Edges come in the order of `graph.edges`."""
+    """Integer nodes keep their ids; any others are named by their text. Edges come in the order of `graph.edges`."""
     nodes, neighbours = (list(map(operator.itemgetter(i), graph.adjacency())) for i in (0, 1))
     are_positions = nodes == list(range(len(nodes))) and set(map(type, nodes)) == {int}
     is_multigraph, is_directed = graph.is_multigraph(), graph.is_directed()
@@ -140,7 +148,7 @@ def open_networkx(graph: Any, reading: Reading) -> Container:
 
     attributes = values_in(values_in(neighbours)) if is_multigraph else values_in(neighbours)
     values = _attribute(itertools.compress(attributes, flatten(iter(lambda: masks.pop(0), None))), reading)
-    labels = None if are_positions else rules.node_labels(nodes, reading, _NAME)
+    labels = NodeIds() if are_positions else node_ids(nodes, reading, _NAME)
     marks = map(operator.itemgetter(1), graph.nodes(data="bipartite"))
     sides = marked_sides([marks], _NAME, reading)
     return _open(Edges(ends(), values, len(nodes), labels, sides), is_directed, reading)
@@ -155,18 +163,24 @@ def open_igraph(graph: Any, reading: Reading) -> Container:
     ends = _in_parts(flatten(graph.get_edgelist()), graph.ecount())
     marks = (graph.vs[each] for each in SIDE_ATTRIBUTES if each in graph.vertex_attributes())
     sides = marked_sides(marks, _NAME, reading)
-    edges = Edges(ends, values, graph.vcount(), distinct_labels(names, reading, _NAME), sides)
+    edges = Edges(ends, values, graph.vcount(), distinct_labels(names, reading, _NAME) or NodeIds(), sides)
     return _open(edges, graph.is_directed(), reading)
 
 
-def distinct_labels(choices: list[Any], reading: Reading, name: str, parse: bool = False) -> Values | None:
-    """The first list in which every node has a label, and no two share one."""
+def distinct_labels(choices: list[Any], reading: Reading, name: str, parse: bool = False) -> NodeIds | None:
+    """The first list in which every node has a label, and no two share one. NaN is a missing id, and None no label."""
     for labels in choices:
-        if len(distinct := set(map(text_of, labels)) - {""}) == len(labels):
-            return rules.node_labels(labels, reading, name, parse=parse)
+        distinct = set(map(text_of, labels)) - {""}
+        lacking = len(labels) - len(distinct)
+        if not lacking or (distinct and lacking == sum(map(_is_nan, labels))):
+            return node_ids(labels, reading, name, parse=parse)
         if distinct:
             reading.report("the nodes' names or labels do not tell them apart, so they were not used")
     return None
+
+
+def _is_nan(label: Any) -> bool:
+    return isinstance(label, float) and label != label
 
 
 def open_networkit(graph: Any, reading: Reading) -> Container:
@@ -174,30 +188,34 @@ def open_networkit(graph: Any, reading: Reading) -> Container:
     values = map(operator.itemgetter(2), graph.iterEdgesWeights()) if has_values else itertools.repeat(None)
     nodes = np.fromiter(graph.iterNodes(), np.int64)  # ascending, with gaps where nodes were removed
     ends = map(nodes.searchsorted, _in_parts(flatten(graph.iterEdges()), graph.numberOfEdges()))
-    return _open(Edges(ends, values, len(nodes), nodes), graph.isDirected(), reading)
+    return _open(Edges(ends, values, len(nodes), NodeIds(nodes)), graph.isDirected(), reading)
+
+
+def _as_collection(neighbours: Any) -> Any:
+    """Something that gives the same objects each time. An array of floats does not, and no two NaN are equal."""
+    holds_floats = getattr(getattr(neighbours, "dtype", None), "kind", "") == "f"
+    return neighbours if hasattr(neighbours, "__len__") and not holds_floats else list(neighbours)
 
 
 def open_neighbours(source: Mapping[Any, Any], reading: Reading) -> Container:
     """{node: neighbours}, {node: {neighbour: weight}} or {node: {neighbour: attributes}}"""
     try:
-        lists = [each if hasattr(each, "__len__") else list(each) for each in source.values()]
+        lists = list(map(_as_collection, source.values()))
         nodes = list(dict.fromkeys(itertools.chain(source, flatten(lists))))
     except TypeError:
         raise InputError(
             "the dict's values are not lists of neighbours; pass a dict like {0: [1, 2]}"
         ) from None
-    if not {None, ""}.isdisjoint(nodes):
-        raise InputError("the dict has None or an empty name for a node; drop it")
     values = values_in(lists) if all(isinstance(each, Mapping) for each in lists) else None
     plan = Plan("the dict", "graph", may_mirror=True)
     if values and all(issubclass(kind, Mapping) for kind in set(map(type, values_in(lists)))):
         values = _attribute(values, reading)
         plan = replace(graph_plan(plan.name, reading.given), may_mirror=True)
     ends = itertools.starmap(interleave, _listed(lists, nodes))
-    edges = Edges(ends, values, len(nodes), labels := rules.node_labels(nodes, reading, "the dict"))
+    edges = Edges(ends, values, len(nodes), node_ids(nodes, reading, "the dict"))
     keys = declare_range(
         0, len(source) if reading.two_mode else 0
     )  # They are side 0, with or without neighbours.
     return Container(
-        plan, lambda plan: flatten([edges.batches(plan, reading), rules.relabelled(keys, labels)])
+        plan, lambda plan: flatten([edges.batches(plan, reading), edges.with_ids(keys, reading)])
     )

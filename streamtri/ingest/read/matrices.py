@@ -13,11 +13,13 @@ from streamtri.errors import Doubt, InputError
 from streamtri.ingest import rules
 from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs, check_node_count, declare_range, interleave
 from streamtri.ingest.cells import Values, as_numbers, lists_holding
+from streamtri.ingest.labels import ids_of
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.read.mapped import next_part
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sniff.shapes import as_label
+from streamtri.ingest.symmetry import has_loop
 
 _ROW_BYTES = 300  # for the label of a row, while the nodes are numbered
 OR_EDGES = "mend it, or if it is no adjacency matrix, pass --format edgelist"
@@ -105,11 +107,11 @@ def _labelled(entries: Iterable[Pairs], rows: Sized, plan: Plan, reading: Readin
         shape = f"{plan.name} has {len(down):,} rows and {size:,} columns"
         reading.miscounted(f"{shape}, which needs --bipartite if those are two kinds of node")
     _settle_mode(is_two_mode, len(rows), plan, reading)
-    labels = rules.node_labels(list(places), reading, plan.name, parse=True)
+    labels = ids_of(list(places), reading, plan.name, parse=True)
     sources, has_loops = np.array([places[label] for label in down], np.int64), False
     for batch in entries:
         batch.ids = interleave(sources[batch.ids[0::2]], batch.ids[1::2])
-        has_loops |= rules.has_loop(batch)
+        has_loops |= has_loop(batch)
         yield from rules.relabelled([batch], labels)
     if is_two_mode:
         declared = [Pairs(sources.repeat(2), declares=True), *declare_range(0, size, side=1)]

@@ -59,7 +59,8 @@ def _read_node_link(text: bytes, graph: GraphFile) -> Iterator[Batch]:
         whole = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise graph.invalid(str(error)) from None
-    whole = whole.get("elements", whole) if isinstance(whole, dict) else whole
+    if isinstance(whole, dict) and isinstance(whole.get("elements"), dict):  # as Cytoscape has it
+        whole = whole | whole["elements"]
     if not isinstance(whole, dict) or not whole.keys() & {"links", "edges"}:
         raise InputError(
             f"{graph.name} is JSON without 'links' or 'edges', which cannot be read; export it as node-link data"
@@ -73,6 +74,9 @@ def _read_node_link(text: bytes, graph: GraphFile) -> Iterator[Batch]:
         graph.labels["id"][position := graph.node(place if by_place else id)] = id
         for attribute in nodes[place].keys() & SIDE_ATTRIBUTES:
             graph.labels[attribute][position] = nodes[place][attribute]
+    declared = len(graph.positions)
     for source, target, link in zip(ends[0::2], ends[1::2], links, strict=True):
         graph.edge(source, target, link.get("undirected", whole.get("directed") is False) is True, link)
+    if declared:
+        graph.doubt_nodes_after(declared)
     return graph.batches(*["id"] * bool(by_place))

@@ -7,9 +7,9 @@ import numpy as np
 
 from streamtri.errors import Doubt
 from streamtri.ingest.cells import row_count
+from streamtri.ingest.labels import spells_integer
 from streamtri.ingest.read.tables import Table
 from streamtri.ingest.reading import Reading
-from streamtri.ingest.rules import spells_integer
 from streamtri.ingest.sniff.headings import names_ends
 from streamtri.ingest.sniff.partitions import partitions_lead, partitions_of, possible_end
 

@@ -9,6 +9,7 @@ import numpy as np
 from streamtri.ingest import rules
 from streamtri.ingest.batches import Batch, Pairs, declare_range, interleave
 from streamtri.ingest.cells import ROWS
+from streamtri.ingest.labels import ids_of
 from streamtri.ingest.read.delimited import read_columns
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.lines import Head, head_lines, holds_data, split
@@ -50,5 +51,5 @@ def read_gdf(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Batch
     if reading.two_mode:
         reading.report(rules.SIDELESS_NODES)
     while not reading.two_mode and (some := list(dict.fromkeys(islice(names, ROWS)))):
-        yield from rules.relabelled(declare_range(0, len(some)), rules.node_labels(some, reading, plan.name))
+        yield from rules.relabelled(declare_range(0, len(some)), ids_of(some, reading, plan.name))
     yield from read_columns(stream, plan, reading)

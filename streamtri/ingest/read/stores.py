@@ -18,6 +18,7 @@ from streamtri.engine.windows import Span, cut, steps
 from streamtri.errors import ChangedError, UsageError
 from streamtri.ingest import cells
 from streamtri.ingest.batches import BATCH_EDGES, Batch, NamedPairs, Pairs, StoredNodes, interleave
+from streamtri.ingest.lower_case import lower_texts
 from streamtri.ingest.reading import Reading
 from streamtri.store.column import Column
 from streamtri.store.format import IN, OUT
@@ -41,11 +42,13 @@ def read_store(path: str, reading: Reading) -> Iterator[Batch]:
             )
     if graph.ids is None and given.ids == "integers":
         raise UsageError(f"the nodes of {path} have only names; leave out --ids integers")
-    reading.report(*graph.warnings)
+    settled = "name-case" if given.lowercase else None
+    reading.report(*(each for each in graph.warnings if getattr(each, "code", "") != settled))
     if graph.ids is None or reading.found.named or given.ids == "names":
         spans = _spans(graph, _BATCH_NAMES) if graph.names is None else graph.names.spans(_BATCH_NAMES)
         for side, span in _by_side(graph, spans):
-            batch = NamedPairs.of(_names(graph, span), declares=True)
+            names = _names(graph, span)
+            batch = NamedPairs.of(lower_texts(names) if given.lowercase else names, declares=True)
             batch.side, batch.stored = side, StoredNodes(os.path.realpath(path), graph.seal, span[0])
             yield batch
     else:

@@ -18,7 +18,7 @@ from streamtri.ingest.sniff.plan import Plan
 from streamtri.ingest.sources.text_stream import TextStream
 
 _GML_PAIR = re.compile(r'(?:\s|#.*)*+(?:(\])|([A-Za-z_][\w.]*)\s*+(?:(\[)|"([^"]*)"|([^\s\[\]"]+))|(\S)|$)')
-_PAJEK_WORD = re.compile(r'"([^"]*)"|([^\s"]\S*)')
+_PAJEK_WORD = re.compile(r'"([^"]*)"|([^\s"]\S*)', re.ASCII)
 _PAJEK_NODE_BYTES = 400
 
 
@@ -83,7 +83,8 @@ def read_pajek(stream: TextStream, plan: Plan, reading: Reading) -> Iterator[Bat
         return int(word)
 
     for number, line in enumerate(re.finditer(r"([^\r\n]*)(?:\r\n?|\n|$)", _whole_text(stream, reading)), 1):
-        words = list(map("".join, _PAJEK_WORD.findall(line[1]))) if '"' in line[1] else line[1].split()
+        is_plain = line[1].isascii() and '"' not in line[1]
+        words = line[1].split() if is_plain else list(map("".join, _PAJEK_WORD.findall(line[1])))
         if not words or words[0][:1] in ("%", "#"):
             continue
         if words[0][:1] == "*":

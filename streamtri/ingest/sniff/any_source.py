@@ -22,11 +22,21 @@ def sniff(start: Head | Sample | Plan, given: ReadSettings, first: Plan | None =
     """A container that leaves nothing to guess shows its plan. `first` is that of the source's first shard."""
     settled = replace(given, ids="names") if first and first.names and not given.ids else given
     if isinstance(start, Head):
+        _refuse_dynamic(start, given)
         is_marked = re.match(rb"% *bip\b", start.data)  # as KONECT marks a two-mode graph
         plan = (_two_mode_plan if is_marked else _text_plan)(start, settled, first)
     else:
         plan = _table_plan(start, settled, first) if isinstance(start, Sample) else start
     return plan.remarking(*_unlike_shards(plan, given, first), *ignored_options(plan, start, given))
+
+
+def _refuse_dynamic(head: Head, given: ReadSettings) -> None:
+    """In a network that KONECT marks as dynamic, a row adds its edge or removes it."""
+    if re.match(rb"% *(a?sym|bip)[ \t]+dynamic\b", head.data) and given.signs is None and not given.columns:
+        raise InputError(
+            f"{head.name} is a dynamic network, in which -1 in column 3 removes an edge; for its final graph run "
+            "'streamtri stream' with --signs 3, or to count every edge that it ever had pass --columns 1,2"
+        )
 
 
 def _table_plan(sample: Sample, given: ReadSettings, first: Plan | None) -> Plan:

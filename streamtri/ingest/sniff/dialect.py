@@ -111,6 +111,8 @@ def _most_fields(plan: Plan, width: int) -> int:
     are_values |= plan.value == 2
     if separators == "\t" or (further and are_values and (width > 2 or separators != WHITESPACE)):
         return 0
+    if further and are_values and not any(row[-1].endswith("}") for row in rows):
+        return 3  # Some edges have a weight.
     if width > 2 and separators == WHITESPACE and not plan.headings and are_first:
         raise InputError(
             f"{plan.name} has several words on a line, so its names may hold blanks; if the first two are the ends, "

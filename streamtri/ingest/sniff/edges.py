@@ -1,5 +1,6 @@
 """The plan for a table with an edge in each row, or a node and a list of its neighbours."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,6 +23,7 @@ from streamtri.ingest.sniff.other_columns import (
 from streamtri.ingest.sniff.plan import Plan, Rows, Sample, Suspicions
 
 _CORNER = 64  # rows and columns that are searched for zeros
+_MARKS = "!#$%&*+-/:=>@^_~"  # that an unknown separator may be
 _NEIGHBOURS = re.compile(r"(?i).*(neighbo|adj|successor|friends|links|targets|dsts).*")
 
 
@@ -50,6 +52,7 @@ def edges_plan(sample: Sample, given: ReadSettings) -> Plan:
     plan = Plan(sample.name, "adjacency" if has_lists else "edgelist", sample.dialect, *body[:3], pair, names)
     plan = replace(plan, value=value, value_key=seen.value_key, decimal_mark=mark)
     plan = replace(plan, dates=holds_dates(seen, value), watch=watch, may_mirror=has_lists)
+    plan = replace(plan, bad_row_advice=_bad_row_advice(sample, body.rows, given))
     return replace(plan, suspicions=_suspicions(seen, names, bool(doubts))).remarking(*remarks, *doubts)
 
 
@@ -68,6 +71,19 @@ def _find_body(sample: Sample, given: ReadSettings) -> tuple[top.Body, list[str]
     return body, [*filter(None, [remark]), *notes]
 
 
+def _bad_row_advice(sample: Sample, rows: Rows, given: ReadSettings) -> str:
+    """For a table that is probably no list of edges as it was cut. Mending or skipping its rows would not help."""
+    widths = set(map(len, rows))
+    if sample.lines and widths == {1}:
+        marks = (each for each in rows[-1][0] if each in _MARKS and all(each in row[0] for row in rows))
+        example = "".join(f", as in --delimiter '{each}'" for each in itertools.islice(marks, 1))
+        return f"no separator was found, so name it with --delimiter{example}"
+    is_square = len(rows) > 2 and widths == {len(rows)}
+    if is_square and not given.format and all(is_number(cell) for row in rows for cell in row):
+        return "the table is a square of numbers, so pass --format matrix if it is an adjacency matrix"
+    return ""
+
+
 def _list_columns(sample: Sample, seen: Evidence) -> list[int] | None:
     """The positions from 1 of a column of nodes, and of one that lists their neighbours."""
     others, lists = [i for i in seen.order if i not in sample.lists], sorted(sample.lists)
@@ -79,7 +95,8 @@ def _list_columns(sample: Sample, seen: Evidence) -> list[int] | None:
 
 def _suspicions(seen: Evidence, names: bool, has_doubts: bool) -> Suspicions:
     advice = "if they are not the two ends, check --columns and --delimiter"
-    if rival := seen.rival(seen.pair):
+    rival = seen.rival(seen.pair)
+    if rival and not seen.may_be_ratings(rival):
         advice = f"{seen.label(*rival)} do share ids, so try {flag(rival)}"
     spares = [] if has_doubts or seen.given.columns else list(spare_columns(seen))
     found = Suspicions(

@@ -16,6 +16,8 @@ def doubts_about_ends(seen: Evidence) -> Iterator[Doubt]:
         yield from _doubts_about_sides(seen)
     elif seen.guessed:
         text = f"{ends} were taken for the two ends, since they draw on the same ids; pass {flag(pair)} to confirm that, or name two others"
+        if seen.may_be_ratings(pair):
+            text = f"{ends} were taken for the two ends; if {seen.label(pair[1])} holds ratings, pass --bipartite, and if not, {flag(pair)}"
         yield Doubt("ends", text)
     elif (key := _list_owner(seen)) is not None:
         text = f"each row of {seen.name} may be the node in {seen.label(key)} and its neighbours, but only two columns were read"

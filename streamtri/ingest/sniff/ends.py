@@ -104,6 +104,13 @@ class Evidence:
         varied = fewer >= min(8, len(self.rows) // 3)
         return varied and self._are_alike(pair) and self.shared(pair) >= max(2, 0.3 * fewer, 0.15 * more)
 
+    def may_be_ratings(self, pair: Pair) -> bool:
+        """Whether the first column has been paired with a few small numbers, which meet its ids by chance."""
+        other = self.column(pair[1])
+        return (
+            pair[0] == self.likely[0] and other.all_integers and 0 <= min(other.ids) <= max(other.ids) <= 10
+        )
+
     def is_better(self, rival: Pair, pair: Pair) -> bool:
         return self.overlap_well(rival) and self.likeness(rival) > 2 * self.likeness(pair)
 

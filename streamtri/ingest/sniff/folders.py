@@ -111,6 +111,19 @@ def _families(names: Iterable[str]) -> list[list[str]]:
     return list(found.values())
 
 
+def _own_vertices(vertices: list[str], edges: list[str]) -> list[str]:
+    """LAW publishes a graph as NAME and as NAME-nat. The two number their nodes differently, and each has its own URLs."""
+    if len(edges) != 1 or not all(_plain(each).endswith(".urls") for each in vertices):
+        return vertices
+    graph = splitext(_plain(edges[0]))[0]
+    own = [each for each in vertices if _plain(each) == f"{graph}.urls"]
+    return own[:1] or [each for each in vertices if _is_natural(each) == _is_natural(edges[0])]
+
+
+def _is_natural(name: str) -> bool:
+    return bool(re.search(r"-nat[-.]", basename(name)))
+
+
 def _some(names: list[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
@@ -137,7 +150,8 @@ class Folder:
             vertices = vertices or [each for each in names if _INDEX.fullmatch(_plain(each))]
         rest = sorted(set(names) - set(vertices))
         edges = rest if len(_families(rest)) < 2 else self._published_edges(rest) or self._likely_edges(rest)
-        others = sorted(set(rest) - set(edges))
+        vertices = _own_vertices(vertices, edges)
+        others = sorted(set(names) - set(edges) - set(vertices))
         vertices = vertices or self._node_table(others, edges)
         if edges and partitions_of(self._files[edges[0]]):
             self._check_partitions(edges[0])

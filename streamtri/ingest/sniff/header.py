@@ -128,12 +128,20 @@ def _title_rows(sample: Sample, body: Rows, ids: Sequence[int], given: ReadSetti
             worded = (i for i, each in enumerate(row) if i not in ids and _is_word(each))
             over_numbers = any(is_numeric(rest, i) for i in worded)
             is_title = (len(row) != width or over_numbers) and not recurs(row, rest)
+            is_title = is_title and (over_numbers or not _differs_by_a_weight(row, rest))
         else:
             numeric = [is_number(row[i]) for i in ids if i < len(row)]
             is_title = not any(numeric) or (len(row) > width and not all(numeric))
         if not is_title:
             return index
     return min(MOST_TITLE_ROWS, len(rows) - 1)
+
+
+def _differs_by_a_weight(row: list[str], later: Rows) -> bool:
+    """Whether it is like the later rows, of which some are two names, and the others two names and a number."""
+    rows = [row, *later[MOST_TITLE_ROWS if len(later) > 2 * MOST_TITLE_ROWS else 0 :]]
+    are_edges = all(len(each) == 2 or (len(each) == 3 and is_number(each[2])) for each in rows)
+    return are_edges and set(map(len, rows[1:])) == {2, 3}
 
 
 def _is_word(cell: str) -> bool:

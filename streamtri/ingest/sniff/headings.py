@@ -30,11 +30,11 @@ _NOUN = "(node|vertex|user|page|host|url|domain|name|id|nid|address|addr|account
 _LETTERS = [("u", "v"), ("i", "j")]
 _TWINS = [*_LETTERS, ("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("left", "right"), ("row", "col")]
 _GENERIC = re.compile(
-    r"(node|vertex|user|person|page|host|url|domain|name|id|numeric|label|class|column|col)+"
+    r"(node|vertex|user|person|page|host|url|domain|name|id|numeric|label|class|column|col|item|product|movie)+"
 )
 _NUMBERED = re.compile(r"(node|vertex|user|page|host|url|domain|name|id|numeric|column|col)+[12ab](id)?")
 _ATTRIBUTE = re.compile(
-    r"t|ts|(.* )?(time|timestamp|datetime|date|year|weight|type|sign|port|lat|lon|lng|relation|predicate)"
+    r"t|ts|(.* )?(time|timestamp|datetime|date|year|weight|rating|type|sign|port|lat|lon|lng|relation|predicate)"
 )
 _ROW_NUMBER = re.compile(
     r"unnamed( \d+)+|index( level \d+)?|idx|eid|(.* )?hash|(.* )?(row|edge|link|tx|transaction|interaction|event) (id|index|number)"
@@ -44,6 +44,9 @@ _NO_WEIGHT = re.compile(
     r"t|(.* )?(ts|\w*time|time\w*|date|year|month|day|epoch|(edge|row|link)?ids?|key|index|type|created|updated|since)( .*)?"
 )
 VALUE_RANK, NOT_WEIGHT = 3, 5
+NODE = re.compile(
+    r"(node|vertex|host|page|user|url|domain|site|name|id|index)+"
+)  # the heading of a column of nodes
 # Words that leave open what kind of thing a column holds: they speak of ids, of any node, or of an edge's end.
 _KINDLESS = re.compile(
     r".|\d+|(node|vertex|vertice|id|idx|index|uid|nid|no|nr|num|number|numeric|name|key|code|label|col|column|field|var|unnamed)+"
@@ -79,6 +82,11 @@ def says(pattern: re.Pattern[str], heading: str) -> bool:
 def is_attribute(heading: str) -> bool:
     """Whether the column describes an edge, as a time does, and so holds no ids."""
     return says(_ATTRIBUTE, heading)
+
+
+def is_about_nodes(heading: str) -> bool:
+    """Whether it heads a column of nodes, or of their sides in a two-mode graph."""
+    return bool(NODE.fullmatch(_plain(heading))) or _plain(heading) == "side"
 
 
 def is_row_number(heading: str) -> bool:

@@ -7,12 +7,11 @@ from dataclasses import replace
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff.dialect import TextTable, with_lines
 from streamtri.ingest.sniff.header import Body, find_body, is_numeric, reads_as_names
-from streamtri.ingest.sniff.headings import is_header, resolve_columns, words
-from streamtri.ingest.sniff.lines import Head
+from streamtri.ingest.sniff.headings import NODE, is_about_nodes, is_header, resolve_columns, words
+from streamtri.ingest.sniff.lines import Head, is_number
 from streamtri.ingest.sniff.plan import Pair, Plan, Rows, Sample
 from streamtri.ingest.sniff.separators import numbers_rows
 
-_NODE = re.compile(r"(node|vertex|host|page|user|url|domain|site|name|id|index)+")
 _NUMBER = re.compile(r"(node|vertex|host|page|user|new)?(id|index|idx)|node|vertex")
 _LABEL = re.compile(r"(node|host|page|user|class|is)?(label|class|target|spam|category)")
 
@@ -25,15 +24,22 @@ def headed(pattern: re.Pattern[str], headings: list[str]) -> list[int]:
 
 def heads_nodes(row: list[str], body: Rows) -> bool:
     """Besides the usual headings: one for the nodes, beside one for labels or above numbers."""
-    keys = headed(_NODE, row) + headed(_NUMBER, row)
+    keys = headed(NODE, row) + headed(_NUMBER, row)
     over_numbers = bool(body) and any(is_numeric(body, i) for i in keys)
     return is_header(row, body) or over_numbers or bool(keys and headed(_LABEL, row))
+
+
+def _heads_table_of_nodes(row: list[str], body: Rows) -> bool:
+    """In a table that is known to be about nodes, any words will do beside a heading for those, unless one comes again."""
+    are_words = len(row) > 1 and not any(map(is_number, row))
+    comes_again = any(a == b for other in body for a, b in zip(row, other, strict=False) if a)
+    return heads_nodes(row, body) or (are_words and any(map(is_about_nodes, row)) and not comes_again)
 
 
 def labels(body: Body, used: list[int]) -> Pair:
     """By their headings, or else the first two."""
     used = used if len(used) > 1 else [0, 1]
-    nodes, named = headed(_NODE, body.headings), headed(_LABEL, body.headings)
+    nodes, named = headed(NODE, body.headings), headed(_LABEL, body.headings)
     if named:
         return next(i for i in [*nodes, *used, 0, 1] if i != named[0]), named[0]
     is_reversed = len(used) == 2 and used[1] in nodes and used[0] not in nodes
@@ -46,7 +52,7 @@ def names(body: Body, used: list[int]) -> Pair:
 
 def listed(body: Body, used: list[int]) -> Pair:
     """By its heading, or else the first."""
-    column = [*headed(_NODE, body.headings), *used][0]
+    column = [*headed(NODE, body.headings), *used][0]
     return column, column
 
 
@@ -70,7 +76,7 @@ def nodes_plan(start: Head | Sample, given: ReadSettings, chooser: Chooser) -> P
         named = [i for i in used if i or not body.headings or body.headings[0]]
         return chooser(body, named if len(named) > 1 else used or [0])
 
-    body = find_body(sample, given, lambda body: choose(body)[:1], heads_nodes)
+    body = find_body(sample, given, lambda body: choose(body)[:1], _heads_table_of_nodes)
     pair = choose(body)
     plan = Plan(
         sample.name, "nodes", sample.dialect, *body[:3], pair, reads_as_names(body.rows, pair[:1], given)

@@ -121,6 +121,7 @@ class Plan:
         None  # whether times are dates and not numbers; None if the sample does not show that
     )
     watch: Watch | None = None
+    bad_row_advice: str = ""  # where the sample shows why its rows lack ids
     # For a matrix, or edges in rows:
     labels: int | None = None  # the column that labels the rows
     cells: range = range(0)  # the columns of the entries

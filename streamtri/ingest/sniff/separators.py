@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from streamtri.errors import UsageError
-from streamtri.ingest.sniff.headings import is_header
+from streamtri.ingest.sniff.headings import is_about_nodes, is_header
 from streamtri.ingest.sniff.lines import WHITESPACE, Line, filled, is_number, split
 
 _CANDIDATES = ("\t", ",", ";", "|", WHITESPACE)
@@ -67,7 +67,7 @@ def choose_separators(lines: Sequence[str], keys: int, single: bool) -> str:
             return each
     usable = [each for each in _CANDIDATES if share(splits[each], False) >= 0.5]
     if single:  # A name may hold any of these, so only a tab, a header or ids show that there are columns.
-        shown = (each for each in usable if is_header(_fields(first, each)) or numbers_rows(splits[each]))
+        shown = (each for each in usable if _is_header_line(first, each) or numbers_rows(splits[each]))
         return "\t" if "\t" in usable else next(shown, "")
     if not usable:
         return max(reversed(_CANDIDATES), key=lambda each: len(_fields(first, each)))
@@ -87,6 +87,13 @@ def choose_separators(lines: Sequence[str], keys: int, single: bool) -> str:
         return not torn and is_header(_fields(first, each), rows), not torn and is_even, recurring - torn
 
     return max(usable, key=merit)
+
+
+def _is_header_line(line: str, separators: str) -> bool:
+    """Of a table of nodes. "Page, Larry" and "site one" are names, though each starts with a word for nodes."""
+    cells = _fields(line, separators)
+    may_be_name = separators == WHITESPACE or (f"{separators} " in line and not line.islower())
+    return is_header(cells) or (len(cells) > 1 and not may_be_name and any(map(is_about_nodes, cells)))
 
 
 def numbers_rows(rows: Sequence[Sequence[str]]) -> bool:

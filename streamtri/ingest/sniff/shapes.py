@@ -1,6 +1,7 @@
 """Recognising, in any container, the tables that are not one edge to a row: matrices, and edges in two rows."""
 
 import itertools
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,6 +20,7 @@ from streamtri.ingest.sniff.other_columns import decimal_mark
 from streamtri.ingest.sniff.plan import MOST_TITLE_ROWS, Plan, Rows, Sample
 
 _CORNER = 64  # rows and columns that are looked at
+_ROUNDING = 1e-6  # of a float32, as a share of its value
 MOST_EDGE_ROWS = 7  # where each column is an edge
 _EDGES, _PERHAPS_EDGES, _PERHAPS_MATRIX, _COUNTS, _MATRIX = range(
     5
@@ -51,7 +53,9 @@ def _judge(rows: Rows, count: int | None, size: int, is_array: bool, needs_proof
     if count != size and (count is not None or size <= 8 or len(rows) < 3):
         return _EDGES
     no_loops = not any(values[i][i] for i in range(side))
-    symmetric = all(values[i][j] == values[j][i] for i in range(side) for j in range(i))
+    symmetric = all(
+        math.isclose(values[i][j], values[j][i], rel_tol=_ROUNDING) for i in range(side) for j in range(i)
+    )
     sources, targets = [row[0] for row in values], [row[1] for row in values]
     are_ids = all(map(float.is_integer, sources + targets))
     edges = {(a, b) for a, b in zip(sources, targets, strict=True) if a != b}

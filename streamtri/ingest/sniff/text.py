@@ -36,6 +36,7 @@ def evident_format(head: Head, lines: Sequence[Line], given: ReadSettings) -> st
     """The format, unless the text is a table or lists without a name that says so."""
     if marked := marked_format(head.data):
         return marked
+    _refuse_dl(head)
     suffixes = os.path.basename(head.name).lower().split(".")[1:]
     if not given.columns and (named := [_SUFFIXES[each] for each in suffixes if each in _SUFFIXES]):
         return named[0]
@@ -47,6 +48,14 @@ def evident_format(head: Head, lines: Sequence[Line], given: ReadSettings) -> st
     _refuse_lgl(head)
     is_sif = all(re.fullmatch(r"[^\t]+\s(pp|pd)\s.+|\S+", line.text) for line in lines)
     return "sif" if is_sif and len(lines[0].text.split()) > 2 and given.value_column is None else None
+
+
+def _refuse_dl(head: Head) -> None:
+    """The header of UCINET's DL would pass for a title."""
+    if re.match(rb"(?is)\s*dl[\s,]+((n|nr|nc|nm|format)\s*=|.*?\bdata\s*:\s)", head.data):
+        raise InputError(
+            f"{head.name} is in UCINET's DL format, which cannot be read; export it as Pajek, or as a list of edges"
+        )
 
 
 def _refuse_lgl(head: Head) -> None:

@@ -100,7 +100,8 @@ def test_partitioned_parquet(by, read, digraph, tmp_path):
 )
 def test_unlike_types_compare_by_value(sources, targets, read, tmp_path):
     table = pa.table({"src": sources, "dst": targets})
-    parquet.write_table(table, tmp_path / "t.parquet")
+    stored = sources.cast(pa.string()) if sources.type == pa.string_view() else sources  # for pyarrow 18
+    parquet.write_table(pa.table({"src": stored, "dst": targets}), tmp_path / "t.parquet")
     for source in (table, tmp_path / "t.parquet", {"src": sources.to_pylist(), "dst": targets.to_pylist()}):
         first, second = read(source).arcs
         assert first == second[::-1] != second
