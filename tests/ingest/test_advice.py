@@ -5,11 +5,14 @@ import re
 import shlex
 
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import streamtri
 from streamtri.cli.commands import commands
+from streamtri.errors import in_python
 
 CLUB = nx.karate_club_graph()
 
@@ -161,6 +164,11 @@ RATINGS = "".join(
 )
 FEW_RATINGS = "1,101,2\n1,102,3\n2,101,1\n3,103,2\n"
 SQUARE = "1,0.5,0.2,0\n0.4,1,0.7,0\n0.3,0.6,1,0.9\n0,0,0.8,1\n"
+WIDE = "".join(
+    " ".join(str((row * column + row + 1) % 7 + 1 if row + column else 0) for column in range(9)) + "\n"
+    for row in range(3)
+)
+FULL = "".join(f"{a} {a + 1} 7 8 9\n" for a in range(1, 6))
 LISTS = "".join(f"{a} {(a + 1) % 12} {(a + 2) % 12}\n" for a in range(12))
 SYMMETRIC_MTX = "%%MatrixMarket matrix coordinate pattern symmetric\n4 4 3\n2 1\n3 1\n3 2\n"
 GRAPHML = '<graphml><graph edgedefault="undirected">{}</graph></graphml>'.format(
@@ -204,6 +212,41 @@ ADVICE = [
     ("0,1\n5,6\n6,7\n5,7\n", "", "header that pandas", "--header", (3, 3, 1)),
     ("0,1\n5,6\n6,7\n5,7\n", "", "header that pandas", "--no-header", (5, 4, 1)),
     ("1,5\t1\n1,5\t2\n", "--ids names --no-header", "both tabs", "--delimiter tab", (3, 2, 0)),
+    ("(0 0)=(0 1)\n(0 1)=(1 1)\n(1 1)=(0 0)\n", "", "in brackets", "--delimiter [=]", (3, 3, 1)),
+    ("a b c\nb c d\nc d a\nd a b\n", "", "several words", "--format adjacency", WHOLE_K4),
+    ("1 2 3\n2 3\n3 4 1\n", "", "different lengths", "--format adjacency", (4, 4, 1)),
+    ("1 2 3\n2 3\n3 4 1\n", "", "different lengths", "--format edgelist", (4, 3, 0)),
+    ('"a b" c\n"a b" d\nc d\n', "--format adjacency", "quoted name", "--format edgelist", (3, 3, 1)),
+    ("a b 1\nb c 1\nc a 1\n", "--format adjacency", "words like", "--ids names", WHOLE_K4),
+    (
+        "".join(f"{a}: {a + 1} {a + 1}\n" for a in range(12)),
+        "",
+        "repeat nodes",
+        "--format adjacency",
+        (13, 12, 0),
+    ),
+    (NAMED_K4, "--format sif", "where SIF has", "--format edgelist", WHOLE_K4),
+    ("3\n1 1 2\n0 2 2\n0 1 1\n", "", "below its size", "--format graph-txt", (3, 3, 1)),
+    (WIDE, "", "few and long", "--format matrix", (12, 26, 0)),
+    ("0 0 2\n0 3 0\n4 0 0\n0 0 5\n", "", "as many zeros", "--format matrix", (7, 4, 0)),
+    (FULL, "", "may be a matrix", "--format matrix", (5, 10, 10)),
+    (FULL, "", "may be a matrix", "--format edgelist", (6, 5, 0)),
+    ("0,1,2,3,4,5\n1,1,1,2,2,3\n2,3,4,3,4,4\n", "--format rows", "counts from 0", "--header", WHOLE_K4),
+    (",1,2,9,3\n1,2,1,0,1\n2,0,3,1,1\n3,1,0,0,1\n", "", "partly the same labels", "--bipartite", (7, 8, 0)),
+    (",a,b,c,d\na,0,1,1,0\nb,1,0,1,1\nc,1,1,0,0\n", "", "3 rows and 4 columns", "--bipartite", (7, 7, 0)),
+    (NAMED_K4, "--format matrix --no-header", "is not a number", "--format edgelist", WHOLE_K4),
+    (K4, "--format mtx", "Matrix Market", "--format [edgelist]", WHOLE_K4),
+    (NAMED_K4, "--format metis", "METIS", "--format [edgelist]", WHOLE_K4),
+    (K4, "--format graph-txt", "number of nodes", "--format [edgelist]", WHOLE_K4),
+    (K4, "--format ligra", "AdjacencyGraph", "--format [edgelist]", WHOLE_K4),
+    (K4, "--format gdf", "edgedef", "--format [edgelist]", WHOLE_K4),
+    (
+        NAMED_K4.replace("a", "é").encode("cp1252"),
+        "--encoding ascii",
+        "not ascii",
+        "--encoding [cp1252]",
+        WHOLE_K4,
+    ),
     (LISTS, "", "and its neighbours", "--format adjacency", (12, 24, 12)),
     ("1 2 3\n2 3\n3 4\n", "", "many lengths", "--format adjacency", (4, 4, 1)),
     ("1 2 3\n2 3\n3 4\n", "", "many lengths", "--format edgelist", (4, 3, 0)),
@@ -284,3 +327,77 @@ def test_advice_that_would_give_another_graph_is_not_offered(tmp_path, text, use
     (tmp_path / "g").write_text(text)
     (message,) = told(tmp_path / "g", "")[1]
     assert useless not in message
+
+
+def frame(rows, columns=("source", "target")):
+    return pd.DataFrame(rows, columns=list(columns))
+
+
+def marked_triangle():
+    graph = nx.complete_graph(3)
+    nx.set_node_attributes(graph, {0: 0, 1: 1, 2: 1}, "bipartite")
+    return graph
+
+
+PAIRS = [("a", "b"), ("b", "c"), ("c", "a")]
+
+
+@pytest.mark.parametrize(
+    ("make", "first", "advice", "then", "graph"),
+    [
+        (
+            lambda: frame([*PAIRS, ("source", "target")]),
+            {},
+            "skip_bad_lines=True",
+            {"skip_bad_lines": True},
+            (3, 3),
+        ),
+        (lambda: frame([*PAIRS, ("source", "target")]), {}, "ids='names'", {"ids": "names"}, (5, 4)),
+        (lambda: [*CLUB.edges, (0, "x")], {}, "ids='names'", {"ids": "names"}, (35, 79)),
+        (lambda: nx.Graph([(1, 2), (2, "NA")]), {}, "ids='names'", {"ids": "names"}, (3, 2)),
+        (lambda: {1: [2, None]}, {}, "skip_bad_lines=True", {"skip_bad_lines": True}, (2, 1)),
+        (lambda: iter([np.array([[0, 1, 2], [1, 2, 0]])]), {}, "format='rows'", {"format": "rows"}, (3, 3)),
+        (lambda: np.array([[0, 1, 2], [1, 2, 0]]), {}, "format='rows'", {"format": "rows"}, (3, 3)),
+        (lambda: frame([(1, [2, 3]), (2, [3, 1])], "ab"), {}, "columns='1,2'", {"columns": "1,2"}, (3, 3)),
+        (marked_triangle, {"bipartite": True}, "leave out bipartite", {}, (3, 3)),
+        (
+            lambda: PAIRS,
+            {"bipartite": True, "vertices": range(2)},
+            "leave it out",
+            {"bipartite": True},
+            (6, 3),
+        ),
+        (lambda: nx.Graph(PAIRS), {"delimiter": ","}, "leave that out", {}, (3, 3)),
+    ],
+)
+def test_advice_about_python_objects(make, first, advice, then, graph):
+    try:
+        message = " ".join(streamtri.count(make(), **first).warnings)
+    except streamtri.StreamtriError as error:
+        message = error.args[0]
+    assert advice in in_python(message)
+    result = streamtri.count(make(), **then)
+    assert (result.nodes, result.edges) == graph and set(result.warning_codes) <= {"bad-lines"}
+
+
+def test_advice_about_several_sources(tmp_path):
+    def count_of(*sources, **options):
+        result = streamtri.count(list(sources), **options)
+        return result.nodes, result.edges
+
+    marked, plain = tmp_path / "marked", tmp_path / "plain"
+    marked.write_text("% bip\n1 1\n1 2\n")
+    plain.write_text("% asym\n2 1\n")
+    with pytest.raises(streamtri.InputError, match="pass bipartite=True if all are"):
+        count_of(marked, plain)
+    assert count_of(marked, plain, bipartite=True) == (4, 3)
+    named = streamtri.import_graph(PAIRS, tmp_path / "named.h5").path
+    for option, value in (("directed", True), ("weighted", True), ("ids", "integers")):
+        with pytest.raises(streamtri.UsageError, match=f"leave out {option}"):
+            count_of(named, plain, **{option: value})
+    assert count_of(named, plain) == (5, 4)
+    first = streamtri.import_graph([(0, 1)], tmp_path / "1.h5", vertices={0: "a", 1: "b"}).path
+    second = streamtri.import_graph([(0, 1)], tmp_path / "2.h5", vertices={0: "b", 1: "c"}).path
+    with pytest.raises(streamtri.InputError, match="pass ids='names'"):
+        count_of(first, second)
+    assert count_of(first, second, ids="names") == (3, 2)

@@ -188,6 +188,14 @@ def test_only_reads_a_table_of_named_nodes(saved, tmp_path, text):
         assert sorted(streamtri.count(TRIANGLE, only=path).node_ids) == ["a", "c"]
 
 
+def test_a_folder_of_users_and_their_items(saved, tmp_path):
+    (
+        saved("user,item\nann,tea\nann,jam\nbo,tea\n", "bought.csv"),
+        saved("user,age\nann,30\nbo,40\n", "users.csv"),
+    )
+    assert figures(streamtri.count(tmp_path, bipartite=True)) == (4, 3, 0)
+
+
 def test_only_keeps_names_that_hold_commas_whole(saved):
     names = ["Page, Larry", "Brin, Sergey", "Dean, Jeff"]
     result = streamtri.count(nx.complete_graph(names), only=saved("\n".join(names[:2])))

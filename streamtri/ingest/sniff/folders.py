@@ -14,7 +14,7 @@ from streamtri.errors import Doubt, InputError
 from streamtri.ingest.options import ReadSettings
 from streamtri.ingest.sniff.dialect import TextTable
 from streamtri.ingest.sniff.header import find_body
-from streamtri.ingest.sniff.headings import endpoint_columns
+from streamtri.ingest.sniff.headings import ITEMS, endpoint_columns
 from streamtri.ingest.sniff.lines import Head, is_number
 from streamtri.ingest.sniff.nodes import heads_nodes
 from streamtri.ingest.sniff.partitions import partitions_of, possible_end
@@ -69,7 +69,10 @@ class _Glance:
 
     @property
     def heads_nodes(self) -> bool:
-        return self.is_one_column or (len(self.headings) == 2 and not self.heads_edges)
+        if len(self.headings) != 2 or self.heads_edges:
+            return self.is_one_column
+        lists_items = re.search(ITEMS, self.headings[1].lower()) and not self.has_keys  # as in user,item
+        return self.is_one_column or not lists_items
 
     @property
     def has_keys(self) -> bool:

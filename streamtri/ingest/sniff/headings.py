@@ -29,8 +29,9 @@ _HAS_ROLE = re.compile(f"{_SOURCES}|{_TARGETS}")
 _NOUN = "(node|vertex|user|page|host|url|domain|name|id|nid|address|addr|account|ip)*"
 _LETTERS = [("u", "v"), ("i", "j")]
 _TWINS = [*_LETTERS, ("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("left", "right"), ("row", "col")]
+ITEMS = "item|product|movie"  # what users choose, in a two-mode graph
 _GENERIC = re.compile(
-    r"(node|vertex|user|person|page|host|url|domain|name|id|numeric|label|class|column|col|item|product|movie)+"
+    f"(node|vertex|user|person|page|host|url|domain|name|id|numeric|label|class|column|col|{ITEMS})+"
 )
 _NUMBERED = re.compile(r"(node|vertex|user|page|host|url|domain|name|id|numeric|column|col)+[12ab](id)?")
 _ATTRIBUTE = re.compile(
