@@ -10,6 +10,7 @@ from streamtri.analysis.nodes import NodeColumns, side_column
 from streamtri.analysis.sides import Side, on_both_sides, sides_to_search
 from streamtri.engine.budget import LIMITS
 from streamtri.ingest.cells import text_of
+from streamtri.ingest.parse.spellings import as_label
 from streamtri.store.column import Column
 from streamtri.store.gather import take, take_texts
 from streamtri.store.store import Store
@@ -40,7 +41,7 @@ def find_node(graph: NodeColumns | Store, node: object, side: int | None = None)
     sides = sides_to_search(graph, side)
     places = [(each.first, find_in_side(each, node)) for each in sides]
     if all(place is None for _, place in places):  # Reading may have respelled it, as it does 1.0 and " a".
-        text = text_of(node).strip()
+        text = as_label(text_of(node)) if graph.names is None else text_of(node).strip()
         text = text.lower() if is_lower_case(graph) else text
         places = [(each.first, find_in_side(each, text)) for each in sides if text != str(node)]
     found = [first + place for first, place in places if place is not None]

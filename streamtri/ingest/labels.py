@@ -14,9 +14,8 @@ from streamtri.errors import InputError
 from streamtri.ingest import cells, rules
 from streamtri.ingest.batches import Pairs, select_edges
 from streamtri.ingest.cells import Values
-from streamtri.ingest.parse.spellings import MISSING_MARKS
+from streamtri.ingest.parse.spellings import MISSING_MARKS, as_label
 from streamtri.ingest.reading import Reading
-from streamtri.ingest.sniff.shapes import as_label
 
 
 class Missing(NamedTuple):

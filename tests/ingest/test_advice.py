@@ -166,7 +166,7 @@ FEW_RATINGS = "1,101,2\n1,102,3\n2,101,1\n3,103,2\n"
 SQUARE = "1,0.5,0.2,0\n0.4,1,0.7,0\n0.3,0.6,1,0.9\n0,0,0.8,1\n"
 WIDE = "".join(
     " ".join(str((row * column + row + 1) % 7 + 1 if row + column else 0) for column in range(9)) + "\n"
-    for row in range(3)
+    for row in range(4)
 )
 FULL = "".join(f"{a} {a + 1} 7 8 9\n" for a in range(1, 6))
 LISTS = "".join(f"{a} {(a + 1) % 12} {(a + 2) % 12}\n" for a in range(12))
@@ -227,7 +227,7 @@ ADVICE = [
     ),
     (NAMED_K4, "--format sif", "where SIF has", "--format edgelist", WHOLE_K4),
     ("3\n1 1 2\n0 2 2\n0 1 1\n", "", "below its size", "--format graph-txt", (3, 3, 1)),
-    (WIDE, "", "few and long", "--format matrix", (12, 26, 0)),
+    (WIDE, "", "few and long", "--format edgelist", (6, 4, 0)),
     ("0 0 2\n0 3 0\n4 0 0\n0 0 5\n", "", "as many zeros", "--format matrix", (7, 4, 0)),
     (FULL, "", "may be a matrix", "--format matrix", (5, 10, 10)),
     (FULL, "", "may be a matrix", "--format edgelist", (6, 5, 0)),

@@ -252,7 +252,8 @@ def test_graphs_and_dicts_have_the_ids_of_a_list_of_pairs(tmp_path, pairs, as_te
 
 
 def test_nodes_are_found_as_their_graph_spells_them():
-    assert streamtri.count(nx.complete_graph([1.0, 2.0, 3.0]))[2.0]["triangles"] == 1
+    result = streamtri.count(nx.complete_graph([1.0, 2.0, 3.0]))
+    assert result[2.0]["triangles"] == result["2.0"]["triangles"] == 1
     assert streamtri.count(nx.complete_graph([" a", 1.0, 0.5]))[" a"]["triangles"] == 1
     with pytest.raises(InputError, match="lacks an id"):
         streamtri.count({1: np.array([2, np.nan])})

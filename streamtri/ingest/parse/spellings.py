@@ -1,5 +1,6 @@
-"""The words that stand for numbers in each kind of column, in lower case, and how a column writes times."""
+"""The words that stand for numbers in each kind of column, in lower case, and how labels and times are written."""
 
+import re
 from math import inf, nan
 from typing import NamedTuple
 
@@ -19,6 +20,11 @@ SPELLINGS = {
     "ties": _TRUTH | {"yes": 1.0, "no": 0.0, "": nan},
     "directions": _TRUTH | {"directed": 1.0, "undirected": 0.0, "mutual": 0.0, "": nan},
 }
+
+
+def as_label(text: str) -> str:
+    """A whole number is the same label with or without a point."""
+    return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", text.strip())
 
 
 class TimeForm(NamedTuple):

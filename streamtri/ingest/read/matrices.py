@@ -14,11 +14,11 @@ from streamtri.ingest import rules
 from streamtri.ingest.batches import BATCH_EDGES, Batch, Pairs, check_node_count, declare_range, interleave
 from streamtri.ingest.cells import Values, as_numbers, lists_holding
 from streamtri.ingest.labels import ids_of
+from streamtri.ingest.parse.spellings import as_label
 from streamtri.ingest.read.container import Container
 from streamtri.ingest.read.mapped import next_part
 from streamtri.ingest.reading import Reading
 from streamtri.ingest.sniff.plan import Plan
-from streamtri.ingest.sniff.shapes import as_label
 from streamtri.ingest.symmetry import has_loop
 
 _ROW_BYTES = 300  # for the label of a row, while the nodes are numbered

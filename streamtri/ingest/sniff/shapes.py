@@ -2,14 +2,13 @@
 
 import itertools
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest.options import ReadSettings
-from streamtri.ingest.parse.spellings import SPELLINGS
+from streamtri.ingest.parse.spellings import SPELLINGS, as_label
 from streamtri.ingest.sniff.cross_tables import describes_edges, holds_counts, may_hold_counts
 from streamtri.ingest.sniff.edges import edges_plan
 from streamtri.ingest.sniff.ends import Column
@@ -78,11 +77,6 @@ def _judge(rows: Rows, count: int | None, size: int, is_array: bool, needs_proof
 def _may_label(labels: Sequence[str]) -> bool:
     whole = not any(is_number(each) and not float(each).is_integer() for each in labels)
     return whole and all(labels) and len(set(labels)) == len(labels)
-
-
-def as_label(text: str) -> str:
-    """A whole number is the same label with or without a point."""
-    return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", text.strip())
 
 
 def _judge_labelled(grid: Rows, key: int, count: int | None, is_header: bool) -> int:
