@@ -227,7 +227,7 @@ ADVICE = [
     ),
     (NAMED_K4, "--format sif", "where SIF has", "--format edgelist", WHOLE_K4),
     ("3\n1 1 2\n0 2 2\n0 1 1\n", "", "below its size", "--format graph-txt", (3, 3, 1)),
-    (WIDE, "", "few and long", "--format edgelist", (6, 4, 0)),
+    (WIDE, "", "few and long", "--format edgelist", (7, 4, 0)),
     ("0 0 2\n0 3 0\n4 0 0\n0 0 5\n", "", "as many zeros", "--format matrix", (7, 4, 0)),
     (FULL, "", "may be a matrix", "--format matrix", (5, 10, 10)),
     (FULL, "", "may be a matrix", "--format edgelist", (6, 5, 0)),
