@@ -1,14 +1,14 @@
 """Recognising, in any container, the tables that are not one edge to a row: matrices, and edges in two rows."""
 
 import itertools
-import re
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from streamtri.errors import Doubt, InputError
 from streamtri.ingest.options import ReadSettings
-from streamtri.ingest.parse.spellings import SPELLINGS
+from streamtri.ingest.parse.spellings import SPELLINGS, as_label
 from streamtri.ingest.sniff.cross_tables import describes_edges, holds_counts, may_hold_counts
 from streamtri.ingest.sniff.edges import edges_plan
 from streamtri.ingest.sniff.ends import Column
@@ -19,6 +19,7 @@ from streamtri.ingest.sniff.other_columns import decimal_mark
 from streamtri.ingest.sniff.plan import MOST_TITLE_ROWS, Plan, Rows, Sample
 
 _CORNER = 64  # rows and columns that are looked at
+_ROUNDING = 1e-6  # of a float32, as a share of its value
 MOST_EDGE_ROWS = 7  # where each column is an edge
 _EDGES, _PERHAPS_EDGES, _PERHAPS_MATRIX, _COUNTS, _MATRIX = range(
     5
@@ -51,7 +52,9 @@ def _judge(rows: Rows, count: int | None, size: int, is_array: bool, needs_proof
     if count != size and (count is not None or size <= 8 or len(rows) < 3):
         return _EDGES
     no_loops = not any(values[i][i] for i in range(side))
-    symmetric = all(values[i][j] == values[j][i] for i in range(side) for j in range(i))
+    symmetric = all(
+        math.isclose(values[i][j], values[j][i], rel_tol=_ROUNDING) for i in range(side) for j in range(i)
+    )
     sources, targets = [row[0] for row in values], [row[1] for row in values]
     are_ids = all(map(float.is_integer, sources + targets))
     edges = {(a, b) for a, b in zip(sources, targets, strict=True) if a != b}
@@ -74,11 +77,6 @@ def _judge(rows: Rows, count: int | None, size: int, is_array: bool, needs_proof
 def _may_label(labels: Sequence[str]) -> bool:
     whole = not any(is_number(each) and not float(each).is_integer() for each in labels)
     return whole and all(labels) and len(set(labels)) == len(labels)
-
-
-def as_label(text: str) -> str:
-    """A whole number is the same label with or without a point."""
-    return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", text.strip())
 
 
 def _judge_labelled(grid: Rows, key: int, count: int | None, is_header: bool) -> int:
