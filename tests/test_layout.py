@@ -31,8 +31,8 @@ def test_imports_point_one_way():
 
 
 INGEST_PARTS = [
-    "importing", "generators", "building", "node_tables", "pipeline", "sizes", "read", "doubts", "overlap", "rules",
-    "reading", "cells", "sniff", "parse", "sources", "batches", "name_hashes", "options",
+    "importing", "generators", "building", "node_tables", "pipeline", "sizes", "read", "doubts", "overlap", "labels",
+    "rules", "symmetry", "lower_case", "reading", "cells", "sniff", "parse", "sources", "batches", "name_hashes", "options",
 ]  # fmt: skip
 
 

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from streamtri.analysis.host_names import other_spellings
-from streamtri.analysis.node_ids import find_in_side, is_lower_case
+from streamtri.analysis.node_ids import find_in_side
 from streamtri.analysis.sides import Side, on_both_sides, sides_to_search
 from streamtri.engine.budget import LIMITS
 from streamtri.ingest.batches import NamedPairs
@@ -48,7 +48,7 @@ def find_nodes(graph: Store, keys: Texts | np.ndarray, side: int | None, fix: st
     Without a `side`, a key that both sides of a two-mode graph have is refused, and `fix` ends that message.
     """
     positions, sought = np.full(len(keys), MISSING), keys
-    if is_lower_case(graph) and (isinstance(keys, Texts) or not _are_integers(keys)):
+    if graph.is_lower_case and (isinstance(keys, Texts) or not _are_integers(keys)):
         sought = lower_texts(as_texts(keys))
     for each in sides_to_search(graph, side):
         places = _find_in_side(each, sought)

@@ -31,18 +31,13 @@ def node_columns(nodes: NodeColumns | Store, positions: np.ndarray) -> Block:
     return {"node": ids_at(nodes, positions), **side_column(nodes, positions)}
 
 
-def is_lower_case(graph: NodeColumns | Store) -> bool:
-    """Whether it was read with --lowercase. Only a store knows."""
-    return isinstance(graph, Store) and bool(graph.header.origin.get("lowercase"))
-
-
 def find_node(graph: NodeColumns | Store, node: object, side: int | None = None) -> int | None:
     """The position of one node. Without a `side`, it refuses a node that both sides of a two-mode graph have."""
     sides = sides_to_search(graph, side)
     places = [(each.first, find_in_side(each, node)) for each in sides]
     if all(place is None for _, place in places):  # Reading may have respelled it, as it does 1.0 and " a".
         text = as_label(text_of(node)) if graph.names is None else text_of(node).strip()
-        text = text.lower() if is_lower_case(graph) else text
+        text = text.lower() if graph.is_lower_case else text
         places = [(each.first, find_in_side(each, text)) for each in sides if text != str(node)]
     found = [first + place for first, place in places if place is not None]
     if len(found) > 1:

@@ -38,11 +38,13 @@ class NodeColumns:
     path: str
     seal: str | None  # identifies the graph; a stream has none
     sides: tuple[int, int] | None = None  # how many of these nodes each side of a two-mode graph has
+    is_lower_case: bool = False  # whether the names were put in lower case
 
     @classmethod
     def of(cls, graph: Nodes) -> "NodeColumns":
-        seal = getattr(graph, "seal", None)
-        return cls(graph.rank, graph.degree, graph.ids, graph.names, graph.path, seal, sides_of(graph))
+        columns = graph.rank, graph.degree, graph.ids, graph.names
+        seal, is_lower_case = getattr(graph, "seal", None), getattr(graph, "is_lower_case", False)
+        return cls(*columns, graph.path, seal, sides_of(graph), is_lower_case)
 
     def __len__(self) -> int:
         return len(self.rank)
@@ -64,6 +66,7 @@ class NodeColumns:
             self.path,
             self.seal,
             self.sides,
+            self.is_lower_case,
         )
 
 

@@ -78,7 +78,8 @@ def project(
         note += f", and is at least {least:,}" if least > 1 else ""
         text = "no two nodes share enough neighbours, so the projection has no edges"
         empty = [] if builder.edges else [Doubt("no-edges", text)]
-        builder.finish(path, made_origin("projection", note) | job.caveats(empty, [note]))
+        origin = made_origin("projection", note, nodes_of=job.store)
+        builder.finish(path, origin | job.caveats(empty, [note]))
         return written(output, run)
 
 

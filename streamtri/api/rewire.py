@@ -46,8 +46,7 @@ def rewire(
             job.notes.append("rewiring ignores directions and weights, so the new store has none")
         new = rewired(run, work := Workspace(run), store, job.seed, rounds)
         note = f"this is a random graph with the degrees of another; seed: {job.seed}; rounds: {new.rounds:,}"
-        new.graph.header.origin = made_origin("rewired", note, store.edges) | job.caveats(
-            new.warnings, [note]
-        )
+        origin = made_origin("rewired", note, store.edges, nodes_of=store)
+        new.graph.header.origin = origin | job.caveats(new.warnings, [note])
         deliver(run, work, new.graph, Destination(Path(output)))
         return written(output, run)

@@ -109,7 +109,7 @@ def subgraph(
         kept = NodeSet.where(run, store.nodes, passes)
         empty = [Doubt("no-edges", "no node passes the filters, so the store is empty")] * (not kept.count)
         note = f"these are {kept.count:,} of the {store.nodes:,} nodes of a larger graph"
-        origin = made_origin("subgraph", note) | job.caveats(empty, [note])
+        origin = made_origin("subgraph", note, nodes_of=store) | job.caveats(empty, [note])
         part = induced(run, work := Workspace(run), store, kept, origin, wanted)
         part.header.origin["edges_read"] = part.edges
         deliver(run, work, part, Destination(Path(output)))

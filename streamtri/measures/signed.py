@@ -25,7 +25,7 @@ from streamtri.measures.crowds import Crowd
 from streamtri.measures.measure import Findings
 from streamtri.measures.search import Triangles
 from streamtri.measures.triangles import Add, TriangleMeasure
-from streamtri.measures.weights import weight_range
+from streamtri.measures.weights import cancelling_edges, weight_range
 from streamtri.store.lists import Window
 
 _NEGATIVE, _ZERO = 1, 4  # signs; that of a positive edge is 0
@@ -78,7 +78,12 @@ class Signed(TriangleMeasure):
             "balanced": partial(by_kind.take, field=_BALANCED, fields=_COUNTED),
             "unbalanced": partial(by_kind.take, field=_UNBALANCED, fields=_COUNTED),
         }
-        if weight_range(run, self.graph.whole or self.graph.store, directed=False)[0] >= 0:
+        whole = self.graph.whole or self.graph.store
+        if whole.header.directed and (count := cancelling_edges(run, whole)):
+            text = f"the two directions of {count:,} edge{'s' * (count > 1)} have opposite weights, which add up to 0, and that has no sign"
+            advice = "to keep the negative one, read the source without --directed and with --merge min"
+            found.warnings.append(Doubt("cancelled-weights", f"{text}; {advice}"))
+        if weight_range(run, whole, directed=False)[0] >= 0:
             text = "no weight is negative, so no triangle is unbalanced; check that the weights are the signs"
             found.warnings.append(Doubt("no-negative-weights", text))
 

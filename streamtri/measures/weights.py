@@ -19,3 +19,12 @@ def weight_range(run: Run, graph: Store, directed: bool) -> tuple[float, float]:
 
     least, most = zip(*run.each(extremes, steps(graph.edges, 16), "weights") or [(1, 1)], strict=True)
     return min(least), max(most)
+
+
+def cancelling_edges(run: Run, graph: Store) -> int:
+    """How many edges of a directed graph have two arcs with opposite weights, which add up to 0."""
+
+    def count(span: Span) -> int:
+        return int(np.count_nonzero((graph.edge_weights(*span) == 0) & (graph.weights(*span)[0::2] != 0)))
+
+    return sum(run.each(count, steps(graph.edges, 32), "weights"))

@@ -56,7 +56,8 @@ def write_kept(run: Run, graph: Store, keep: float, key: np.uint64, destination:
     note = (
         f"each of {graph.edges:,} edges was kept with probability {keep}: divide triangles by {keep**3:.6g}"
     )
-    return store_with_lists(run, graph, kept, destination, made_origin("sparsified", note, kept.entries))
+    origin = made_origin("sparsified", note, kept.entries, nodes_of=graph)
+    return store_with_lists(run, graph, kept, destination, origin)
 
 
 @kernel

@@ -97,6 +97,11 @@ class Store:
         packed = (packed | packed << 12) & 0x000F000F
         return ((packed | packed << 6) & 0x03030303).view(np.uint8)[start % 4 :][: stop - start]
 
+    @property
+    def is_lower_case(self) -> bool:
+        """Whether the names were put in lower case when they were read."""
+        return bool(self.header.origin.get("lowercase"))
+
     def weights(self, start: int, stop: int) -> np.ndarray:
         """The weights of the `up` entries start..stop. In a directed graph each has two: out, then in."""
         each = 2 if self.header.directed else 1

@@ -50,6 +50,9 @@ def test_nodes_that_the_user_names_are_found_in_any_case(text, tmp_path):
     for source, options in ((text, {"lowercase": True}), (store, {})):
         result = streamtri.count(source, node="A.Org", only=tmp_path / "only", **options)
         assert sorted(result.node_ids) == ["a.org", "élan"]
+        assert result["ÉLAN"] == result["élan"]
+    streamtri.subgraph(store, tmp_path / "part.h5", min_degree=2)
+    assert streamtri.count(tmp_path / "part.h5")["A.Org"] == result["a.org"]
     with pytest.raises(streamtri.InputError, match="no node 'A'"):
         streamtri.count([("a", "b")], node="A")
 

@@ -134,6 +134,9 @@ def test_weights_that_cancel_are_counted(tmp_path):
     assert streamtri.count(rows, signed=True, merge="min").warnings == []
     assert streamtri.import_graph(rows[4:], tmp_path / "h.h5", weighted=True).edges == 2
     assert streamtri.count(tmp_path / "h.h5", signed=True).warnings == []
+    arcs = streamtri.import_graph([*rows[:2], *rows[4:]], tmp_path / "d.h5", weighted=True, directed=True)
+    result = streamtri.count(arcs, signed=True)
+    assert result.warning_codes == ["cancelled-weights"] and " of 1 edge have" in result.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from streamtri.errors import Doubt, warning_keys
 from streamtri.ingest.batches import Batch
 from streamtri.ingest.reading import Reading
 from streamtri.store.format import warnings_of
+from streamtri.store.store import Store
 
 
 class Destination(NamedTuple):
@@ -42,10 +43,11 @@ def read_origin(reading: Reading) -> dict[str, Any]:
     return origin | warning_keys(found.warnings)
 
 
-def made_origin(kind: str, note: str, edges: int = 0) -> dict[str, Any]:
+def made_origin(kind: str, note: str, edges: int = 0, *, nodes_of: Store | None = None) -> dict[str, Any]:
     """The origin of a store that was not read from files."""
     counts = {"bad_lines": 0, "edges_read": edges, "loops": 0, "repeats": 0}
-    return {"format": kind, "notes": [note]} | warning_keys([]) | counts
+    spelling = {"lowercase": True} if nodes_of is not None and nodes_of.is_lower_case else {}
+    return {"format": kind, "notes": [note]} | warning_keys([]) | counts | spelling
 
 
 def counted_origin(

@@ -23,6 +23,7 @@ _HOUR, _DAY = 3600, 86400  # in seconds
 _MICROSECONDS = 10**6  # in a second; dates are read to the microsecond
 _UNITS = ("seconds", "milliseconds", "microseconds", "nanoseconds")
 _MOST_SECONDS = 10**11  # since 1970, which is the year 5138
+_SPREADSHEET_DAYS = range(20_000, 80_000)  # A spreadsheet counts days from 1900, so these are 1954 to 2119.
 _DAY_FIRST, _MONTH_FIRST = range(2)  # the two readings of a date
 
 
@@ -156,6 +157,10 @@ class Clock:
         if len(str(earliest)) == len(str(latest)) and _looks_like_date(earliest) and _looks_like_date(latest):
             text = f"the times of {self._source}, from {earliest} to {latest}, look like years or dates, but {read_as}"
             advice = "for years pass --every 1, and write dates as in 2020-01-31"
+            self._reading.report(Doubt("times", f"{text}; {advice}"))
+        elif earliest in _SPREADSHEET_DAYS and latest in _SPREADSHEET_DAYS:
+            text = f"the times of {self._source}, from {earliest} to {latest}, look like a spreadsheet's numbers of days, but {read_as}"
+            advice = "format those cells as dates, or for periods of 30 days pass --every 30"
             self._reading.report(Doubt("times", f"{text}; {advice}"))
         elif abs(earliest) < 30 * _DAY * per_second and latest > 20 * 365 * _DAY * per_second:
             text = f"the times of {self._source} {read_as}, which puts the earliest, {earliest}, around the start of that year"
