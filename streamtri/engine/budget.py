@@ -105,6 +105,11 @@ class Budget:
         processes = max(1, min(threads, usable_cores(), room // CHILD_BYTES))
         compiler.allowance = Allowance(processes, max(self.limit, LEAST_BYTES) if self._loads_early else None)
 
+    @property
+    def is_ample(self) -> bool:
+        """Whether the user has set no limit, and the machine has memory to spare."""
+        return not self._loads_early
+
     def _cannot_compile(self) -> bool:
         return self.limit < LEAST_BYTES and bool(compiler.uncompiled())
 

@@ -26,7 +26,7 @@ CASES = {
     "separate": (lambda folder: streamtri.separate(GRAPH, LABELS), dict, ("by_host", False), "feature", 3),
     "laws": (lambda folder: streamtri.laws(GRAPH), dict, ("warnings", []), "degree", 8),
     "compare": (lambda folder: streamtri.compare(GRAPH, "exact,sample"), dict, ("skipped", {}), "method", 2),
-    "info": (lambda folder: streamtri.info(GRAPH), dict, ("edges", 78), "name", 22),
+    "info": (lambda folder: streamtri.info(GRAPH), dict, ("edges", 78), "name", 23),
     "recommend": (lambda folder: streamtri.recommend(GRAPH, all=True, k=1), list, ("rows", 34), "node", 34),
     "list": (
         lambda folder: streamtri.list_triangles(GRAPH, folder / "t.csv"),

@@ -28,7 +28,9 @@ from streamtri.store.texts import Texts
 from streamtri.units import MIB
 
 _PAIR_BYTES = 200  # the most that building takes for each pair, beside the text of names
-_MOST_BYTES = 200_000 * _PAIR_BYTES
+_MOST_PAIRS = 200_000
+# Up to here NumPy is quicker than the kernels, and saves a first run ten seconds of compiling. But it takes more memory.
+_MOST_PAIRS_IF_AMPLE = 2_000_000
 _HALF = np.uint64(32)
 _MERGES: dict[str, np.ufunc] = {"sum": np.add, "mean": np.add, "max": np.maximum, "min": np.minimum}
 
@@ -37,14 +39,14 @@ Arrays = dict[str, np.ndarray]
 
 def take_if_small(run: Run, batches: Iterator[Batch], taken: list[Batch]) -> bool:
     """Move batches to `taken` until they end, and so are small, or until they are too many to build in memory."""
-    needed = 0
+    needed, most = 0, _PAIR_BYTES * (_MOST_PAIRS_IF_AMPLE if run.budget.is_ample else _MOST_PAIRS)
     for batch in batches:
         taken.append(batch)
         if isinstance(batch, Pairs):
             needed += _PAIR_BYTES * len(batch.ids) // 2
         else:
             needed += _PAIR_BYTES * len(batch.hashes) + 4 * int((batch.spans[1::2] - batch.spans[::2]).sum())
-        if needed > min(_MOST_BYTES, LIMITS.spare_bytes) or (needed > MIB and needed > run.budget.free()):
+        if needed > min(most, LIMITS.spare_bytes) or (needed > MIB and needed > run.budget.free()):
             return False
     return True
 
