@@ -28,7 +28,7 @@ from streamtri.jit.types import Count, Offset, Rank
 from streamtri.store.lists import Window
 
 _LONG_LISTS = 32  # entries on average, from which on a window's visits are sorted
-_SORTED_MIDDLES = 1 << 17  # Later ones have few visits each, and stay in the order of the lists.
+_SORTED_MIDDLES = 1 << 19  # Later ones have few visits each, and stay in the order of the lists.
 _LEAST_VISITS = 3  # to one middle node; for fewer, the table is not worth filling
 _MOST_PLACES = 1 << 20  # The table covers the first ranks, which is all that a hub's list names.
 _SAMPLED_ENTRIES = 256
@@ -68,7 +68,8 @@ class Search(Field):
         lengths = [size // 4 + 2] * 3 + [size + up.longest + LANES] * 2 + [min(up.nodes, _MOST_PLACES) + 1]
         self._size = size
         self._rooms = PerThread(lambda: _Room(*(zeros(length, np.uint32) for length in lengths)))
-        self.thread_bytes = 4 * sum(lengths) + most_entries(up) + max(12 * most_entries(up), crowd_bytes)
+        visit_bytes = 12 * most_entries(up) + 4 * min(_SORTED_MIDDLES, up.nodes + 1)
+        self.thread_bytes = 4 * sum(lengths) + most_entries(up) + max(visit_bytes, crowd_bytes)
 
     def batches(self, held: Window, window: Window, wanted: np.ndarray = _ALL_VISITS) -> Iterator[Triangles]:
         """The triangles whose u is in the window and whose v is held. Each batch overwrites the one before."""
