@@ -21,37 +21,70 @@ T = TypeVar("T")
 _SECONDS = 0.01  # for the finalizer to return
 
 
+class _Resender(threading.Thread):
+    """Sends a signal to the main thread after a moment, unless it is called off first."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self._main, self._number = threading.get_ident(), number
+        self._called_off = threading.Event()
+        self.may_send = False
+        self.sent = False
+
+    def run(self) -> None:
+        while not self.sent and not self._called_off.wait(_SECONDS):
+            if self.may_send:
+                self.sent = True
+                native.interrupt(self._main, self._number)
+
+    def call_off(self) -> None:
+        self._called_off.set()
+        self.join()
+
+
 @contextlib.contextmanager
 def never_lost() -> Iterator[None]:
-    """Within the block, a lost interrupt is sent again, and an error that an interrupt caused gives way to it."""
+    """Within the block, a lost interrupt is sent again, and an error that an interrupt caused gives way to it.
+
+    No signal is sent after the block, where it would cut short the clean-up or Python's exit. An interrupt that is
+    still owed by then is raised at the block's end.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before, main = sys.unraisablehook, threading.get_ident()
-    resent: list[threading.Timer] = []
+    before = sys.unraisablehook
+    resender: _Resender | None = None  # of the latest lost interrupt
 
     def send_again(lost: Any) -> None:
+        nonlocal resender
         numbers = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
-        if issubclass(lost.exc_type, KeyboardInterrupt) and numbers:
-            resent.append(threading.Timer(_SECONDS, native.interrupt, (main, numbers[0])))
-            resent[-1].start()
-        else:
+        if not issubclass(lost.exc_type, KeyboardInterrupt) or not numbers:
             before(lost)
+        elif resender is None or resender.sent:  # Several that are lost in a row are sent as one.
+            (started := _Resender(numbers[0])).start()
+            resender = started
+            resender.may_send = True  # Last, since a signal that came within this hook would be lost too.
 
     # The caller may have started this job from its handler of an earlier Ctrl-C.
     handled = sys.exception()
+    is_interrupted = False
     sys.unraisablehook = send_again
     try:
         yield
-    except Exception as error:
-        if isinstance(error, StreamtriError) or not (resent or _follows_interrupt(error, handled)):
-            raise
-        for timer in resent:
-            timer.cancel()
-        raise KeyboardInterrupt from None
+    except BaseException as error:
+        is_interrupted = _follows_interrupt(error, handled)
+        is_foreign = isinstance(error, Exception) and not isinstance(error, StreamtriError)
+        if is_foreign and (is_interrupted or resender):
+            is_interrupted = True
+            raise KeyboardInterrupt from None
+        raise
     finally:
         if sys.unraisablehook is send_again:
             sys.unraisablehook = before
+        if resender:
+            resender.call_off()
+            if not resender.sent and not is_interrupted:
+                raise KeyboardInterrupt
 
 
 def _follows_interrupt(error: BaseException | None, handled: BaseException | None) -> bool:

@@ -1,13 +1,17 @@
-"""Ctrl-C while kernels are compiled."""
+"""Ctrl-C while kernels are compiled, and where Python cannot raise it."""
 
 import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import pytest
 
+from streamtri import StreamtriError
+from streamtri.system import interrupts
 from streamtri.system.interrupts import never_lost
 
 SAMPLE = Path(__file__).parents[2] / "data" / "sample.txt"
@@ -41,6 +45,40 @@ main()
     empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(command, env=empty_cache, capture_output=True, text=True)
     assert (done.returncode, done.stderr.strip()) == (1, "Aborted!")
+
+
+def lose_an_interrupt():
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    Interrupted()
+
+
+def resenders():
+    return [thread for thread in threading.enumerate() if isinstance(thread, interrupts._Resender)]
+
+
+def test_a_lost_interrupt_is_sent_again_each_time():
+    with never_lost():
+        for _ in range(2):
+            with pytest.raises(KeyboardInterrupt):
+                lose_an_interrupt()
+                for _ in range(6000):
+                    time.sleep(0.01)
+
+
+@pytest.mark.parametrize("ending", [None, KeyboardInterrupt, RuntimeError, StreamtriError, SystemExit])
+def test_interrupts_that_are_still_owed_end_with_the_block(ending, monkeypatch):
+    """However the block ends, it raises one interrupt, and no thread is left to send another."""
+    monkeypatch.setattr(interrupts, "_SECONDS", 60)
+    with pytest.raises(KeyboardInterrupt), never_lost():
+        lose_an_interrupt()
+        lose_an_interrupt()
+        assert len(resenders()) == 1
+        if ending:
+            raise ending("the block's own end")
+    assert not resenders()
 
 
 def test_an_error_that_ctrl_c_caused_gives_way_to_it():
