@@ -50,9 +50,9 @@ def to_values(array: Any) -> Any:
     pa, array = import_arrow(), _decoded(array)
     kind, types = array.type, pa.types
     if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
-        return Lists(offsets_of(_numbers(array.value_lengths().fill_null(0))), to_values(array.flatten()))
-    if not array.null_count and (types.is_integer(kind) or types.is_floating(kind)):
-        return _numbers(array)
+        return Lists(offsets_of(to_numbers(array.value_lengths().fill_null(0))), to_values(array.flatten()))
+    if _is_numbers(array):
+        return to_numbers(array)
     if not array.null_count and len(array) and (types.is_string(kind) or types.is_large_string(kind)):
         array.validate(full=True)
         _, offsets, data = array.buffers()
@@ -65,8 +65,15 @@ def to_values(array: Any) -> Any:
     return object_array(array.to_pylist())
 
 
-def _numbers(array: Any) -> np.ndarray:
-    """Not by `to_numpy`, which imports pandas."""
+def _is_numbers(array: Any) -> bool:
+    types = import_arrow().types
+    return not array.null_count and (types.is_integer(array.type) or types.is_floating(array.type))
+
+
+def to_numbers(array: Any) -> np.ndarray:
+    """An Arrow array of numbers as a NumPy array. Not by `to_numpy`, which imports pandas."""
+    if not _is_numbers(array):
+        raise TypeError(f"not every cell of this {array.type} column is a number")
     types = import_arrow().types
     letter = "f" if types.is_floating(array.type) else "i" if types.is_signed_integer(array.type) else "u"
     dtype = np.dtype(f"{letter}{array.type.bit_width // 8}")
