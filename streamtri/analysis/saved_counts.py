@@ -15,7 +15,6 @@ from xopen import xopen
 from streamtri.engine.memory import zeros
 from streamtri.engine.run import Run
 from streamtri.errors import InputError, UsageError, import_extra
-from streamtri.ingest.read.arrow import to_numbers
 from streamtri.measures.table import ADDABLE, COLUMN_TYPES
 from streamtri.methods.estimate import Estimate
 from streamtri.store.column import Column
@@ -131,6 +130,8 @@ def _text_rows(path: Path, names: list[str], step: int) -> Iterator[Any]:
 
 
 def _parquet_rows(path: Path, names: list[str], step: int) -> Iterator[Any]:
+    from streamtri.ingest.read.arrow import to_numbers
+
     file = import_extra("pyarrow.parquet", "parquet", "reading Parquet").ParquetFile(path, pre_buffer=False)
     yield file.schema_arrow.names
     for batch in file.iter_batches(step, columns=names, use_threads=False):
