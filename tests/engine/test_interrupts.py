@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from streamtri import StreamtriError
+from streamtri.engine.run import Run
 from streamtri.system import interrupts
 from streamtri.system.interrupts import never_lost
 
@@ -57,6 +58,12 @@ def lose_an_interrupt():
 
 def resenders():
     return [thread for thread in threading.enumerate() if isinstance(thread, interrupts._Resender)]
+
+
+def test_ctrl_c_in_a_finalizer_is_not_lost():
+    with pytest.raises(KeyboardInterrupt), Run():
+        lose_an_interrupt()
+        time.sleep(30)
 
 
 def test_a_lost_interrupt_is_sent_again_each_time():

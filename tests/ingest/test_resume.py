@@ -9,7 +9,6 @@ from killing import count_writes, forbid_renames, kill_import, save_often
 
 import streamtri
 from streamtri.engine.budget import LIMITS
-from streamtri.engine.run import Run
 from streamtri.ingest.building import journal
 from streamtri.store.files import File
 from streamtri.system import native
@@ -216,13 +215,3 @@ def test_kills_while_the_store_is_put_together(tmp_path, monkeypatch, renames):
     with pytest.raises(streamtri.UsageError, match="is damaged"):
         finish_import(*job, resume=True, **options)
     assert not job[1].exists()
-
-
-def test_ctrl_c_in_a_finalizer_is_not_lost():
-    class Dropped:
-        def __del__(self):
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt), Run():
-        Dropped()
-        time.sleep(30)
