@@ -93,6 +93,11 @@ print(arraymath._HAVE_BLAS)
     assert (run(command), run(library)) == ("False", "True")
 
 
+def test_help_loads_no_numpy():
+    code = "import sys; sys.modules['numpy'] = None; from streamtri.cli import main; main()"
+    assert "count" in subprocess.check_output([sys.executable, "-c", code, "--help"], text=True)
+
+
 def test_only_one_package_knows_the_operating_system():
     calls = r"import (fcntl|resource|select|msvcrt|psutil)|sys\.platform|os\.(open|pread|pwrite|getuid|kill)|/proc/|MA(DV|P)_"
     for path in Path(streamtri.__file__).parent.rglob("*.py"):

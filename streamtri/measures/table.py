@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamtri.errors import UsageError, check_choice
-from streamtri.store.format import Header
 
 if TYPE_CHECKING:
     from streamtri.engine.outline import Outline
     from streamtri.measures.measure import Measure
+    from streamtri.store.format import Header
 
 
 class Row(NamedTuple):
@@ -130,7 +130,7 @@ class Asked:
         if self.flagged and method != "exact":
             raise UsageError(f"--method {method} cannot use {self.flags}; use --method exact")
 
-    def check_store(self, header: Header) -> None:
+    def check_store(self, header: "Header") -> None:
         needed = Asked(self.directed, self.weighted or self.signed)
         for name in self.flagged:
             kind, kept = ("directed", "directions") if name == "directed" else ("weighted", "weights")
